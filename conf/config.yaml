@@ -1,0 +1,39 @@
+defaults:
+  - _self_
+  - task: deconv
+  - response: planck
+  - data: synthetic
+  - network: unrolled
+  - trainer: default
+  - loss: supervised
+  - prior: none
+  - uq: mc_dropout
+  - logger: wandb
+  - launcher: null
+  - experiment: null
+  - debug: null
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+# The folder of the run, or of the sweep. The same command with the same folder resumes.
+out: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}
+seed: 0
+# A model file, a run folder or "shipped" to fine-tune. Its network and UQ method are used.
+init: null
+# Python files or modules with your own components.
+plugins: []
+baselines: [gaussian, tv]
+prior: {}
+
+hydra:
+  run:
+    dir: ${out}
+  sweep:
+    dir: ${out}
+    subdir: ${job_name:${hydra.job.override_dirname}}
+  output_subdir: null
+  job:
+    name: bpinn
+    chdir: false
+  help:
+    app_name: bpinn train

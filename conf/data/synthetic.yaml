@@ -1,0 +1,12 @@
+defaults:
+  - _batches
+  - _self_
+
+source:
+  name: synthetic
+  size: 128
+  train: 800
+  test: 200
+  # Further scenes, apart from the 1000 above.
+  validation: 24
+  calibration: 200

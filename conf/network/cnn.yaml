@@ -1,0 +1,3 @@
+name: cnn
+channels: 32
+kernel_size: 5

@@ -1,0 +1,3 @@
+gaussian:
+  variance: 100.0  # K^2
+  mean_kelvin: null  # null takes the mean of each image

@@ -1,0 +1,1 @@
+# Combine priors as a list: prior=[tv,weights]

@@ -1,0 +1,2 @@
+tv:
+  scale_kelvin: 1.0

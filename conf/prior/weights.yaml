@@ -1,0 +1,3 @@
+weights:
+  gamma: 10.0
+  beta: 2.0

@@ -1,0 +1,2 @@
+# @package task.response
+name: stefan_boltzmann

@@ -1,0 +1,10 @@
+steps: 4000
+learning_rate: 0.005
+weight_decay: 0.0  # of the optimiser, for long runs; the weight priors are in the prior group
+precision: auto  # bf16 for convolutions where the hardware has it, or else fp32
+accelerator: auto  # a GPU if there is one
+devices: 1
+log_every: 50
+validate_every: 500
+checkpoint_every: 250
+progress_bar: true

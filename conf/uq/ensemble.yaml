@@ -1,0 +1,2 @@
+name: ensemble
+members: 3

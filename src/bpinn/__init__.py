@@ -1,0 +1,29 @@
+"""Bayesian physics-informed neural networks that restore infrared images, with error bars."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from bpinn.errors import InputError
+
+if TYPE_CHECKING:
+    from bpinn.files.read import read_frames
+    from bpinn.inference.model_file import load_model
+    from bpinn.inference.restore import restore
+    from bpinn.inference.results import Restoration
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Restoration", "load_model", "read_frames", "restore"]
+
+# Loaded on first use, so that reading a file does not wait for torch.
+_HOMES = {
+    "Restoration": "inference.results",
+    "load_model": "inference.model_file",
+    "read_frames": "files.read",
+    "restore": "inference.restore",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bpinn' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"bpinn.{_HOMES[name]}"), name)

@@ -1,0 +1,160 @@
+"""The losses, as named terms of −ln posterior for each pixel of the frame.
+
+A term is a mean over pixels, so its weight does not depend on batch size, crop or devices.
+"""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from bpinn.bayes.priors import per_image
+from bpinn.data.batches import Batch, seeded_noise
+from bpinn.errors import check_positive, check_range
+from bpinn.networks.estimator import Estimate
+from bpinn.physics.camera import Camera
+from bpinn.registry import Component
+
+Terms = dict[str, Tensor]
+#: Restores observations (camera, signal, standard deviation of its noise).
+Restorer = Callable[[Camera, Tensor, float], Estimate]
+
+#: With exact labels v_f is this share of the image's own squared error. Being small, it keeps the
+#: data term from pulling towards the noise; being relative, it keeps bright scenes from dominating.
+LABEL_VARIANCE_SHARE = 0.01
+SHRINK_FACTORS = (0.5, 0.75)
+_RECORRUPTING, _REOBSERVING = range(2)
+
+
+class Loss(Component):
+    """Returns the terms for a batch, and the estimated frames in kelvin for the image priors."""
+
+    uses_labels = False
+    uses_observations = True
+
+    def __call__(self, restore: Restorer, batch: Batch) -> tuple[Terms, Tensor]:
+        raise NotImplementedError
+
+
+class UnsupervisedPaper(Loss, name="unsupervised_paper"):
+    """‖g − HΦ(f)‖² / 2v_ε alone. Without a strong prior it learns to fit the noise."""
+
+    def __call__(self, restore: Restorer, batch: Batch) -> tuple[Terms, Tensor]:
+        camera = batch.camera
+        estimate = restore(camera, batch.observed, camera.noise)
+        terms = {"data": data_term(batch, estimate.scene)}
+        if estimate.scale is not None:  # the error head needs examples; the mean gets none
+            pretend = pretend_batch(batch, camera.operator.frame_of(estimate.scene))
+            terms |= scale_term(pretend, restore(camera, pretend.observed, camera.noise))
+        return terms, kelvin_frames(camera, estimate.scene)
+
+
+class Unsupervised(Loss, name="unsupervised"):
+    """The data term, a divergence term that stops it fitting noise, and scale equivariance.
+
+    The network sees g + αε′, with fresh noise ε′. The first two terms then sum to an unbiased
+    estimate of its error against the noiseless HΦ(f), up to a constant: the one-pass equivalent of
+    SURE called Recorrupted-to-Recorrupted. What H removes is learned from shrunken restorations,
+    whose detail is finer than the camera could see.
+    """
+
+    def __init__(self, recorruption: float = 0.5, equivariance: float = 1.0) -> None:
+        check_range("recorruption", recorruption, 0.01, 4)
+        check_range("equivariance", equivariance, 0)
+        self.recorruption, self.equivariance = recorruption, equivariance
+
+    def __call__(self, restore: Restorer, batch: Batch) -> tuple[Terms, Tensor]:
+        camera = batch.camera
+        terms, scene = risk_terms(restore, batch, self.recorruption)
+        pretend = pretend_batch(batch, camera.operator.frame_of(scene))
+        estimate = restore(camera, pretend.observed, camera.noise)
+        terms["equivariance"] = self.equivariance * squared_error(pretend, estimate.scene).log().mean() / 2
+        return terms | scale_term(pretend, estimate), kelvin_frames(camera, scene)
+
+
+class Supervised(Unsupervised, name="supervised"):
+    """‖f_T − f‖² / 2v_f + ‖g − HΦ(f)‖² / 2v_ε. Images without labels get the unsupervised terms.
+
+    Args:
+        label_variance: v_f in K², or null for a share of each image's own squared error.
+        physics: False leaves out the data term, and the images without labels.
+    """
+
+    uses_labels = True
+
+    def __init__(
+        self,
+        label_variance: float | None = None,
+        physics: bool = True,
+        recorruption: float = 0.5,
+        equivariance: float = 1.0,
+    ) -> None:
+        super().__init__(recorruption, equivariance)
+        if label_variance is not None:
+            check_positive("label_variance", label_variance)
+        self.label_variance, self.uses_observations = label_variance, physics
+
+    def __call__(self, restore: Restorer, batch: Batch) -> tuple[Terms, Tensor]:
+        if batch.label is None:
+            terms, kelvin = super().__call__(restore, batch)
+            return {f"unlabelled_{name}": term for name, term in terms.items()}, kelvin
+        estimate = restore(batch.camera, batch.observed, batch.camera.noise)
+        error = squared_error(batch, estimate.scene)
+        if self.label_variance is None:  # the gradient is that of error / 2v_f, with v_f held still
+            terms = {"label": error.log().mean() / (2 * LABEL_VARIANCE_SHARE)}
+        else:
+            terms = {"label": error.mean() / (2 * self.label_variance)}
+        if self.uses_observations:
+            terms["data"] = data_term(batch, estimate.scene)
+        return terms | scale_term(batch, estimate), kelvin_frames(batch.camera, estimate.scene)
+
+
+def data_term(batch: Batch, scene: Tensor) -> Tensor:
+    return _residual(batch, scene).square().mean() / (2 * batch.camera.operator.scale**2)
+
+
+def risk_terms(restore: Restorer, batch: Batch, recorruption: float) -> tuple[Terms, Tensor]:
+    """Restore observations with more noise added. Returns the two terms and the scenes."""
+    camera, probe = batch.camera, seeded_noise(batch.observed, batch.seeds, _RECORRUPTING)
+    noisier = batch.observed + recorruption * camera.noise * probe
+    scene = restore(camera, noisier, camera.noise * math.hypot(1, recorruption)).scene
+    residual, area = _residual(batch, scene), camera.operator.scale**2
+    divergence = -(probe * residual).mean() / (recorruption * area)
+    return {"data": residual.square().mean() / (2 * area), "divergence": divergence}, scene
+
+
+def scale_term(batch: Batch, estimate: Estimate) -> Terms:
+    """The Laplace negative log-likelihood of the error, which trains only the scale head."""
+    if estimate.scale is None or batch.label is None:
+        return {}
+    scene, scale = map(batch.camera.operator.frame_of, (estimate.scene.detach(), estimate.scale))
+    error = batch.camera.response.signal(batch.label) - scene
+    return {"scale": (error.abs() / scale + (2 * scale).log()).mean()}
+
+
+def pretend_batch(batch: Batch, frames: Tensor) -> Batch:
+    """Shrink the signal of restored frames, call it the truth, and observe it again. No gradient passes."""
+    camera, (scale, margin) = batch.camera, batch.camera.operator.geometry
+    factor = SHRINK_FACTORS[int(torch.randint(len(SHRINK_FACTORS), ()))]
+    shape = [max(int(factor * size - 2 * margin) // scale, 4) for size in frames.shape[-2:]]
+    truth = functional.interpolate(frames.detach(), camera.operator.scene_shape(shape), mode="bicubic")
+    observed = camera.expose(truth)
+    observed += camera.noise * seeded_noise(observed, batch.seeds, _REOBSERVING)
+    return Batch(camera, observed, kelvin_frames(camera, truth), batch.seeds)
+
+
+def squared_error(batch: Batch, scene: Tensor) -> Tensor:
+    """Each image's mean squared error against its label, in K²."""
+    assert batch.label is not None
+    return per_image((kelvin_frames(batch.camera, scene) - batch.label).square()) + 1e-8
+
+
+def kelvin_frames(camera: Camera, scene: Tensor) -> Tensor:
+    return camera.response.kelvin(camera.operator.frame_of(scene))
+
+
+def _residual(batch: Batch, scene: Tensor) -> Tensor:
+    """g − Hx, in standard deviations of the noise."""
+    return (batch.observed - batch.camera.expose(scene)) / batch.camera.noise

@@ -1,0 +1,37 @@
+"""The `bpinn` command. It imports only the module of the command that is asked for."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+import bpinn
+from bpinn.errors import InputError, RunError, explain
+
+COMMANDS = {
+    "restore": "deblur or super-resolve thermal files, with error bars",
+    "convert": "write a thermal file as a float TIFF",
+    "evaluate": "score a model on a folder of sharp frames",
+    "train": "train a model, or a sweep of them, from Hydra overrides",
+    "resume": "continue an interrupted run or sweep",
+    "search": "search hyperparameters with Optuna",
+    "report": "compare runs on one HTML page",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    parser = argparse.ArgumentParser(prog="bpinn", description=bpinn.__doc__)
+    parser.add_argument("--version", action="version", version=bpinn.__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, summary in COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    name = parser.parse_args(arguments[:1]).command
+    try:
+        command = importlib.import_module(f"bpinn.cli.{name}")
+        return int(command.main(argparse.ArgumentParser(f"bpinn {name}", description=COMMANDS[name]), arguments[1:]))
+    except (InputError, RunError, OSError, MemoryError) as error:
+        print(f"error: {explain(error)}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130

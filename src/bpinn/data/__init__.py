@@ -1,0 +1,1 @@
+"""Scenes, folders of frames and the DataModule."""

@@ -1,0 +1,99 @@
+"""Images as a data source holds them, and the batches that are cut from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from bpinn.physics.camera import Camera
+
+MIN_OBSERVED_CROP = 24  # so that a coarse observation still shows a network some context
+
+
+@dataclass(frozen=True)
+class Record:
+    """One image: either a `scene` to observe by simulation, or a signal that was `observed`.
+
+    Attributes:
+        scene: Sharp kelvin, of which the operator's margin is not part of the frame.
+        observed: The signal that a camera measured.
+        label: Kelvin on the grid of `scene`, or on the frame of `observed`, if it is known.
+    """
+
+    scene: np.ndarray | None = None
+    observed: np.ndarray | None = None
+    label: np.ndarray | None = None
+
+    def observed_shape(self, camera: Camera) -> tuple[int, ...]:
+        if self.observed is not None:
+            return self.observed.shape
+        assert self.scene is not None
+        scale, margin = camera.operator.geometry
+        return tuple((size - 2 * margin) // scale for size in self.scene.shape)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Images from one camera. `seeds` gives each its own noise, on whichever device it lands."""
+
+    camera: Camera
+    observed: Tensor
+    label: Tensor | None
+    seeds: list[int]
+
+    def to(self, device: torch.device) -> "Batch":
+        label = None if self.label is None else self.label.to(device)
+        return Batch(self.camera, self.observed.to(device), label, self.seeds)
+
+
+def cut_batch(
+    records: Sequence[Record],
+    camera: Camera,
+    rngs: Sequence[np.random.Generator],
+    shape: tuple[int, ...],
+    augment: bool = False,
+) -> Batch:
+    """Cut an observation of `shape` from each record, at a random place if `augment` is set."""
+    scale, margin = camera.operator.geometry
+    simulated = records[0].scene is not None
+    step, border = (1, margin) if simulated else (scale, 0)
+    extent = camera.operator.scene_shape(shape) if simulated else shape
+    images, labels = [], []
+    for record, rng in zip(records, rngs, strict=True):
+        image, label = record.scene if simulated else record.observed, record.label
+        assert image is not None
+        if augment and simulated:  # a measured image keeps its orientation, as its PSF must
+            turn = int(rng.integers(8 if min(image.shape) >= max(extent) else 4))
+            image, label = _turned(image, turn), None if label is None else _turned(label, turn)
+        corner = rng.integers(np.subtract(image.shape, extent) + 1) if augment else np.zeros(2, int)
+        images.append(_window(image, corner, extent))
+        if label is not None:
+            labels.append(_window(label, corner * step + border, np.multiply(shape, scale)))
+    observed = _stack(images)
+    if simulated:
+        noise = _stack([rng.standard_normal(shape, np.float32) for rng in rngs])
+        observed = camera.expose(camera.response.signal(observed)) + camera.noise * noise
+    seeds = [int(rng.integers(2**62)) for rng in rngs]
+    return Batch(camera, observed, _stack(labels) if labels else None, seeds)
+
+
+def seeded_noise(like: Tensor, seeds: Sequence[int], stream: int) -> Tensor:
+    """Standard normal noise that depends only on each image's seed and on `stream`."""
+    rngs = (np.random.default_rng((seed, stream)) for seed in seeds)
+    return _stack([rng.standard_normal(like.shape[-2:], np.float32) for rng in rngs]).to(like)
+
+
+def _turned(image: np.ndarray, turn: int) -> np.ndarray:
+    """One of the eight flips and transpositions. The first four keep the shape."""
+    image = image[:: -1 if turn & 1 else 1, :: -1 if turn & 2 else 1]
+    return image.T if turn & 4 else image
+
+
+def _window(image: np.ndarray, corner: np.ndarray, shape: Sequence[int] | np.ndarray) -> np.ndarray:
+    return image[corner[0] : corner[0] + shape[0], corner[1] : corner[1] + shape[1]]
+
+
+def _stack(images: Sequence[np.ndarray]) -> Tensor:
+    return torch.from_numpy(np.stack(images, dtype=np.float32))[:, None]

@@ -1,0 +1,77 @@
+"""Sources that draw their scenes from a seed."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from bpinn.data.batches import Record
+from bpinn.data.scenes import synthetic_scene
+from bpinn.data.source import ROLES, Source
+from bpinn.errors import InputError, check_positive, check_range
+from bpinn.physics.camera import Task
+from bpinn.physics.responses import Identity
+
+
+class Synthetic(Source, name="synthetic"):
+    """Frames of `size` × `size` pixels, each inside the margin from which light reaches it."""
+
+    def __init__(self, size: int, train: int, validation: int, calibration: int, test: int) -> None:
+        check_range("size", size, 16, 4096)
+        self.size = size
+        self.counts = dict(zip(ROLES, (train, validation, calibration, test), strict=True))
+        for role, count in self.counts.items():
+            check_range(role, count, 1, 10**6)
+
+    def load(self, role: str, task: Task, seed: int) -> list[Record]:
+        scale = 1 if task.variation else task.camera.operator.scale
+        size = self.size // scale * scale + 2 * task.widest_margin
+        # A stream for each scene: no role shares one, and no count changes another's scenes.
+        streams = ((seed, ROLES.index(role), index, 1) for index in range(self.counts[role]))
+        scenes = (self.draw(size, np.random.default_rng(stream)) for stream in streams)
+        return [Record(scene=scene, label=scene) for scene in scenes]
+
+    def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        return synthetic_scene(size, rng)
+
+
+class GaussianField(Synthetic, name="gaussian_field"):
+    """Scenes from a stationary Gaussian prior, for which the true posterior is known."""
+
+    def __init__(
+        self,
+        size: int,
+        train: int,
+        validation: int,
+        calibration: int,
+        test: int,
+        mean_kelvin: float = 300.0,
+        std_kelvin: float = 2.0,
+        correlation_pixels: float = 6.0,
+        slope: float = 3.0,
+    ) -> None:
+        super().__init__(size, train, validation, calibration, test)
+        check_positive("mean_kelvin", mean_kelvin)
+        check_positive("std_kelvin", std_kelvin)
+        check_positive("correlation_pixels", correlation_pixels)
+        check_range("slope", slope, 0, 8)
+        self.mean_kelvin, self.variance = mean_kelvin, std_kelvin**2
+        self.correlation_pixels, self.slope = correlation_pixels, slope
+
+    def check(self, task: Task) -> None:
+        if task.variation or not isinstance(task.camera.response, Identity):
+            raise InputError("data=gaussian_field needs one fixed camera and response=identity")
+
+    def spectrum(self, shape: tuple[int, int]) -> Tensor:
+        return self.variance * matern_spectrum(shape, self.correlation_pixels, self.slope)
+
+    def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        white = np.fft.fft2(rng.standard_normal((size, size)))
+        field = np.fft.ifft2(white * self.spectrum((size, size)).sqrt().numpy()).real
+        return np.asarray(self.mean_kelvin + field, np.float32)
+
+
+def matern_spectrum(shape: tuple[int, int], correlation_pixels: float, slope: float) -> Tensor:
+    """The power, at each FFT frequency, of a unit-variance field that is flat and then a power law."""
+    down, across = (2 * torch.pi * torch.fft.fftfreq(size, dtype=torch.float64) for size in shape)
+    power: Tensor = (1 + correlation_pixels**2 * (down[:, None] ** 2 + across**2)) ** (-slope / 2)
+    return power / power.mean()

@@ -1,0 +1,120 @@
+"""Synthetic infrared scenes in kelvin. This generator is the prior that the networks learn.
+
+A scene is a few layers of overlapping objects, seen through the optics and electronics of a
+*sharp* camera: the best thermograms are still slightly soft or sharpened, and carry grain.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from PIL import Image, ImageDraw
+from scipy import fft, ndimage
+
+from bpinn.data.shapes import draw_outlines, log_uniform
+
+SUPERSAMPLING = 3
+INK_PER_UNIT = 80
+KELVIN_RANGE = (215.0, 750.0)
+# From back to front: the typical number of objects in 128 × 128 pixels, and their lengths.
+LAYERS = ((8, (30, 160)), (14, (6, 60)), (12, (1.5, 16)))
+
+
+def synthetic_scene(size: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw one square scene of temperatures in kelvin."""
+    texture = _texture(size, rng, slope=rng.uniform(1.6, 3.4))
+    swell = _texture(size, rng, slope=4.5)
+    roughness = log_uniform(rng, 0.004, 0.25)
+    pattern = rng.uniform(0, 0.4) * swell + roughness * texture
+    # Objects of one scene tend to line up, as walls and roads do.
+    heading = rng.choice([0.0, rng.normal(0, 0.08), rng.uniform(0, np.pi)])
+    clutter = log_uniform(rng, 0.4, 3.0) * (size / 128) ** 2
+    if rng.random() < 0.3:
+        pattern += _foliage(size, rng)
+    for count, sizes in LAYERS:
+        cover, level, grain = _layer(size, rng, rng.poisson(count * clutter), sizes, heading)
+        shading = 1 + rng.uniform(0, 0.35) * _shuffled(swell, rng)
+        pattern = (1 - cover * (1.0 if rng.random() < 2 / 3 else 0.3)) * pattern + level * shading
+        pattern += grain * roughness * _shuffled(texture, rng)
+    if rng.random() < 0.5:  # real scenes are busy in one place and calm in another
+        pattern *= np.exp(rng.uniform(0.2, 0.8) * _shuffled(swell, rng))
+    pattern = (pattern - pattern.mean()) / pattern.std()
+    if rng.random() < 0.5:  # heat and stray light leak into the surroundings of an object
+        pattern += rng.uniform(0.1, 0.8) * ndimage.gaussian_filter(pattern, rng.uniform(1.2, 4))
+    pattern += _hot_spots(size, rng)
+    spread_kelvin = log_uniform(rng, 0.5, 14) if rng.random() < 0.92 else log_uniform(rng, 0.15, 50)
+    kelvin = _as_photographed(spread_kelvin * pattern, rng)
+    coldest, hottest = KELVIN_RANGE
+    ambient = max(rng.uniform(260, 315), coldest - kelvin.min())
+    return np.minimum(ambient + kelvin, hottest).astype(np.float32)
+
+
+def _layer(
+    size: int, rng: np.random.Generator, count: int, sizes: tuple[float, float], heading: float
+) -> np.ndarray:
+    """Paint objects over each other: their coverage, temperature and texture strength."""
+    # One canvas of four 8-bit inks is several times quicker than three of floats.
+    canvas = Image.new("CMYK", (size * SUPERSAMPLING,) * 2)
+    pen = ImageDraw.Draw(canvas)
+    for _ in range(count):
+        level, grain = rng.laplace(0, 0.7) + 0.15, int(INK_PER_UNIT * rng.exponential())
+        variety = (0.0, 0.15, 0.6)[int(3 * rng.random())]  # among the parts of one object
+        outlines = SUPERSAMPLING * draw_outlines(rng, size, log_uniform(rng, *sizes), heading)
+        for corners in outlines.reshape(len(outlines), -1).tolist():
+            warmth = int(INK_PER_UNIT * level * (1 + variety * rng.normal()))
+            pen.polygon(corners, fill=(255, warmth, -warmth, grain))  # inks clip to 0..255
+    cover, warm, cold, rough = np.asarray(canvas.reduce(SUPERSAMPLING), np.float32).transpose(2, 0, 1)
+    contrast = log_uniform(rng, 0.2, 1.2)
+    layer = np.stack([cover / 255, (warm - cold) * (contrast / INK_PER_UNIT), rough / INK_PER_UNIT])
+    if rng.random() < 0.3:  # out of focus, or softened by conduction
+        softness = log_uniform(rng, 0.5, 3)
+        layer = ndimage.gaussian_filter(layer, (0, softness, softness), truncate=3)
+    return layer
+
+
+def _foliage(size: int, rng: np.random.Generator) -> np.ndarray:
+    """Ragged patches, as of leaves against the sky."""
+    field = _texture(size, rng, slope=rng.uniform(2.0, 3.2))
+    return rng.normal(0, 0.6) * np.tanh(rng.uniform(1, 5) * (field - rng.uniform(0, 1.5)))
+
+
+def _hot_spots(size: int, rng: np.random.Generator) -> np.ndarray:
+    spots = np.zeros((size, size), np.float32)
+    for _ in range(rng.poisson(1)):
+        offsets = np.arange(size) - rng.uniform(0, size, (2, 1))
+        widths = log_uniform(rng, 0.5, 5) * rng.uniform(0.7, 1.4, (2, 1))
+        spots += log_uniform(rng, 0.4, 6) * np.outer(*np.exp(-0.5 * (offsets / widths) ** 2))
+    return spots
+
+
+def _as_photographed(kelvin: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Add the softness, grain, stripes and sharpening of a good camera."""
+    kelvin = ndimage.gaussian_filter(kelvin, rng.uniform(0.28, 0.95))
+    grain = rng.standard_normal(kelvin.shape, np.float32)
+    grain += rng.exponential(0.15) * rng.standard_normal(len(kelvin), np.float32)
+    if rng.random() < 0.5:
+        grain = ndimage.gaussian_filter(grain, rng.uniform(0.3, 0.8))
+    kelvin += log_uniform(rng, 0.01, 0.16) * grain
+    if rng.random() < 0.35:
+        detail = kelvin - ndimage.gaussian_filter(kelvin, rng.uniform(0.8, 2))
+        kelvin += rng.uniform(0.2, 1.2) * detail
+    return kelvin
+
+
+def _texture(size: int, rng: np.random.Generator, slope: float) -> np.ndarray:
+    """A Gaussian field of unit variance whose power falls as frequency ** -slope."""
+    rows, columns = _squared_frequencies(size)
+    stretch = np.float32(np.exp(rng.normal(0, 0.5)))
+    amplitude = (rows * stretch + columns / stretch + np.float32(1e-4)) ** np.float32(-slope / 4)
+    field = fft.idctn(amplitude * rng.standard_normal((size, size), np.float32))
+    return (field - field.mean()) / field.std()
+
+
+@lru_cache(maxsize=4)
+def _squared_frequencies(size: int) -> tuple[np.ndarray, np.ndarray]:
+    squared = (np.arange(size, dtype=np.float32) / (2 * size)) ** 2
+    return squared[:, None], squared[None, :]
+
+
+def _shuffled(field: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Reuse a field under another orientation and sign, which is cheaper than drawing one."""
+    return rng.choice([-1, 1]).item() * np.rot90(field, int(rng.integers(1, 4)))

@@ -1,0 +1,45 @@
+"""Errors that need no traceback, and the checks that raise them."""
+
+import math
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A file or setting cannot be used. The message names it and gives the cause."""
+
+
+class RunError(RuntimeError):
+    """Training cannot go on, for a reason that the message gives in full."""
+
+
+@contextmanager
+def blame(prefix: str) -> Iterator[None]:
+    """Put the name of a file or config key in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{prefix}{error}") from error.__cause__
+
+
+def explain(error: Exception) -> str:
+    """One line for the user, naming the file if the operating system did."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return " ".join(str(error).split()) or type(error).__name__
+
+
+def check_range(name: str, value: float, low: float, high: float = math.inf) -> None:
+    if not (math.isfinite(value) and low <= value <= high):
+        bounds = f"at least {low:g}" if math.isinf(high) else f"between {low:g} and {high:g}"
+        raise InputError(f"{name} must be {bounds}, not {value:g}")
+
+
+def check_positive(name: str, value: float) -> None:
+    if not (math.isfinite(value) and value > 0):
+        raise InputError(f"{name} must be above 0, not {value:g}")
+
+
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")

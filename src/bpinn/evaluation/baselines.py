@@ -1,0 +1,69 @@
+"""Classical restorations to compare with. Each maps observed signals to the frames' signals."""
+
+from collections.abc import Callable
+
+import torch
+from scipy import ndimage
+from torch import Tensor
+from torch.nn import functional
+
+from bpinn.bayes.gaussian import GaussianPosterior
+from bpinn.bayes.priors import gradient
+from bpinn.data.generated import matern_spectrum
+from bpinn.networks import Measurement
+from bpinn.physics.camera import Camera
+
+# Chosen on synthetic validation scenes.
+GAUSSIAN_SLOPE, GAUSSIAN_CORRELATION_PIXELS = 2.8, 6.0
+TV_SCALE, TV_STEPS = 1.0, 60
+
+
+def observation(camera: Camera, observed: Tensor) -> Tensor:
+    """The observation itself, upsampled by cubic splines, with any dead pixels filled."""
+    solver, scale = camera.solver(observed), camera.operator.scale
+    if not solver.alive.all():
+        measurement = Measurement(observed, camera.noise, solver)
+        return camera.operator.frame_of(measurement.to_signal(measurement.start))
+    if scale == 1:
+        return observed
+    zoomed = [ndimage.zoom(image[0].numpy(), scale, mode="reflect", grid_mode=True) for image in observed]
+    return torch.stack([torch.from_numpy(image)[None] for image in zoomed])
+
+
+def gaussian(camera: Camera, observed: Tensor) -> Tensor:
+    """The exact posterior mean under a power-law prior, scaled to each image's contrast."""
+    measurement = Measurement(observed, camera.noise, camera.solver(observed))
+    power = matern_spectrum(
+        camera.operator.scene_shape(observed.shape[-2:]), GAUSSIAN_CORRELATION_PIXELS, GAUSSIAN_SLOPE
+    )
+    white = torch.randn(1, 1, *power.shape, generator=torch.Generator().manual_seed(0))
+    typical = camera.expose(torch.fft.ifft2(torch.fft.fft2(white) * power.sqrt().float()).real)
+    scenes = []
+    for image, noise in zip(measurement.observed.split(1), measurement.noise.flatten().tolist(), strict=True):
+        variance = max(_roughness(image) - 4 * noise**2, noise**2 / 10) / _roughness(typical)
+        posterior = GaussianPosterior(camera.operator, image, noise**2, 0, variance * power, tolerance=1e-4)
+        scenes.append(posterior.mean())
+    return camera.operator.frame_of(measurement.to_signal(torch.cat(scenes)))
+
+
+def total_variation(camera: Camera, observed: Tensor) -> Tensor:
+    """Minimises ‖g − Hx‖² / 2v_ε + TV(x) / (TV_SCALE × contrast), by Chambolle and Pock's method."""
+    measurement = Measurement(observed, camera.noise, camera.solver(observed))
+    scale, stride = TV_SCALE / camera.operator.scale, 0.1
+    scene = leap = measurement.start
+    dual = torch.zeros_like(gradient(scene))
+    for _ in range(TV_STEPS):
+        dual += gradient(leap) / (8 * stride)
+        dual /= torch.hypot(*dual).clamp_min_(1)
+        divergence = functional.pad(dual[0], (0, 0, 1, 0)).diff(dim=-2) + functional.pad(dual[1], (1, 0)).diff()
+        previous, scene = scene, scene + stride * divergence
+        scene += measurement.correction(scene, measurement.noise**2 / (stride * scale))
+        leap = 2 * scene - previous
+    return camera.operator.frame_of(measurement.to_signal(scene))
+
+
+def _roughness(image: Tensor) -> float:
+    return float(gradient(image).square().sum(0).mean())
+
+
+BASELINES: dict[str, Callable[[Camera, Tensor], Tensor]] = {"gaussian": gaussian, "tv": total_variation}

@@ -1,0 +1,57 @@
+"""Scores of one image, in kelvin. Pooling images first would let the brightest decide everything."""
+
+import math
+
+import torch
+from torch import Tensor
+from torchmetrics.functional import mean_squared_error
+from torchmetrics.functional.image import peak_signal_noise_ratio, structural_similarity_index_measure
+
+from bpinn.bayes.priors import gradient
+
+HOT_SPOT_RADIUS = 2
+
+
+def accuracy(estimate: Tensor, truth: Tensor) -> dict[str, float]:
+    """PSNR and SSIM take the truth's own range. Images are (rows, columns)."""
+    floor = truth.min()
+    span = max(float(truth.max() - floor), 1e-3)
+    pair = [(image - floor)[None, None].contiguous() for image in (estimate, truth)]
+    similarity = structural_similarity_index_measure(pair[0], pair[1], data_range=span)
+    row, column = divmod(int(truth.argmax()), truth.shape[1])
+    around = tuple(slice(max(i - HOT_SPOT_RADIUS, 0), i + HOT_SPOT_RADIUS + 1) for i in (row, column))
+    return {
+        "psnr_db": float(peak_signal_noise_ratio(pair[0], pair[1], data_range=span)),
+        "ssim": float(torch.as_tensor(similarity)),
+        "rmse_kelvin": float(mean_squared_error(pair[0], pair[1], squared=False)),
+        "peak_error_kelvin": abs(float(estimate[around].max() - truth.max())),
+    }
+
+
+def interval_quality(truth: Tensor, lower: Tensor, upper: Tensor, level: float) -> dict[str, float]:
+    """Edges are the steepest tenth of the truth, and hot spots its hottest hundredth."""
+    miss = (lower - truth).clamp_min(0) + (truth - upper).clamp_min(0)
+    inside = (miss == 0).float().flatten()
+    steepness = torch.hypot(*gradient(truth)).flatten()
+    return {
+        "coverage": float(inside.mean()),
+        "edge_coverage": float(inside[steepness.topk(max(len(inside) // 10, 1)).indices].mean()),
+        "hot_spot_coverage": float(inside[truth.flatten().topk(max(len(inside) // 100, 1)).indices].mean()),
+        "interval_score_kelvin": float((upper - lower + 2 / (1 - level) * miss).mean()),
+    }
+
+
+def gaussian_nll(error: Tensor, std: Tensor) -> float:
+    """In nats for each pixel, with temperatures in kelvin."""
+    return float((0.5 * (error / std) ** 2 + std.log()).mean()) + 0.5 * math.log(2 * math.pi)
+
+
+def sparsification_error(error: Tensor, std: Tensor) -> float:
+    """The area between two curves of mean |error|, as the least certain or the worst pixels go.
+
+    It is a share of the mean |error|, and 0 if `std` ranks the pixels perfectly.
+    """
+    size = error.abs().flatten()
+    kept = torch.arange(1, len(size) + 1)
+    by_doubt, by_error = (size[key.argsort()].cumsum(0) / kept for key in (std.flatten(), size))
+    return float((by_doubt - by_error).mean() / size.mean().clamp_min(1e-12))

@@ -1,0 +1,1 @@
+"""Camera files in, images out. Nothing here imports torch."""

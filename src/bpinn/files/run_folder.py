@@ -1,0 +1,92 @@
+"""What a run keeps on disk."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from bpinn.errors import InputError, explain
+from bpinn.files.write import json_bytes, write_bytes
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @property
+    def checkpoint(self) -> Path:
+        return self.path / "checkpoint.ckpt"
+
+    @property
+    def is_run(self) -> bool:
+        return (self.path / "run.json").is_file()
+
+    def config(self) -> dict[str, Any]:
+        return self._read("config.yaml")
+
+    def metrics(self) -> dict[str, Any]:
+        return self._read("metrics.json")
+
+    def record(self) -> dict[str, Any]:
+        """The run's status ("running", "interrupted", "failed" or "finished") and provenance."""
+        record = self._read("run.json")
+        if record.get("format") != FORMAT_VERSION:
+            raise InputError(f"{self.path}: has run format {record.get('format')}, which needs a newer bpinn")
+        return record
+
+    def history(self) -> list[dict[str, float]]:
+        if not (self.path / "history.csv").exists():
+            return []
+        with (self.path / "history.csv").open(newline="", encoding="utf-8") as table:
+            try:
+                return [{k: float(v) for k, v in row.items() if v} for row in csv.DictReader(table)]
+            except (TypeError, ValueError, csv.Error) as error:
+                raise InputError(f"{table.name}: is damaged ({explain(error)})") from error
+
+    def write_config(self, config: Mapping[str, Any]) -> None:
+        write_bytes(self.path / "config.yaml", yaml.safe_dump(config, sort_keys=False).encode())
+
+    def update_record(self, **changes: Any) -> None:
+        record = self.record() if self.is_run else {"format": FORMAT_VERSION}
+        write_bytes(self.path / "run.json", json_bytes(record | changes))
+
+    def write_history(self, rows: Sequence[Mapping[str, float]]) -> None:
+        text = io.StringIO()
+        writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
+        writer.writeheader()
+        writer.writerows(rows)
+        write_bytes(self.path / "history.csv", text.getvalue().encode())
+
+    def _read(self, name: str) -> dict[str, Any]:
+        try:
+            text = (self.path / name).read_text(encoding="utf-8")
+            return dict(json.loads(text) if name.endswith(".json") else yaml.safe_load(text))
+        except (TypeError, ValueError, yaml.YAMLError) as error:
+            raise InputError(f"{self.path / name}: is damaged ({explain(error)})") from error
+
+
+def find_runs(folder: Path) -> list[RunFolder]:
+    """The folder itself if it is a run, or else the runs below it."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder")
+    runs = [RunFolder(record.parent) for record in sorted(folder.rglob("run.json"))]
+    if not runs:
+        raise InputError(f"{folder}: holds no runs")
+    return [RunFolder(folder)] if RunFolder(folder).is_run else runs
+
+
+def flatten(nested: Mapping[str, Any], separator: str = ".") -> dict[str, Any]:
+    flat = {}
+    for key, value in nested.items():
+        if isinstance(value, Mapping) and value:
+            flat |= {f"{key}{separator}{inner}": leaf for inner, leaf in flatten(value, separator).items()}
+        elif value != {}:
+            flat[key] = value
+    return flat

@@ -1,0 +1,50 @@
+"""Atomic output: a file appears whole or not at all."""
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+PARTIAL_SUFFIX = ".partial"
+
+
+@contextmanager
+def atomically(*paths: Path) -> Iterator[list[Path]]:
+    """Yield a temporary sibling for each path, and rename them all once all are written."""
+    drafts = [path.with_name(f".{path.name[-200:]}.{os.getpid()}{PARTIAL_SUFFIX}") for path in paths]
+    try:
+        for path in paths:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        yield drafts
+        for draft in drafts:
+            with draft.open("rb+") as stream:
+                os.fsync(stream.fileno())
+        for draft, path in zip(drafts, paths, strict=True):
+            draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, f"cannot be written ({error.strerror or error})", str(paths[0])) from error
+    finally:
+        for draft in drafts:
+            if os.path.exists(draft):  # unlike Path.exists, False in a folder that cannot be read
+                draft.unlink()
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with atomically(path) as (draft,):
+        draft.write_bytes(content)
+
+
+def json_bytes(content: object) -> bytes:
+    """Strict JSON, in which a number that is not finite is null."""
+    plain = json.loads(json.dumps(content), parse_constant=lambda _: None)
+    return json.dumps(plain, indent=2).encode() + b"\n"
+
+
+def save_tiff(draft: Path, pages: Sequence[np.ndarray], unit: str) -> None:
+    """Write float32 pages, labelled with their unit so that they read back without a guess."""
+    stack = np.asarray(pages[0] if len(pages) == 1 else pages, np.float32)
+    tifffile.imwrite(draft, stack, photometric="minisblack", metadata={"unit": unit})

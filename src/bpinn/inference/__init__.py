@@ -1,0 +1,1 @@
+"""The model, its file, tiling and restore()."""

@@ -1,0 +1,33 @@
+"""From a prediction in the sensor's signal to temperatures with calibrated intervals."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from torch import Tensor
+
+from bpinn.data.batches import Batch
+from bpinn.inference.model import Model
+from bpinn.physics.responses import Response
+from bpinn.uncertainty.calibration import Calibration
+
+DEFAULT_LEVEL = 0.9
+
+
+class Interval(NamedTuple):
+    lower: Tensor
+    upper: Tensor
+
+
+def interval(response: Response, mean: Tensor, half_width: Tensor) -> Interval:
+    """Φ is increasing, so bounds on the signal map to bounds on kelvin that hold just as often."""
+    return Interval(response.kelvin(mean - half_width), response.kelvin(mean + half_width))
+
+
+def calibrate(model: Model, batches: Iterable[Batch], from_truth: bool, precision: str = "auto") -> Calibration:
+    scores = []
+    for batch in batches:
+        assert batch.label is not None
+        prediction = model.predict(batch.camera, batch.observed, precision=precision)
+        error = batch.camera.response.signal(batch.label) - prediction.mean
+        scores += list((error.abs() / prediction.raw_std()).numpy())
+    return Calibration.fit(scores, from_truth)

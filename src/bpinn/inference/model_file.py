@@ -1,0 +1,71 @@
+"""The model file: a safetensors file whose header holds the settings as JSON. It holds no code."""
+
+import hashlib
+import json
+import os
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+
+import safetensors
+import safetensors.torch
+import torch
+
+from bpinn.errors import InputError, blame, explain
+from bpinn.files.limits import check_bytes
+from bpinn.files.write import write_bytes
+from bpinn.inference.model import Model
+from bpinn.networks.precision import default_device
+from bpinn.uncertainty.calibration import Calibration
+
+FORMAT_VERSION = 1
+FILE_NAME = "model.safetensors"
+SHIPPED = Path(__file__).with_name("shipped.safetensors")
+
+
+def save_model(model: Model, path: Path) -> None:
+    calibration = model.calibration and asdict(model.calibration)
+    header = {"format": FORMAT_VERSION, "settings": model.settings, "calibration": calibration}
+    weights = {name: value.cpu().contiguous() for name, value in model.method.state_dict().items()}
+    write_bytes(path, safetensors.torch.save(weights, {"bpinn": json.dumps(header)}))
+
+
+def load_model(path: str | os.PathLike[str] | None = None) -> Model:
+    """Load a model file or a run folder's model or, by default, the model shipped with bpinn."""
+    if path is None:
+        return _shipped_model()
+    file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
+    with blame(f"{file}: "):
+        if not file.is_file():
+            unfinished = (file.parent / "config.yaml").exists()
+            raise InputError("no such model" + "; finish the run with `bpinn resume`" * unfinished)
+        check_bytes(file.stat().st_size)
+        try:
+            return _read(file).to(default_device())
+        except InputError:
+            raise
+        except (safetensors.SafetensorError, LookupError, TypeError, ValueError, RuntimeError) as error:
+            raise InputError(f"is damaged or not a bpinn model ({explain(error)[:200]})") from error
+
+
+def _read(file: Path) -> Model:
+    with safetensors.safe_open(file, "pt") as archive:
+        header = json.loads((archive.metadata() or {})["bpinn"])
+    if header["format"] != FORMAT_VERSION:
+        raise InputError(f"has model format {header['format']}, which needs a newer bpinn")
+    content = file.read_bytes()
+    with torch.random.fork_rng([]):  # the initial weights must not disturb the caller's randomness
+        model = Model.build(header["settings"])
+    weights = safetensors.torch.load(content)
+    if not all(weight.isfinite().all() for weight in weights.values()):
+        raise InputError("holds weights that are not finite")
+    model.method.load_state_dict(weights)
+    model.calibration = header["calibration"] and Calibration(**header["calibration"])
+    name = "shipped" if file == SHIPPED else str(file)
+    model.origin = f"{name} (sha256 {hashlib.sha256(content).hexdigest()[:12]})"
+    return model
+
+
+@cache
+def _shipped_model() -> Model:
+    return load_model(SHIPPED)

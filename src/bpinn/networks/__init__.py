@@ -1,0 +1,7 @@
+"""Networks that map an observation to a scene."""
+
+from bpinn.networks import cnn, unet, unrolled  # noqa: F401  (registers them)
+from bpinn.networks.measurement import Measurement, input_channels
+from bpinn.networks.network import Network
+
+__all__ = ["Measurement", "Network", "input_channels"]

@@ -1,0 +1,72 @@
+"""A network with its two heads: the estimate, and the size of its error."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from bpinn.networks.measurement import Measurement, input_channels
+from bpinn.networks.network import Network, convolution
+
+
+class Estimate(NamedTuple):
+    """A scene's signal, and the Laplace scale of its error at each pixel, if that is learned."""
+
+    scene: Tensor
+    scale: Tensor | None
+
+
+class Estimator(nn.Module):
+    def __init__(self, network: Network, learned_scale: bool) -> None:
+        super().__init__()
+        self.network = network
+        self.mean_head = convolution(network.channels, network.stride**2, gain=0.1)
+        self.scale_head = ScaleHead(network.channels, network.stride) if learned_scale else None
+
+    def forward(self, measurement: Measurement, kept: Tensor | None = None) -> Estimate:
+        """`kept` multiplies the channels of the features that the mean head reads."""
+        return self.finish(measurement, *self.network(measurement), kept)
+
+    def finish(
+        self, measurement: Measurement, scene: Tensor, features: Tensor, kept: Tensor | None = None
+    ) -> Estimate:
+        weight = self.mean_head.weight if kept is None else self.mean_head.weight * kept[:, None, None]
+        last = functional.conv2d(features, weight, padding=1)
+        scene = scene + measurement.to_scene(last, self.network.stride)
+        scale = None
+        if self.scale_head is not None:  # detached, so that learning it leaves the mean alone
+            scale = self.scale_head(measurement, scene.detach(), features.detach())
+        return Estimate(measurement.to_signal(scene), scale)
+
+
+class ScaleHead(nn.Module):
+    """Predicts the error from the log of local activity, seen both closely and from afar."""
+
+    WIDTH, POOLING = 16, 4
+
+    def __init__(self, channels: int, stride: int) -> None:
+        super().__init__()
+        self.stride = stride
+        self.from_features = convolution(channels, self.WIDTH, 1)
+        self.from_estimate = convolution(input_channels(0, stride), self.WIDTH)
+        self.near = nn.Conv2d(self.WIDTH, self.WIDTH, 3, padding=1)
+        self.far = nn.Sequential(
+            nn.Conv2d(self.WIDTH + 2, 32, 3, padding=1, padding_mode="replicate"),
+            nn.SiLU(),
+            nn.Conv2d(32, self.WIDTH, 3, padding=1, padding_mode="replicate"),
+        )
+        self.exit = nn.Conv2d(self.WIDTH, stride**2, 3, padding=1)
+
+    def forward(self, measurement: Measurement, scene: Tensor, features: Tensor) -> Tensor:
+        inputs = measurement.inputs(scene, stride=self.stride)
+        activity = (self.from_features(features) + self.from_estimate(inputs)).abs()
+        noise = measurement.noise.to(activity.dtype)
+        activity = (activity / noise).log1p()
+        pooled = functional.avg_pool2d(activity, self.POOLING, ceil_mode=True)
+        conditions = inputs[:, -2:, :: self.POOLING, :: self.POOLING].to(pooled.dtype)
+        context = self.far(torch.cat([pooled, conditions], 1))
+        context = functional.interpolate(context, scale_factor=self.POOLING, mode="bilinear")
+        hidden = self.near(activity) + context[..., : activity.shape[-2], : activity.shape[-1]]
+        log_ratio = measurement.to_scene(self.exit(hidden.relu()), self.stride)
+        return log_ratio.clamp(-8, 12).exp() * (measurement.noise * measurement.contrast)

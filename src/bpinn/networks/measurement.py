@@ -1,0 +1,101 @@
+"""An observation on the scale on which networks see it."""
+
+import math
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from bpinn.physics.conjugate_gradient import inner
+from bpinn.physics.operator import trim
+from bpinn.physics.solvers import Solver
+
+CONTEXT = 2  # pixels of the margin that convolutions see; the physics alone handles the rest
+CONDITIONS = 4  # constant input channels that describe the noise and the operator
+
+
+class Measurement:
+    """A batch of observations, each less its mean level and divided by its contrast.
+
+    Attributes:
+        observed: The normalised signal, (batch, 1, rows, columns).
+        noise: Its standard deviation on that scale, (batch, 1, 1, 1).
+        start: A first estimate of the scene: the observation, upsampled and extended.
+    """
+
+    def __init__(
+        self, observed: Tensor, noise: float, solver: Solver, contrast: Tensor | None = None
+    ) -> None:
+        self.solver = solver
+        self.offset, level = _flat_field(observed, solver)
+        self.contrast = contrast_of(level, noise) if contrast is None else contrast
+        self.observed = (observed - self.offset * solver.flat) / self.contrast
+        self.noise = noise / self.contrast
+        scale, margin = solver.operator.geometry
+        fine = level / self.contrast
+        if scale > 1:
+            fine = functional.interpolate(fine, scale_factor=scale, mode="bilinear")
+        self.start = _extend(fine, margin)
+        self._outer = max(margin - CONTEXT, 0)
+
+    def correction(self, scene: Tensor, weight: Tensor) -> Tensor:
+        """The change d of `scene` that minimises ‖observed − H(scene + d)‖² + weight ‖d‖²."""
+        with torch.autocast(scene.device.type, enabled=False):
+            return self.solver.correction(scene, self.observed, weight)
+
+    def inputs(self, scene: Tensor, *others: Tensor, stride: int = 1) -> Tensor:
+        """Stack what a convolution should see, with `stride` × `stride` pixels in each position.
+
+        The channels are the two finite differences of `scene`, each of `others`, and the
+        conditions. Differences carry no offset, which would use up the precision of bfloat16.
+        """
+        rows, columns = trim(scene, self._outer).shape[-2:]
+        padding = (0, -columns % stride, 0, -rows % stride)
+        padded = functional.pad(trim(scene, self._outer), (1, padding[1], 1, padding[3]), "replicate")
+        centre = padded[..., 1:, 1:]
+        planes = [centre - padded[..., :-1, 1:], centre - padded[..., 1:, :-1]]
+        planes += [functional.pad(trim(other, self._outer), padding) for other in others]
+        folded = functional.pixel_unshuffle(torch.cat(planes, 1), stride)
+        conditions = self._conditions().expand(-1, -1, *folded.shape[-2:])
+        return torch.cat([folded, conditions], 1).contiguous(memory_format=torch.channels_last)
+
+    def to_scene(self, folded: Tensor, stride: int) -> Tensor:
+        """Unfold stride² channels, on the grid of `inputs`, into an image of the scene's size."""
+        rows, columns = trim(self.start, self._outer).shape[-2:]
+        image = functional.pixel_shuffle(folded.float().contiguous(), stride)
+        return _extend(image[..., :rows, :columns], self._outer)
+
+    def to_signal(self, scene: Tensor) -> Tensor:
+        """Undo the normalisation."""
+        return scene * self.contrast + self.offset
+
+    def _conditions(self) -> Tensor:
+        operator = (0.15 * math.log(self.solver.sharpness), 0.2 * self.solver.operator.scale)
+        constants = [torch.full_like(self.noise, value) for value in operator]
+        return torch.cat([1.5 * self.noise, self.noise.sqrt(), *constants], 1)
+
+
+def input_channels(others: int, stride: int) -> int:
+    """The number of channels that `Measurement.inputs` returns."""
+    return (2 + others) * stride**2 + CONDITIONS
+
+
+def _flat_field(observed: Tensor, solver: Solver) -> tuple[Tensor, Tensor]:
+    """Return the mean level, and the rest with gains divided out and dead pixels filled."""
+    flat, alive = solver.flat, solver.alive
+    offset = inner(observed, flat) / inner(flat, flat).clamp_min(1e-6)
+    level = (observed - offset * flat) * alive / torch.where(flat.abs() > 0.05, flat, 1)
+    if not alive.all():
+        near = functional.avg_pool2d(level, 3, 1, 1) / functional.avg_pool2d(alive, 3, 1, 1).clamp_min(0.1)
+        level = level + (1 - alive) * near
+    return offset, level
+
+
+def contrast_of(level: Tensor, noise: float) -> Tensor:
+    """The RMS gradient. Unlike the standard deviation, it does not grow with the frame's size."""
+    energy = sum(inner(steps, steps) for steps in (level.diff(dim=-2), level.diff(dim=-1)))
+    return torch.as_tensor(energy / level[0].numel()).sqrt() + noise
+
+
+def _extend(images: Tensor, pixels: int) -> Tensor:
+    return functional.pad(images, (pixels,) * 4, "replicate") if pixels else images

@@ -1,0 +1,44 @@
+"""What every network provides, and the layers that they share."""
+
+from torch import Tensor, nn
+
+from bpinn.networks.measurement import Measurement
+from bpinn.registry import Component
+
+
+class Network(nn.Module, Component):
+    """Maps a measurement to an estimate of the scene and to features.
+
+    Two heads read the features: one adds the last correction to the estimate, and one predicts its
+    error. That is why every network works with every UQ method.
+    """
+
+    #: The features have this many channels, on the grid of `Measurement.inputs` at this stride.
+    channels: int
+    stride: int = 1
+
+    def forward(self, measurement: Measurement) -> tuple[Tensor, Tensor]:
+        raise NotImplementedError
+
+
+class ResidualBlock(nn.Module):
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.expand = convolution(channels, channels)
+        self.activation = nn.ReLU(inplace=True)
+        self.project = convolution(channels, channels, gain=0.3)
+
+    def forward(self, features: Tensor) -> Tensor:
+        change: Tensor = self.project(self.activation(self.expand(features)))
+        return change.add_(features)
+
+
+def residual_blocks(channels: int, count: int) -> nn.Sequential:
+    return nn.Sequential(*(ResidualBlock(channels) for _ in range(count)))
+
+
+def convolution(inputs: int, outputs: int, size: int = 3, gain: float = 1.0) -> nn.Conv2d:
+    """Without a bias, so that a layer treats faint and strong edges alike."""
+    layer = nn.Conv2d(inputs, outputs, size, padding=size // 2, bias=False)
+    layer.weight.data *= gain
+    return layer

@@ -1,0 +1,52 @@
+"""Half-quadratic splitting, unrolled: the physics is inside the network."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from bpinn.errors import check_range
+from bpinn.networks.measurement import Measurement, input_channels
+from bpinn.networks.network import Network, convolution, residual_blocks
+
+MIN_WEIGHT = 1e-6  # below this, float32 cannot resolve the eigenvalues of H Hᵀ
+
+
+class Unrolled(Network, name="unrolled"):
+    """Each stage takes a regularised least-squares step on g − Hx, then runs a small CNN.
+
+    The CNNs work at half resolution and hand their features on from stage to stage.
+    """
+
+    stride = 2
+
+    def __init__(self, stages: int = 2, channels: int = 48, blocks: int = 3) -> None:
+        super().__init__()
+        check_range("stages", stages, 1, 32)
+        check_range("channels", channels, 1, 512)
+        check_range("blocks", blocks, 1, 32)
+        self.channels = channels
+        inputs = input_channels(1, self.stride)
+        self.entries = nn.ModuleList(convolution(inputs, channels) for _ in range(stages))
+        self.bodies = nn.ModuleList(residual_blocks(channels, blocks) for _ in range(stages))
+        self.exits = nn.ModuleList(convolution(channels, 4, gain=0.1) for _ in range(stages - 1))
+        # For each stage, the log of the step's weight is linear in those of noise and operator.
+        self.weight_law = nn.Parameter(torch.zeros(stages, 3))
+
+    def forward(self, measurement: Measurement) -> tuple[Tensor, Tensor]:
+        scene, features = measurement.start, torch.empty(0)
+        for stage, (entry, body) in enumerate(zip(self.entries, self.bodies, strict=True)):
+            if stage:
+                scene = scene + measurement.to_scene(self.exits[stage - 1](features), self.stride)
+            step = measurement.correction(scene, self._weight(stage, measurement))
+            scene = scene + step
+            fresh = entry(measurement.inputs(scene, 2 * step, stride=self.stride))
+            features = body(fresh.add_(features) if stage else fresh)
+        return scene, features
+
+    def _weight(self, stage: int, measurement: Measurement) -> Tensor:
+        level, by_noise, by_blur = self.weight_law[stage]
+        area = measurement.solver.operator.scale**2
+        blur = math.log(measurement.solver.sharpness * area) + 2.5  # about 0 for a typical lens
+        exponent = 3 * level - 1.5 + (1.6 + 1.5 * by_noise) * measurement.noise.log() + by_blur * blur
+        return (exponent.exp() + MIN_WEIGHT) / area

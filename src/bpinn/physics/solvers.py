@@ -1,0 +1,116 @@
+"""The regularised least-squares step, for one operator on one size of frame."""
+
+from functools import cached_property, lru_cache
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from bpinn.physics.conjugate_gradient import CosinePreconditioner, conjugate_gradient, inner
+from bpinn.physics.operator import Operator, Shape
+
+
+class Solver:
+    """Works with any operator, by conjugate gradients."""
+
+    tolerance, max_steps = 1e-3, 60
+
+    def __init__(self, operator: Operator, shape: Shape, device: torch.device) -> None:
+        self.operator = operator
+        with torch.no_grad():
+            #: What the sensor receives from a scene of ones.
+            self.flat = self.forward(torch.ones(1, 1, *operator.scene_shape(shape), device=device))
+        self.alive = (self.flat.abs() > 1e-4 * self.flat.abs().max()).float()
+
+    def forward(self, scene: Tensor) -> Tensor:
+        observed: Tensor = self.operator(scene)
+        return observed
+
+    def correction(self, scene: Tensor, observed: Tensor, weight: Tensor) -> Tensor:
+        """The d that minimises ‖observed − H(scene + d)‖² + weight ‖d‖², for each image."""
+        residual = (observed - self.forward(scene)) * self.alive
+        return self.operator.adjoint(_GramSolve.apply(residual, weight, self))
+
+    def solve_gram(self, target: Tensor, weight: Tensor) -> Tensor:
+        """Solve (H Hᵀ + weight) z = target."""
+        return conjugate_gradient(
+            lambda image: self._gram(image) + weight * image,
+            target,
+            lambda residual: self._preconditioner(residual, weight),
+            self.tolerance,
+            self.max_steps,
+        )
+
+    @cached_property
+    def sharpness(self) -> float:
+        """The mean eigenvalue of H Hᵀ: one over the number of scene pixels that a pixel mixes."""
+        return float(self._preconditioner.eigenvalues.mean())
+
+    def _gram(self, observed: Tensor) -> Tensor:
+        return self.forward(self.operator.adjoint(observed))
+
+    @cached_property
+    def _preconditioner(self) -> CosinePreconditioner:
+        return CosinePreconditioner(self._gram, self.alive)
+
+
+class SeparableSolver(Solver):
+    """Exact for H x = A₀ x A₁ᵀ, with one small eigendecomposition of A Aᵀ for each axis."""
+
+    def __init__(
+        self, operator: Operator, shape: Shape, device: torch.device, down: Tensor, across: Tensor
+    ) -> None:
+        self.down = _Axis(down, device)
+        self.across = self.down if torch.equal(down, across) else _Axis(across, device)
+        self.eigenvalues = torch.outer(self.down.eigenvalues, self.across.eigenvalues)
+        self.sharpness = float(self.eigenvalues.mean())
+        super().__init__(operator, shape, device)
+
+    def forward(self, scene: Tensor) -> Tensor:
+        return _sandwich(self.down.matrix, scene, self.across.matrix)
+
+    def correction(self, scene: Tensor, observed: Tensor, weight: Tensor) -> Tensor:
+        residual = observed - self.forward(scene)
+        modes = _sandwich(self.down.to_modes, residual, self.across.to_modes)
+        return _sandwich(self.down.to_scene, modes / (self.eigenvalues + weight), self.across.to_scene)
+
+
+@lru_cache(maxsize=12)
+def solver_for(operator: Operator, shape: Shape, device: torch.device) -> Solver:
+    """The quickest solver for observations of this shape."""
+    down, across = (operator.axis_matrix(axis, size) for axis, size in enumerate(shape))
+    if down is None or across is None:
+        return Solver(operator, shape, device)
+    return SeparableSolver(operator, shape, device, down, across)
+
+
+class _Axis:
+    def __init__(self, matrix: Tensor, device: torch.device) -> None:
+        eigenvalues, vectors = torch.linalg.eigh(matrix @ matrix.T)
+        self.eigenvalues, self.matrix, self.to_modes, self.to_scene = (
+            part.to(device, torch.float32).contiguous()
+            for part in (eigenvalues.clamp_min(0), matrix, vectors.T, matrix.T @ vectors)
+        )
+
+
+def _sandwich(left: Tensor, images: Tensor, right: Tensor) -> Tensor:
+    """left @ images @ right.T"""
+    return left @ functional.linear(images, right)
+
+
+class _GramSolve(torch.autograd.Function):
+    """Differentiates the solution rather than the iterations: the gradient is one more solve."""
+
+    @staticmethod
+    def forward(ctx: Any, target: Tensor, weight: Tensor, solver: Solver) -> Tensor:
+        solution = solver.solve_gram(target, weight)
+        ctx.solver = solver
+        ctx.save_for_backward(solution, weight)
+        return solution
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor, None]:
+        solution, weight = ctx.saved_tensors
+        pulled_back = ctx.solver.solve_gram(gradient, weight)
+        return pulled_back, -inner(pulled_back, solution).sum_to_size(weight.shape), None

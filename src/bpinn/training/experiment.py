@@ -1,0 +1,152 @@
+"""A config, checked and turned into objects; then trained, calibrated and tested."""
+
+import logging
+import signal
+import warnings
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+import torch
+from lightning import Trainer
+from lightning.pytorch.loggers import Logger
+from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.strategies import DDPStrategy
+from torch.multiprocessing.spawn import ProcessException
+
+from bpinn.bayes.losses import Loss, pretend_batch
+from bpinn.bayes.priors import Prior
+from bpinn.data.batches import Batch
+from bpinn.data.generated import GaussianField
+from bpinn.data.module import DataSettings, ThermalData
+from bpinn.errors import InputError, RunError, blame
+from bpinn.evaluation.scoring import Evaluation, evaluate
+from bpinn.evaluation.yardstick import distance_from_posterior
+from bpinn.files.read import read_psf
+from bpinn.files.run_folder import RunFolder
+from bpinn.inference.intervals import calibrate
+from bpinn.inference.model import Model
+from bpinn.inference.model_file import load_model
+from bpinn.physics.blur import PSF_NAMES
+from bpinn.registry import construct
+from bpinn.training.checkpoints import AtomicCheckpointIO, Checkpoints, read_checkpoint
+from bpinn.training.interrupts import Interrupted, StopRequests
+from bpinn.training.module import BPINN
+from bpinn.training.progress import Progress
+from bpinn.training.settings import LoggerSettings, RunSettings, TrainerSettings
+
+
+class Experiment:
+    """Building one checks every setting, and does no other work.
+
+    Attributes:
+        config: The config with its files read in: a PSF, and the network of an `init` model.
+    """
+
+    def __init__(self, config: dict[str, Any]) -> None:
+        self.config = config = deepcopy(config)
+        self.run = construct(RunSettings, "", config)
+        self.trainer = construct(TrainerSettings, "trainer", config["trainer"])
+        self.logger = construct(LoggerSettings, "logger", config["logger"])
+        data = construct(DataSettings, "data", config["data"])
+        for name in ("batch_size", "unlabelled_batch_size"):
+            if getattr(data, name) % self.trainer.devices:
+                raise InputError(f"data.{name} must be a multiple of trainer.devices")
+        _read_psf_file(config["task"])
+        for key in ("truths", "observations"):  # so that a run resumes from any directory
+            if isinstance(data.source.get(key), str):
+                data.source[key] = str(Path(data.source[key]).absolute())
+        self.model = self._initial_model()
+        self.loss = Loss.build("loss", config["loss"])
+        priors = Prior.build_each("prior", config["prior"])
+        self.module = BPINN(self.model, self.loss, priors, self.trainer, self.run.seed)
+        uses = self.loss.uses_labels, self.loss.uses_observations
+        self.data = ThermalData(data, self.model.task, self.run.seed, *uses, self.model.method.member_count)
+
+    def fit(self, folder: RunFolder, logger: Logger | None, stops: StopRequests) -> None:
+        """Train from the folder's checkpoint, if it has one, and take on the final weights."""
+        self.module.pixels = self.data.pixels
+        done = read_checkpoint(folder.checkpoint)["global_step"] if folder.checkpoint.exists() else 0
+        if done < self.trainer.steps:
+            trainer = self._lightning_trainer(folder, logger, stops)
+            stops.patient = True
+            try:
+                trainer.fit(self.module, datamodule=self.data, ckpt_path=folder.checkpoint if done else None)
+            except ProcessException as error:  # a DDP worker's traceback ends with the cause
+                if stops.received is None:
+                    raise RunError(str(error).strip().splitlines()[-1].removeprefix("bpinn.errors.")) from error
+            finally:
+                stops.patient = False
+                stops.listen()
+        if stops.received is not None:
+            raise Interrupted(stops.received)
+        checkpoint = read_checkpoint(folder.checkpoint)
+        if checkpoint["global_step"] < self.trainer.steps:  # only a worker got the signal
+            raise Interrupted(signal.SIGTERM)
+        self.module.load_state_dict(checkpoint["state_dict"])
+        self.module.on_load_checkpoint(checkpoint)
+        self.model.to(self.trainer.device)
+
+    def calibrate(self) -> None:
+        if self.model.method.has_variance:
+            batches = self.data.whole_frames("calibration")
+            from_truth = batches[0].label is not None
+            torch.manual_seed(self.run.seed)
+            batches = batches if from_truth else [self._pretend(batch) for batch in batches]
+            self.model.calibration = calibrate(self.model, batches, from_truth, self.trainer.precision)
+
+    def test(self) -> Evaluation:
+        """Runs in one process, so that each image counts once however many devices trained."""
+        batches = self.data.whole_frames("test")
+        evaluation = evaluate(self.model, batches, self.run.baselines, self.trainer.precision)
+        if isinstance(self.data.source, GaussianField):
+            evaluation.scores["exact_posterior"] = distance_from_posterior(self.model, batches, self.data.source)
+        return evaluation
+
+    def _pretend(self, batch: Batch) -> Batch:
+        restored = self.model.predict(batch.camera, batch.observed, precision=self.trainer.precision).mean
+        return pretend_batch(batch, restored)
+
+    def _initial_model(self) -> Model:
+        start = None
+        if self.run.init is not None:
+            with blame("init: "):
+                start = load_model(None if self.run.init == "shipped" else self.run.init)
+            self.config |= {section: start.settings[section] for section in ("network", "uq")}
+            if self.run.init != "shipped":
+                self.config["init"] = str(Path(self.run.init).absolute())
+        torch.manual_seed(self.run.seed)
+        model = Model.build(self.config)
+        if start is not None:
+            model.method.load_state_dict(start.method.state_dict())
+        return model
+
+    def _lightning_trainer(self, folder: RunFolder, logger: Logger | None, stops: StopRequests) -> Trainer:
+        logging.getLogger("lightning.pytorch").setLevel(logging.ERROR)
+        logging.getLogger("lightning.fabric").setLevel(logging.ERROR)
+        warnings.filterwarnings("ignore", module="lightning")
+        # Spawned workers do not replay the command line, so DDP also works inside a sweep. Naming the
+        # environment stops Lightning from mistaking a Slurm job of a sweep for one rank of many.
+        strategy = DDPStrategy(start_method="spawn") if self.trainer.devices > 1 else "auto"
+        return Trainer(
+            accelerator=self.trainer.device.type,
+            devices=self.trainer.devices,
+            strategy=strategy,
+            plugins=[AtomicCheckpointIO(), LightningEnvironment()],
+            max_steps=self.trainer.steps,
+            logger=logger or False,
+            callbacks=[Progress(self.data), Checkpoints(folder, self.trainer.checkpoint_every, stops)],
+            default_root_dir=folder.path,
+            enable_checkpointing=False,
+            enable_progress_bar=False,
+            enable_model_summary=False,
+            use_distributed_sampler=False,
+        )
+
+
+def _read_psf_file(task: dict[str, Any]) -> None:
+    """Put a PSF file's numbers into the config, so that the model does not depend on the file."""
+    blur = task["operator"].get("blur") if isinstance(task.get("operator"), dict) else None
+    if isinstance(blur, dict) and isinstance(blur.get("psf"), str) and blur["psf"] not in PSF_NAMES:
+        with blame(f"task.operator.blur.psf must be {', '.join(PSF_NAMES)} or a file: "):
+            blur["psf"] = read_psf(Path(blur["psf"])).tolist()

@@ -1,0 +1,102 @@
+"""Hydra: from a command line of overrides to one run or a sweep of them."""
+
+import hashlib
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, cast
+
+import hydra
+import yaml
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from bpinn.errors import InputError, RunError, explain
+from bpinn.plugins import load_plugins
+from bpinn.registry import check_type
+
+MAX_NAME = 120
+
+
+def launch(arguments: Sequence[str]) -> None:
+    """Do what `python train.py ARGUMENTS` asks."""
+    earlier = sys.argv
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # errors come to us, instead of being printed as tracebacks
+    try:
+        with _hydra_errors():
+            sys.argv = [earlier[0], *_with_short_job_names(list(arguments))]
+            hydra.main(config_path="pkg://bpinn.conf", config_name="config", version_base="1.3")(_job)()
+    finally:
+        sys.argv = earlier
+
+
+def compose(overrides: Sequence[str], config_dir: Path | None = None) -> dict[str, Any]:
+    """The config for these overrides, as plain data."""
+    search = [f"hydra.searchpath=['file://{config_dir.absolute()}']"] if config_dir else []
+    with _hydra_errors(), hydra.initialize_config_module("bpinn.conf", version_base="1.3"):
+        return _plain(hydra.compose("config", [*overrides, *search]))
+
+
+def job_name(overrides: str) -> str:
+    """ "task=sr,uq=none" becomes "task-sr_uq-none": a folder name that is safe in overrides."""
+    name = re.sub(r"[^A-Za-z0-9._+-]+", "_", overrides.replace("=", "-")).strip("_.+") or "run"
+    if len(name) > MAX_NAME or not overrides.isascii():
+        name = f"{name[:MAX_NAME]}_{hashlib.sha256(overrides.encode()).hexdigest()[:8]}"
+    return name
+
+
+OmegaConf.register_new_resolver("job_name", job_name, replace=True)
+
+
+def _job(config: DictConfig) -> None:
+    from bpinn.training.run import run  # after Hydra has had its chance to refuse a typing mistake
+
+    context = HydraConfig.get()
+    path, in_sweep = Path(context.runtime.output_dir), context.mode == RunMode.MULTIRUN
+    try:
+        settings = _plain(config)
+        check_type("plugins", settings["plugins"], list)
+        load_plugins(settings["plugins"])
+        run(settings, path, path.parent.name if in_sweep else None)
+    except Exception as error:
+        with suppress(OSError):
+            path.rmdir()  # Hydra made it, and it is still empty if a setting was refused
+        if not in_sweep:
+            raise
+        print(f"error: {path.name}: {explain(error)}", file=sys.stderr)
+        raise RunError(f"not every job finished; the first to fail was {path}") from error
+
+
+def _plain(config: DictConfig) -> dict[str, Any]:
+    settings = cast(dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+    del settings["out"]  # a run's folder may be moved
+    return settings
+
+
+def _with_short_job_names(arguments: list[str]) -> list[str]:
+    """Put the overrides together, as argparse needs, and name jobs for the swept keys alone."""
+    takes_value = {"--config-dir", "-cd", "--config-name", "-cn", "--cfg", "-c", "--package", "-p", "--info", "-i"}
+    overrides, flags = [], []
+    for previous, argument in zip(["", *arguments], arguments, strict=False):
+        is_flag = argument.startswith("-") or previous in takes_value
+        (flags if is_flag else overrides).append(argument)
+    parsed = OverridesParser.create().parse_overrides(overrides)
+    fixed = [override.key_or_group for override in parsed if not override.is_sweep_override()]
+    return [*overrides, f"hydra.job.config.override_dirname.exclude_keys={fixed}".replace(" ", ""), *flags]
+
+
+@contextmanager
+def _hydra_errors() -> Iterator[None]:
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+        message = re.split(r"Config search path:|\n\s*See https|\n\s+full_key:", str(error))[0]
+        key = getattr(error, "full_key", None)
+        raise InputError(" ".join(f"{f'{key}: ' if key else ''}{message}".split())) from error

@@ -1,0 +1,115 @@
+"""The LightningModule, which joins a model, a loss and priors."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from lightning import LightningModule
+from torch import Tensor
+
+from bpinn.bayes.losses import Loss, Terms, risk_terms, squared_error
+from bpinn.bayes.priors import ImagePrior, Prior, WeightPrior
+from bpinn.data.batches import Batch
+from bpinn.data.module import Step
+from bpinn.errors import RunError
+from bpinn.inference.model import Model
+from bpinn.networks import Measurement
+from bpinn.networks.estimator import Estimate, Estimator
+from bpinn.networks.precision import autocast, uses_bf16
+from bpinn.physics.camera import Camera
+from bpinn.training.optimizer import Muon, schedule
+from bpinn.training.settings import TrainerSettings
+
+CHECKPOINT_VERSION = 1
+
+
+class BPINN(LightningModule):
+    """Minimises −ln posterior of the weights, divided by the number of training pixels.
+
+    Attributes:
+        pixels: How many training pixels have labels, and how many do not.
+        history: The rows of history.csv so far. It travels in the checkpoint.
+    """
+
+    def __init__(
+        self, model: Model, loss: Loss, priors: dict[str, Prior], settings: TrainerSettings, seed: int
+    ) -> None:
+        super().__init__()
+        self.method, self.operator = model.method, model.task.camera.operator.requires_grad_(False)
+        self.loss, self.settings, self.seed = loss, settings, seed
+        self.image_priors = {name: p for name, p in priors.items() if isinstance(p, ImagePrior)}
+        self.weight_priors = [prior for prior in priors.values() if isinstance(prior, WeightPrior)]
+        self.pixels = 1, 0
+        self.history: list[dict[str, float]] = []
+
+    def terms(self, step: Step) -> Terms:
+        """Each term of the loss, summed over the members."""
+        totals: Terms = {}
+        for number, (member, batches) in enumerate(zip(self.method.members, step.batches, strict=True)):
+            # The same weight samples on every device, and after a resume.
+            torch.manual_seed(int(np.random.default_rng((self.seed, step.index, number)).integers(2**62)))
+            parts = [(self.method.weight_terms(member, self.weight_priors), 1)]
+            for batch in batches:
+                terms, kelvin = self.loss(partial(self.restore, member), batch)
+                for name, prior in self.image_priors.items():
+                    terms[f"prior_{name}"] = prior.energy(kelvin).mean()
+                parts.append((terms, self.pixels[batch.label is None]))
+            for terms, pixels in parts:
+                for name, term in terms.items():
+                    totals[name] = totals.get(name, 0) + term * (pixels / sum(self.pixels))
+        return totals
+
+    def restore(self, member: Estimator, camera: Camera, observed: Tensor, noise: float) -> Estimate:
+        measurement = Measurement(observed, noise, camera.solver(observed))
+        with autocast(observed.device, self.settings.precision):
+            return self.method.draw(member, measurement)
+
+    def training_step(self, step: Step) -> dict[str, Any]:
+        terms = self.terms(step)
+        total = torch.stack(list(terms.values())).sum()
+        if not total.isfinite():
+            broken = ", ".join(name for name, term in terms.items() if not term.isfinite())
+            raise RunError(f"the loss is not finite at step {step.index}, in the term(s): {broken}")
+        return {"loss": total, "terms": {name: term.detach() for name, term in terms.items()}}
+
+    @torch.no_grad()
+    def validation_error(self, batches: Sequence[Batch]) -> float:
+        """The mean over images of the squared error in dB or, without labels, of its estimate."""
+        torch.manual_seed(self.seed)
+        self.method.eval()
+        errors = []
+        for batch in (batch.to(self.device) for batch in batches):
+            if batch.label is None:
+                terms, _ = risk_terms(self._restore_together, batch, recorruption=0.5)
+                risk = 2 * batch.camera.operator.scale**2 * (terms["data"] + terms["divergence"])
+                errors.append(risk.clamp_min(1e-6).expand(len(batch.observed)))
+            else:
+                estimate = self._restore_together(batch.camera, batch.observed, batch.camera.noise)
+                errors.append(squared_error(batch, estimate.scene))
+        self.method.train()
+        return 10 * float(torch.cat(errors).log10().mean())
+
+    def _restore_together(self, camera: Camera, observed: Tensor, noise: float) -> Estimate:
+        scenes = [self.restore(member, camera, observed, noise).scene for member in self.method.members]
+        return Estimate(torch.stack(scenes).mean(0), None)
+
+    def configure_optimizers(self) -> Any:
+        bf16 = uses_bf16(self.device, self.settings.precision)
+        optimizer = Muon(self.method.parameters(), self.settings.learning_rate, self.settings.weight_decay, bf16)
+        scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: schedule(step, self.settings.steps))
+        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
+
+    def on_before_optimizer_step(self, optimizer: Any) -> None:
+        # Member by member and head by head, so that clipping does not tie them together.
+        for member in self.method.members:
+            torch.nn.utils.clip_grad_norm_([*member.network.parameters(), member.mean_head.weight], 1, foreach=True)
+            if member.scale_head is not None:
+                torch.nn.utils.clip_grad_norm_(member.scale_head.parameters(), 1, foreach=True)
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["bpinn"] = {"format": CHECKPOINT_VERSION, "history": self.history}
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.history = checkpoint["bpinn"]["history"]

@@ -1,0 +1,51 @@
+"""Learning curves: to the history, the logger and the progress bar."""
+
+import time
+from typing import Any, cast
+
+import torch
+from lightning import Callback, LightningModule, Trainer
+from tqdm import tqdm
+
+from bpinn.data.module import ThermalData
+from bpinn.training.module import BPINN
+
+
+class Progress(Callback):
+    """Averages each term of the loss between reports, and validates now and then.
+
+    Validation is run from here so that a checkpoint always holds the validation of its own step.
+    """
+
+    def __init__(self, data: ThermalData) -> None:
+        self.data = data
+        self.recent: list[dict[str, torch.Tensor]] = []
+
+    def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        module = cast(BPINN, pl_module)
+        hidden = not (module.settings.progress_bar and trainer.is_global_zero)
+        self.bar = tqdm(
+            desc="training", total=trainer.max_steps, initial=trainer.global_step, disable=hidden, mininterval=1
+        )
+        self.started = time.perf_counter() - (module.history[-1]["seconds"] if module.history else 0)
+
+    def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, outputs: Any, *_: Any) -> None:
+        module, step = cast(BPINN, pl_module), trainer.global_step
+        self.recent.append(outputs["terms"])
+        self.bar.update()
+        validating = step % module.settings.validate_every == 0 or step == trainer.max_steps
+        if not (validating or step % module.settings.log_every == 0):
+            return
+        means = {name: torch.stack([terms[name] for terms in self.recent]).mean() for name in self.recent[0]}
+        row = {f"loss/{name}": float(trainer.strategy.reduce(mean)) for name, mean in means.items()}
+        row["loss/total"] = sum(row.values())
+        self.recent.clear()
+        if validating:
+            row["validation/error_db"] = module.validation_error(self.data.whole_frames("validation"))
+            self.bar.set_postfix_str(f"validation error {row['validation/error_db']:.2f} dB", refresh=False)
+        module.history.append({"step": step, "seconds": time.perf_counter() - self.started, **row})
+        for logger in trainer.loggers:
+            logger.log_metrics(row, step)
+
+    def on_train_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self.bar.close()

@@ -1,0 +1,124 @@
+"""One run in one folder: started, resumed or skipped, and always left in a state to continue from."""
+
+import os
+import secrets
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from bpinn.errors import InputError, explain
+from bpinn.evaluation.plots import reliability_diagram
+from bpinn.evaluation.scoring import Evaluation, format_scores
+from bpinn.files.panel import draw_panel
+from bpinn.files.run_folder import RunFolder, flatten
+from bpinn.files.write import PARTIAL_SUFFIX, json_bytes, write_bytes
+from bpinn.inference.intervals import DEFAULT_LEVEL
+from bpinn.inference.model_file import FILE_NAME, save_model
+from bpinn.training.experiment import Experiment
+from bpinn.training.interrupts import Interrupted, StopRequests
+from bpinn.training.tracking import provenance, publish, wandb_logger
+
+# These may change when a run resumes, since the weights do not depend on them.
+FREE_SETTINGS = ("logger.", "plugins", "trainer.progress_bar", "trainer.checkpoint_every", "trainer.accelerator")
+
+
+def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[str, Any]:
+    """Bring the run in `path` to its end, and return its metrics."""
+    folder, stops = RunFolder(path), StopRequests()
+    with stops.listening():
+        try:
+            experiment = Experiment(config)
+        except InputError as error:
+            if sweep and not folder.checkpoint.exists():  # a sweep's report lists every job
+                folder.write_config(config)
+                folder.update_record(status="failed", error=str(error), sweep=sweep)
+            raise
+        with _claimed(folder, experiment.config):
+            if folder.is_run and folder.record()["status"] == "finished":
+                print(f"{path}: already finished")
+                return folder.metrics()
+            with _recorded(folder, experiment.config, sweep), wandb_logger(experiment.logger, folder) as logger:
+                experiment.fit(folder, logger, stops)
+                experiment.calibrate()
+                save_model(experiment.model, path / FILE_NAME)
+                _write_results(folder, experiment, experiment.test())
+                if logger:
+                    publish(logger, experiment.logger, folder)
+    metrics = folder.metrics()
+    print(format_scores(metrics["test"]))
+    print(f"Intervals: {metrics['intervals']}. The run is in {path}")
+    return metrics
+
+
+@contextmanager
+def _claimed(folder: RunFolder, config: dict[str, Any]) -> Iterator[None]:
+    """Hold the folder, if no other process does and it holds no other run."""
+    folder.path.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(folder.path / ".lock").acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"{folder.path}: another process is training in this folder") from None
+    with lock:
+        if folder.checkpoint.exists() or (folder.path / FILE_NAME).exists():
+            old, new = flatten(folder.config()), flatten(config)
+            for key in sorted(old.keys() | new.keys()):
+                if old.get(key) != new.get(key) and not key.startswith(FREE_SETTINGS):
+                    raise InputError(
+                        f"{folder.path}: holds a run with {key}={old.get(key)}, not {new.get(key)}; "
+                        "choose another folder with out=DIR"
+                    )
+        elif not folder.is_run and (folder.path / "config.yaml").exists() and folder.config() != config:
+            raise InputError(f"{folder.path}: holds another config.yaml; choose a folder with out=DIR")
+        for leftover in folder.path.glob(f".*{PARTIAL_SUFFIX}"):
+            leftover.unlink()
+        yield
+
+
+@contextmanager
+def _recorded(folder: RunFolder, config: dict[str, Any], sweep: str | None) -> Iterator[None]:
+    """Keep run.json true to how the run ends."""
+    earlier = folder.record() if folder.is_run else {}
+    folder.write_config(config)
+    folder.update_record(
+        status="running",
+        error=None,
+        id=earlier.get("id") or os.environ.get("WANDB_RUN_ID") or secrets.token_hex(6),
+        sweep=sweep or earlier.get("sweep"),
+        seed=config["seed"],
+        **provenance(),
+    )
+    try:
+        yield
+    except Interrupted:
+        folder.update_record(status="interrupted")
+        print(f"\nStopped. Continue with: bpinn resume {shlex.quote(str(folder.path))}", file=sys.stderr)
+        raise
+    except Exception as error:
+        with suppress(OSError):  # the disk may be the cause
+            folder.update_record(status="failed", error=explain(error))
+        raise
+    folder.update_record(status="finished")
+
+
+def _write_results(folder: RunFolder, experiment: Experiment, evaluation: Evaluation) -> None:
+    last, calibration = experiment.module.history[-1], experiment.model.calibration
+    metrics = {
+        "test": evaluation.scores,
+        "validation_error_db": last["validation/error_db"],
+        "training_seconds": last["seconds"],
+        "intervals": calibration.kind(DEFAULT_LEVEL) if calibration else "none",
+        "reliability": evaluation.reliability,
+    }
+    for number, example in enumerate(evaluation.examples, 1):
+        name = "figure.png" if number == 1 else f"figure_{number}.png"
+        write_bytes(folder.path / name, draw_panel(example, experiment.data.source.unit_shown))
+    if curves := evaluation.reliability:
+        lines = {name: (curves["levels"], curves[name]) for name in ("raw", "calibrated")}
+        write_bytes(folder.path / "reliability.png", reliability_diagram(lines, f"{metrics['intervals']} intervals"))
+    folder.write_history(experiment.module.history)
+    write_bytes(folder.path / "metrics.json", json_bytes(metrics))

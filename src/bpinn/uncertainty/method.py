@@ -1,0 +1,92 @@
+"""The base of the UQ methods, which wrap plain networks."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from bpinn.bayes.priors import WeightPrior
+from bpinn.networks import Measurement, Network
+from bpinn.networks.estimator import Estimate, Estimator
+from bpinn.registry import Component
+
+
+class Moments(NamedTuple):
+    """The mean signal and the two parts of its variance, before calibration."""
+
+    mean: Tensor
+    weight_variance: Tensor
+    measurement_variance: Tensor
+
+
+class UQMethod(nn.Module, Component):
+    """Holds the trained members, and turns their estimates into a mean and a variance.
+
+    A subclass overrides `draw`, for one random estimate, and sets `stochastic`.
+    """
+
+    member_count = 1
+    #: Whether `draw` is random, so that a prediction takes several samples.
+    stochastic = False
+    #: Whether a head learns the error that the measurement leaves.
+    learned_scale = True
+
+    def attach(self, make_network: Callable[[], Network]) -> None:
+        """Create the members, each around a new network."""
+        self.members = [Estimator(make_network(), self.learned_scale) for _ in range(self.member_count)]
+        self.estimators = nn.ModuleList(self.members)
+
+    @property
+    def has_variance(self) -> bool:
+        return self.stochastic or self.learned_scale or self.member_count > 1
+
+    def draw(self, member: Estimator, measurement: Measurement) -> Estimate:
+        """One estimate, in training and in prediction. Randomness comes from torch's generator."""
+        estimate: Estimate = member(measurement)
+        return estimate
+
+    def moments(self, measurement: Measurement, samples: int) -> Moments:
+        draws = range(samples if self.stochastic else 1)
+        return accumulate(self.draw(member, measurement) for member in self.members for _ in draws)
+
+    def weight_terms(self, member: Estimator, priors: Sequence[WeightPrior]) -> dict[str, Tensor]:
+        """The terms of the loss that count once for the whole training set."""
+        if not priors:
+            return {}
+        weights = torch.cat([weight.flatten() for weight in kernels(member).values()])
+        return {"prior_weights": torch.stack([prior.energy(weights).sum() for prior in priors]).sum()}
+
+
+class Heteroscedastic(UQMethod, name="heteroscedastic"):
+    """One pass, with a learned scale for each pixel and no doubt about the weights."""
+
+    def __init__(self) -> None:
+        super().__init__()
+
+
+class NoUncertainty(Heteroscedastic, name="none"):
+    """A point estimate."""
+
+    learned_scale = False
+
+
+def kernels(member: Estimator) -> dict[str, Tensor]:
+    """The weights w of the maths: the kernels and matrices behind the mean."""
+    return {
+        name: weight
+        for name, weight in member.named_parameters()
+        if weight.ndim > 1 and name.endswith("weight") and not name.startswith("scale_head")
+    }
+
+
+def accumulate(estimates: Iterable[Estimate]) -> Moments:
+    """Welford's running moments, whose memory does not grow with the number of estimates."""
+    count, mean, scatter, learned = 0, torch.tensor(0.0), torch.tensor(0.0), torch.tensor(0.0)
+    for count, (scene, scale) in enumerate(estimates, 1):
+        deviation = scene - mean
+        mean = mean + deviation / count
+        scatter = scatter + deviation * (scene - mean)
+        if scale is not None:
+            learned = learned + 2 * scale.square()  # the variance of a Laplace distribution
+    return Moments(mean, scatter / max(count - 1, 1), (learned / count).to(mean).expand_as(mean))
