@@ -111,7 +111,9 @@ class GaussianPosterior:
         power = self.power
         if power.ndim:
             tapers = [
-                (1 - 2 * (torch.fft.fftfreq(size).to(power) * size / frame).abs() / self.operator.scale).clamp_min(0)
+                (
+                    1 - 2 * (torch.fft.fftfreq(size).to(power) * size / frame).abs() / self.operator.scale
+                ).clamp_min(0)
                 for size, frame in zip(self.shape, flat.shape[-2:], strict=True)
             ]
             power = torch.fft.fft2(torch.fft.ifft2(power) * torch.outer(*tapers)).real

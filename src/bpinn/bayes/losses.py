@@ -24,6 +24,7 @@ Restorer = Callable[[Camera, Tensor, float], Estimate]
 #: With exact labels v_f is this share of the image's own squared error. Being small, it keeps the
 #: data term from pulling towards the noise; being relative, it keeps bright scenes from dominating.
 LABEL_VARIANCE_SHARE = 0.01
+SCALE_MISS_RATE = 0.1
 SHRINK_FACTORS = (0.5, 0.75)
 _RECORRUPTING, _REOBSERVING = range(2)
 
@@ -126,12 +127,17 @@ def risk_terms(restore: Restorer, batch: Batch, recorruption: float) -> tuple[Te
 
 
 def scale_term(batch: Batch, estimate: Estimate) -> Terms:
-    """The Laplace negative log-likelihood of the error, which trains only the scale head."""
+    """Trains only the scale head: the pinball loss of the Laplace's 90% bound, on a log scale.
+
+    A likelihood would fit the mean |error|. That is too narrow wherever the size of the error is
+    itself uncertain, as on a flat wall whose grain the blur has hidden.
+    """
     if estimate.scale is None or batch.label is None:
         return {}
     scene, scale = map(batch.camera.operator.frame_of, (estimate.scene.detach(), estimate.scale))
     error = batch.camera.response.signal(batch.label) - scene
-    return {"scale": (error.abs() / scale + (2 * scale).log()).mean()}
+    bound = -math.log(SCALE_MISS_RATE) * scale
+    return {"scale": (bound.log() + (error.abs() / bound).clamp_min(1).log() / SCALE_MISS_RATE).mean()}
 
 
 def pretend_batch(batch: Batch, frames: Tensor) -> Batch:

@@ -29,7 +29,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     name = parser.parse_args(arguments[:1]).command
     try:
         command = importlib.import_module(f"bpinn.cli.{name}")
-        return int(command.main(argparse.ArgumentParser(f"bpinn {name}", description=COMMANDS[name]), arguments[1:]))
+        return int(
+            command.main(argparse.ArgumentParser(f"bpinn {name}", description=COMMANDS[name]), arguments[1:])
+        )
     except (InputError, RunError, OSError, MemoryError) as error:
         print(f"error: {explain(error)}", file=sys.stderr)
         return 1

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from bpinn.physics.camera import Camera
+from bpinn.physics.camera import Camera, Task
 
-MIN_OBSERVED_CROP = 24  # so that a coarse observation still shows a network some context
+PIXELS_PER_EVALUATION_BATCH = 2**17
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,21 @@ def cut_batch(
         observed = camera.expose(camera.response.signal(observed)) + camera.noise * noise
     seeds = [int(rng.integers(2**62)) for rng in rngs]
     return Batch(camera, observed, _stack(labels) if labels else None, seeds)
+
+
+def whole_frames(records: list[Record], task: Task, stream: tuple[int, ...]) -> list[Batch]:
+    """Observe each record once, and batch neighbours that share a camera and a size."""
+    rngs = [np.random.default_rng((*stream, index)) for index in range(len(records))]
+    cameras = [task.draw_camera(rng) for rng in rngs]
+    batches = []
+    alike = groupby(range(len(records)), lambda i: (cameras[i], records[i].observed_shape(cameras[i])))
+    for (camera, shape), group in alike:
+        indices = list(group)
+        size = max(PIXELS_PER_EVALUATION_BATCH // int(np.prod(camera.operator.scene_shape(shape))), 1)
+        for start in range(0, len(indices), size):
+            part = indices[start : start + size]
+            batches.append(cut_batch([records[i] for i in part], camera, [rngs[i] for i in part], shape))
+    return batches
 
 
 def seeded_noise(like: Tensor, seeds: Sequence[int], stream: int) -> Tensor:

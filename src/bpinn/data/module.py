@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,12 @@ import torch
 from lightning import LightningDataModule
 
 from bpinn.data import folder, generated  # noqa: F401  (registers the sources)
-from bpinn.data.batches import MIN_OBSERVED_CROP, Batch, Record, cut_batch
+from bpinn.data.batches import Batch, Record, cut_batch, whole_frames
 from bpinn.data.source import ROLES, Source
 from bpinn.errors import InputError, check_range
 from bpinn.physics.camera import Camera, Task
 
-PIXELS_PER_EVALUATION_BATCH = 2**17
+MIN_OBSERVED_CROP = 24  # so that a coarse observation still shows a network some context
 # Random streams, kept apart from each other and from those of the scenes.
 _LABEL_NOISE, _OBSERVING, _CAMERA, _LABELLED, _UNLABELLED = range(10, 15)
 
@@ -128,21 +127,6 @@ class ThermalData(LightningDataModule):
     def _observe_once(self, records: list[Record], role: str) -> list[Record]:
         batches = whole_frames(records, self.task, (self.seed, _OBSERVING, ROLES.index(role)))
         return [Record(observed=image[0].numpy()) for batch in batches for image in batch.observed]
-
-
-def whole_frames(records: list[Record], task: Task, stream: tuple[int, ...]) -> list[Batch]:
-    """Observe each record once, and batch neighbours that share a camera and a size."""
-    rngs = [np.random.default_rng((*stream, index)) for index in range(len(records))]
-    cameras = [task.draw_camera(rng) for rng in rngs]
-    batches = []
-    alike = groupby(range(len(records)), lambda i: (cameras[i], records[i].observed_shape(cameras[i])))
-    for (camera, shape), group in alike:
-        indices = list(group)
-        size = max(PIXELS_PER_EVALUATION_BATCH // int(np.prod(camera.operator.scene_shape(shape))), 1)
-        for start in range(0, len(indices), size):
-            part = indices[start : start + size]
-            batches.append(cut_batch([records[i] for i in part], camera, [rngs[i] for i in part], shape))
-    return batches
 
 
 def _crop_shape(records: list[Record], camera: Camera, crop: int | None) -> tuple[int, ...]:

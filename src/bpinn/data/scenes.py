@@ -88,12 +88,12 @@ def _hot_spots(size: int, rng: np.random.Generator) -> np.ndarray:
 
 def _as_photographed(kelvin: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Add the softness, grain, stripes and sharpening of a good camera."""
-    kelvin = ndimage.gaussian_filter(kelvin, rng.uniform(0.28, 0.95))
+    kelvin = ndimage.gaussian_filter(kelvin, rng.uniform(0.22, 0.92))
     grain = rng.standard_normal(kelvin.shape, np.float32)
     grain += rng.exponential(0.15) * rng.standard_normal(len(kelvin), np.float32)
-    if rng.random() < 0.5:
+    if rng.random() < 0.3:
         grain = ndimage.gaussian_filter(grain, rng.uniform(0.3, 0.8))
-    kelvin += log_uniform(rng, 0.01, 0.16) * grain
+    kelvin += log_uniform(rng, 0.015, 0.22) * grain
     if rng.random() < 0.35:
         detail = kelvin - ndimage.gaussian_filter(kelvin, rng.uniform(0.8, 2))
         kelvin += rng.uniform(0.2, 1.2) * detail

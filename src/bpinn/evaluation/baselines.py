@@ -14,8 +14,8 @@ from bpinn.networks import Measurement
 from bpinn.physics.camera import Camera
 
 # Chosen on synthetic validation scenes.
-GAUSSIAN_SLOPE, GAUSSIAN_CORRELATION_PIXELS = 2.8, 6.0
-TV_SCALE, TV_STEPS = 1.0, 60
+GAUSSIAN_SLOPE, GAUSSIAN_CORRELATION_PIXELS = 3.6, 6.0
+TV_SCALE, TV_STEPS = 2.0, 60
 
 
 def observation(camera: Camera, observed: Tensor) -> Tensor:
@@ -55,7 +55,9 @@ def total_variation(camera: Camera, observed: Tensor) -> Tensor:
     for _ in range(TV_STEPS):
         dual += gradient(leap) / (8 * stride)
         dual /= torch.hypot(*dual).clamp_min_(1)
-        divergence = functional.pad(dual[0], (0, 0, 1, 0)).diff(dim=-2) + functional.pad(dual[1], (1, 0)).diff()
+        divergence = (
+            functional.pad(dual[0], (0, 0, 1, 0)).diff(dim=-2) + functional.pad(dual[1], (1, 0)).diff()
+        )
         previous, scene = scene, scene + stride * divergence
         scene += measurement.correction(scene, measurement.noise**2 / (stride * scale))
         leap = 2 * scene - previous

@@ -40,8 +40,13 @@ def evaluate(
         prediction = model.predict(camera, batch.observed, precision=precision)
         images = {"observation": to_kelvin(batch.observed), "estimate": to_kelvin(prediction.mean)}
         if model.calibration:
-            images["std"] = model.calibration.rms * prediction.raw_std() / camera.response.slope(images["estimate"])
-        rows["fit"] += [{"residual_over_noise": float(r.square().mean().sqrt()) / camera.noise} for r in prediction.residual]
+            images["std"] = (
+                model.calibration.rms * prediction.raw_std() / camera.response.slope(images["estimate"])
+            )
+        rows["fit"] += [
+            {"residual_over_noise": float(r.square().mean().sqrt()) / camera.noise}
+            for r in prediction.residual
+        ]
         if batch.label is not None:
             images = {"truth": batch.label, **images}
             camera.operator.cpu()  # the baselines run where the images are
@@ -100,10 +105,14 @@ def _uncertainty(
     ]
 
 
-def _reliability(batch: Batch, prediction: Prediction, calibration: Calibration) -> dict[str, list[list[float]]]:
+def _reliability(
+    batch: Batch, prediction: Prediction, calibration: Calibration
+) -> dict[str, list[list[float]]]:
     assert batch.label is not None
     scores = (batch.camera.response.signal(batch.label) - prediction.mean).abs() / prediction.raw_std()
     return {
-        name: torch.stack([(scores <= multiplier(p)).float().mean((1, 2, 3)) for p in RELIABILITY_LEVELS], 1).tolist()
+        name: torch.stack(
+            [(scores <= multiplier(p)).float().mean((1, 2, 3)) for p in RELIABILITY_LEVELS], 1
+        ).tolist()
         for name, multiplier in (("raw", gaussian_multiplier), ("calibrated", calibration.multiplier))
     }

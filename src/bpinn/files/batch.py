@@ -42,13 +42,13 @@ def result_paths(folder: Path, stem: str) -> list[Path]:
     return [folder / f"{stem}{ending}" for ending in RESULT_ENDINGS]
 
 
-def choose_stems(inputs: list[Path], folder: Path) -> list[str]:
+def choose_stems(inputs: list[Path], folder: Path, also_read: Iterable[Path] = ()) -> list[str]:
     """Name each input's results so that they replace neither an input nor one another."""
 
     def identity(path: Path) -> str:
         return str(path.resolve()).casefold()  # some file systems ignore case
 
-    taken = {identity(path) for path in inputs}
+    taken = {identity(path) for path in (*inputs, *also_read)}
     uses = Counter(path.stem.casefold() for path in inputs)
     stems = []
     for path in inputs:

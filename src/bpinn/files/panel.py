@@ -28,7 +28,9 @@ def draw_panel(images: Mapping[str, np.ndarray], unit: str) -> bytes:
     bar_height, pitch = max(height, 90), max(width, 150) + LEGEND + GAP
     sheet = Image.new("RGB", (pitch * len(images) + GAP, TITLE + bar_height + 2 * GAP), "white")
     pen = ImageDraw.Draw(sheet)
-    shown = {name: from_kelvin(_thinned(image), unit, difference=name == "std") for name, image in images.items()}
+    shown = {
+        name: from_kelvin(_thinned(image), unit, difference=name == "std") for name, image in images.items()
+    }
     for position, (name, image) in enumerate(shown.items()):
         left = GAP + position * pitch
         low, high = np.nanpercentile(image if name == "std" else shown["estimate"], [0.1, 99.9]).tolist()

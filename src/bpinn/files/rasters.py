@@ -58,8 +58,7 @@ def read_tiff(path: Path) -> Reading:
     return Reading(reading.values, unit if unit in INPUT_UNITS else reading.unit, reading.notes + notes)
 
 
-def read_npy(path: Path) -> Reading:
-    array = np.load(path, mmap_mode="r", allow_pickle=False)
+def read_array(array: np.ndarray) -> Reading:
     check_pixels(array.shape)
     while array.ndim > 2 and 1 in array.shape:
         array = array.squeeze(array.shape.index(1))

@@ -5,10 +5,11 @@ import os
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bpinn.errors import InputError, blame, check_choice, check_range, explain
 from bpinn.files import delimited, dji, flir, jpeg, matrix, rasters, spreadsheet, units
-from bpinn.files.frame import Frame, Reading
+from bpinn.files.frame import Frame, Reading, SensorCurve
 from bpinn.files.limits import check_bytes
 
 SIGNATURES = {
@@ -36,35 +37,51 @@ def read_frames(
         unit: "K", "C", "F", "cK" or "counts", in place of the file's own unit.
         emissivity: Replaces that setting of a FLIR file, as do `reflected_kelvin` and `distance_m`.
     """
-    if unit is not None:
-        check_choice("unit", unit, units.INPUT_UNITS)
     if reflected_kelvin is not None:
         check_range("the reflected temperature in kelvin", reflected_kelvin, *units.POSSIBLE_KELVIN)
     settings = {"emissivity": emissivity, "reflected": reflected_kelvin, "distance_m": distance_m}
     overrides = {name: value for name, value in settings.items() if value is not None}
     with blame(f"{path}: "):
         reading = read_numbers(Path(path), unit is not None, overrides)
-        notes = list(reading.notes)
+        notes = []
         if overrides and reading.curve is None:
             notes.append("emissivity, reflected and distance apply to FLIR files only; not used")
         if unit is not None and reading.curve is not None:
-            unit, notes = None, [*notes, "the camera's calibration sets the unit; --unit not used"]
-        if unit is None and reading.unit is None:
-            unit = units.guess_unit(reading.values)
-            notes.append(f"no unit in the file: assumed {units.SYMBOLS[unit]} (set it with --unit)")
-        elif unit is None and reading.unit == "counts" and not notes:
-            notes.append("integers with no unit: read as counts (set it with --unit)")
-        unit = unit or reading.unit or "K"
-        return [as_frame(page, unit, notes, reading) for page in reading.values]
+            unit, notes = None, ["the camera's calibration sets the unit; --unit not used"]
+        return _frames(reading, unit, notes)
+
+
+def frames_of_array(array: ArrayLike, unit: str | None) -> list[Frame]:
+    """Treat an array as if it came from a .npy file. Masked values are missing pixels."""
+    with blame("the array: "):
+        values = (
+            array.astype(float).filled(np.nan) if isinstance(array, np.ma.MaskedArray) else np.asarray(array)
+        )
+        return _frames(rasters.read_array(values), unit, [])
 
 
 def read_psf(path: Path) -> np.ndarray:
     """Read a point spread function from an image, an array or a table."""
     with blame(f"{path}: "):
-        return np.asarray(read_numbers(path).values[0], np.float64)
+        kernel = np.asarray(read_numbers(path).values[0], np.float64)
+        if not (np.isfinite(kernel).all() and kernel.sum() > 0):
+            raise InputError("a PSF must hold finite values with a positive sum")
+        return kernel
 
 
-def as_frame(values: np.ndarray, unit: str, notes: list[str], source: Reading | None = None) -> Frame:
+def _frames(reading: Reading, unit: str | None, notes: list[str]) -> list[Frame]:
+    notes = [*reading.notes, *notes]
+    if unit is None and reading.unit is None:
+        unit = units.guess_unit(reading.values)
+        notes.append(f"no unit in the file: assumed {units.SYMBOLS[unit]} (set it with --unit)")
+    elif unit is None and reading.unit == "counts" and not reading.notes:
+        notes.append("no unit in the file: read as counts (set it with --unit)")
+    unit = unit or reading.unit or "K"
+    check_choice("unit", unit, units.INPUT_UNITS)
+    return [_frame(page, unit, notes, reading.curve) for page in reading.values]
+
+
+def _frame(values: np.ndarray, unit: str, notes: list[str], curve: SensorCurve | None) -> Frame:
     """Convert values in `unit` to kelvin, and mark the impossible ones as missing."""
     with np.errstate(all="ignore"):
         converted = units.to_kelvin(values, unit).astype(np.float32, copy=False)
@@ -77,7 +94,7 @@ def as_frame(values: np.ndarray, unit: str, notes: list[str], source: Reading | 
     converted[missing] = np.nan
     if missing.any():
         notes = [*notes, f"{missing.sum()} pixel(s) are missing or impossible"]
-    return Frame(converted, "C" if unit == "cK" else unit, tuple(notes), source and source.curve)
+    return Frame(converted, "C" if unit == "cK" else unit, tuple(notes), curve)
 
 
 def sniff(path: Path) -> str:
@@ -89,9 +106,7 @@ def sniff(path: Path) -> str:
     return next((kind for kind, marks in SIGNATURES.items() if start.startswith(marks)), "text")
 
 
-def read_numbers(
-    path: Path, unit_given: bool = True, overrides: dict[str, float] | None = None
-) -> Reading:
+def read_numbers(path: Path, unit_given: bool = True, overrides: dict[str, float] | None = None) -> Reading:
     """Read a file's numbers as they are. Any failure is an InputError."""
     try:
         if not path.is_file():
@@ -136,7 +151,7 @@ def _dispatch(path: Path, kind: str, unit_given: bool, overrides: dict[str, floa
         case "tiff":
             return rasters.read_tiff(path)
         case "npy":
-            return rasters.read_npy(path)
+            return rasters.read_array(np.load(path, mmap_mode="r", allow_pickle=False))
         case "xlsx":
             return spreadsheet.read_workbook(path, unit_given)
         case "text":

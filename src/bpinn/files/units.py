@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bpinn.errors import InputError
+from bpinn.errors import InputError, check_choice
 
 INPUT_UNITS = ("K", "C", "F", "cK", "counts")
 OUTPUT_UNITS = ("K", "C", "F")
@@ -35,3 +35,12 @@ def guess_unit(values: np.ndarray) -> str:
     if median > POSSIBLE_KELVIN[1]:
         raise InputError(f"values near {median:.0f} are not temperatures; give --unit cK or counts")
     return "K" if median > 180 else "C"
+
+
+def output_unit(unit: str, wanted: str | None) -> str:
+    if wanted is None:
+        return unit
+    check_choice("out_unit", wanted, OUTPUT_UNITS)
+    if unit == "counts":
+        raise InputError("holds counts, which are not degrees; give --unit if they are, or drop --out-unit")
+    return wanted

@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
+from bpinn.errors import InputError
+
 PARTIAL_SUFFIX = ".partial"
 
 
@@ -33,6 +35,14 @@ def atomically(*paths: Path) -> Iterator[list[Path]]:
                 draft.unlink()
 
 
+def refuse_existing(paths: Sequence[Path], overwrite: bool) -> None:
+    for path in paths:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder")
+        if path.exists() and not overwrite:
+            raise InputError(f"{path}: exists already; replace it with --overwrite")
+
+
 def write_bytes(path: Path, content: bytes) -> None:
     with atomically(path) as (draft,):
         draft.write_bytes(content)
@@ -44,7 +54,7 @@ def json_bytes(content: object) -> bytes:
     return json.dumps(plain, indent=2).encode() + b"\n"
 
 
-def save_tiff(draft: Path, pages: Sequence[np.ndarray], unit: str) -> None:
+def save_tiff(draft: Path, pages: Sequence[np.ndarray] | np.ndarray, unit: str) -> None:
     """Write float32 pages, labelled with their unit so that they read back without a guess."""
     stack = np.asarray(pages[0] if len(pages) == 1 else pages, np.float32)
     tifffile.imwrite(draft, stack, photometric="minisblack", metadata={"unit": unit})

@@ -23,7 +23,9 @@ def interval(response: Response, mean: Tensor, half_width: Tensor) -> Interval:
     return Interval(response.kelvin(mean - half_width), response.kelvin(mean + half_width))
 
 
-def calibrate(model: Model, batches: Iterable[Batch], from_truth: bool, precision: str = "auto") -> Calibration:
+def calibrate(
+    model: Model, batches: Iterable[Batch], from_truth: bool, precision: str = "auto"
+) -> Calibration:
     scores = []
     for batch in batches:
         assert batch.label is not None

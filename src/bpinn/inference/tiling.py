@@ -30,6 +30,8 @@ def spans(size: int, scale: int, margin: int, tileable: bool) -> list[Span]:
     count = math.ceil(size * scale / max(TILE, 4 * halo * scale))
     step = math.ceil(size / count / unit) * unit
     return [
-        Span(slice(max(start - halo, 0), min(start + step + halo, size)), slice(start, min(start + step, size)))
+        Span(
+            slice(max(start - halo, 0), min(start + step + halo, size)), slice(start, min(start + step, size))
+        )
         for start in range(0, size, step)
     ]

@@ -33,13 +33,11 @@ class Camera:
         scale, margin = self.operator.geometry
         rows, columns = ((size - 2 * margin) // scale for size in signal.shape[-2:])
         # Rounding errors grow with the offset, so it goes round the operator.
-        solver, offset = solver_for(self.operator, (rows, columns), signal.device), signal.detach().mean((-2, -1), keepdim=True)
+        solver, offset = (
+            solver_for(self.operator, (rows, columns), signal.device),
+            signal.detach().mean((-2, -1), keepdim=True),
+        )
         return solver.forward(signal - offset) + offset * solver.flat
-
-
-def lens_and_sensor(scale: int, blur: Blur) -> Operator:
-    """Area averaging by `scale`, then blur on the grid of the observation."""
-    return Chain(Downsample(scale), blur)
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,7 @@ class Variation:
         blur = Blur("gaussian", sigma)
         if rng.random() < self.other_psf_share:
             blur = _other_blur(rng, sigma)
-        return Camera(lens_and_sensor(scale, blur), response, _between(self.noise_kelvin, rng.random()))
+        return Camera(Chain(Downsample(scale), blur), response, _between(self.noise_kelvin, rng.random()))
 
     @property
     def widest_margin(self) -> int:
@@ -90,6 +88,10 @@ class Task:
         steps = Operator.build_each("operator", operator).values()
         self.camera = Camera(Chain(*steps), Response.build("response", response), noise_kelvin)
         self.variation = None if vary is None else construct(Variation, "vary", vary)
+        if self.variation and (list(operator) != ["blur"] or not self.camera.operator.margin):
+            raise InputError(
+                "vary draws its own operators, so task.operator must be one blur with an open border"
+            )
 
     @staticmethod
     def build(settings: Settings) -> "Task":

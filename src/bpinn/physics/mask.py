@@ -19,9 +19,7 @@ class Mask(Operator, name="mask"):
         dead: More dead pixels, as [row, column] pairs.
     """
 
-    def __init__(
-        self, fraction: float = 0.0, seed: int = 0, dead: list[list[int]] | None = None
-    ) -> None:
+    def __init__(self, fraction: float = 0.0, seed: int = 0, dead: list[list[int]] | None = None) -> None:
         super().__init__()
         check_range("fraction", fraction, 0, 0.9)
         check_range("seed", seed, 0)
@@ -39,9 +37,7 @@ class Mask(Operator, name="mask"):
 
 
 @lru_cache(maxsize=8)
-def _alive(
-    rows: int, columns: int, fraction: float, seed: int, dead: tuple[tuple[int, int], ...]
-) -> Tensor:
+def _alive(rows: int, columns: int, fraction: float, seed: int, dead: tuple[tuple[int, int], ...]) -> Tensor:
     # One random stream for each row keeps the pattern the same on frames of any width.
     alive = np.stack([np.random.default_rng((seed, row)).random(columns) >= fraction for row in range(rows)])
     for row, column in dead:

@@ -10,6 +10,8 @@ from torch.nn import functional
 from bpinn.physics.conjugate_gradient import CosinePreconditioner, conjugate_gradient, inner
 from bpinn.physics.operator import Operator, Shape
 
+LARGE_SIDE = 200
+
 
 class Solver:
     """Works with any operator, by conjugate gradients."""
@@ -96,7 +98,11 @@ class _Axis:
 
 def _sandwich(left: Tensor, images: Tensor, right: Tensor) -> Tensor:
     """left @ images @ right.T"""
-    return left @ functional.linear(images, right)
+    if images.shape[-1] < LARGE_SIDE or images.device.type != "cpu" or torch.is_grad_enabled():
+        return left @ functional.linear(images, right)
+    # As 1 × 1 convolutions the products go to oneDNN, which on some CPUs is twice as fast as MKL.
+    across = functional.conv2d(images[:, 0, :, None].permute(0, 3, 1, 2), right[..., None, None])
+    return functional.conv2d(across.permute(0, 2, 3, 1), left[..., None, None]).transpose(1, 2)
 
 
 class _GramSolve(torch.autograd.Function):

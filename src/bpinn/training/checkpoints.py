@@ -24,7 +24,9 @@ class AtomicCheckpointIO(CheckpointIO):
         torch.save(checkpoint, content)
         write_bytes(Path(path), content.getvalue())
 
-    def load_checkpoint(self, path: Any, map_location: Any = None, weights_only: bool | None = None) -> dict[str, Any]:
+    def load_checkpoint(
+        self, path: Any, map_location: Any = None, weights_only: bool | None = None
+    ) -> dict[str, Any]:
         return dict(torch.load(path, map_location="cpu", weights_only=True))
 
     def remove_checkpoint(self, path: Any) -> None:
@@ -35,7 +37,15 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     try:
         checkpoint = AtomicCheckpointIO().load_checkpoint(path)
         version = checkpoint["bpinn"]["format"]
-    except (OSError, RuntimeError, EOFError, LookupError, TypeError, ValueError, pickle.UnpicklingError) as error:
+    except (
+        OSError,
+        RuntimeError,
+        EOFError,
+        LookupError,
+        TypeError,
+        ValueError,
+        pickle.UnpicklingError,
+    ) as error:
         raise InputError(f"{path}: is damaged; delete it to train from the start") from error
     if version != CHECKPOINT_VERSION:
         raise InputError(f"{path}: has checkpoint format {version}, which needs a newer bpinn")

@@ -74,7 +74,9 @@ class Experiment:
                 trainer.fit(self.module, datamodule=self.data, ckpt_path=folder.checkpoint if done else None)
             except ProcessException as error:  # a DDP worker's traceback ends with the cause
                 if stops.received is None:
-                    raise RunError(str(error).strip().splitlines()[-1].removeprefix("bpinn.errors.")) from error
+                    raise RunError(
+                        str(error).strip().splitlines()[-1].removeprefix("bpinn.errors.")
+                    ) from error
             finally:
                 stops.patient = False
                 stops.listen()
@@ -100,7 +102,9 @@ class Experiment:
         batches = self.data.whole_frames("test")
         evaluation = evaluate(self.model, batches, self.run.baselines, self.trainer.precision)
         if isinstance(self.data.source, GaussianField):
-            evaluation.scores["exact_posterior"] = distance_from_posterior(self.model, batches, self.data.source)
+            evaluation.scores["exact_posterior"] = distance_from_posterior(
+                self.model, batches, self.data.source
+            )
         return evaluation
 
     def _pretend(self, batch: Batch) -> Batch:

@@ -82,7 +82,18 @@ def _plain(config: DictConfig) -> dict[str, Any]:
 
 def _with_short_job_names(arguments: list[str]) -> list[str]:
     """Put the overrides together, as argparse needs, and name jobs for the swept keys alone."""
-    takes_value = {"--config-dir", "-cd", "--config-name", "-cn", "--cfg", "-c", "--package", "-p", "--info", "-i"}
+    takes_value = {
+        "--config-dir",
+        "-cd",
+        "--config-name",
+        "-cn",
+        "--cfg",
+        "-c",
+        "--package",
+        "-p",
+        "--info",
+        "-i",
+    }
     overrides, flags = [], []
     for previous, argument in zip(["", *arguments], arguments, strict=False):
         is_flag = argument.startswith("-") or previous in takes_value

@@ -97,14 +97,20 @@ class BPINN(LightningModule):
 
     def configure_optimizers(self) -> Any:
         bf16 = uses_bf16(self.device, self.settings.precision)
-        optimizer = Muon(self.method.parameters(), self.settings.learning_rate, self.settings.weight_decay, bf16)
-        scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: schedule(step, self.settings.steps))
+        optimizer = Muon(
+            self.method.parameters(), self.settings.learning_rate, self.settings.weight_decay, bf16
+        )
+        scheduler = torch.optim.lr_scheduler.LambdaLR(
+            optimizer, lambda step: schedule(step, self.settings.steps)
+        )
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
 
     def on_before_optimizer_step(self, optimizer: Any) -> None:
         # Member by member and head by head, so that clipping does not tie them together.
         for member in self.method.members:
-            torch.nn.utils.clip_grad_norm_([*member.network.parameters(), member.mean_head.weight], 1, foreach=True)
+            torch.nn.utils.clip_grad_norm_(
+                [*member.network.parameters(), member.mean_head.weight], 1, foreach=True
+            )
             if member.scale_head is not None:
                 torch.nn.utils.clip_grad_norm_(member.scale_head.parameters(), 1, foreach=True)
 

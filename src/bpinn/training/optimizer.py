@@ -19,7 +19,9 @@ WARM_UP, COOL_DOWN = 0.03, 0.7  # shares of the run
 
 
 class Muon(torch.optim.Adam):
-    def __init__(self, parameters: Iterable[nn.Parameter], learning_rate: float, decay: float, bf16: bool) -> None:
+    def __init__(
+        self, parameters: Iterable[nn.Parameter], learning_rate: float, decay: float, bf16: bool
+    ) -> None:
         by_shape, others = defaultdict(list), []
         for parameter in parameters:
             hidden = parameter.ndim == 4 and min(parameter.shape[:2]) >= MIN_ORTHOGONAL_SIZE

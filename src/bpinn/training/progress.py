@@ -25,7 +25,11 @@ class Progress(Callback):
         module = cast(BPINN, pl_module)
         hidden = not (module.settings.progress_bar and trainer.is_global_zero)
         self.bar = tqdm(
-            desc="training", total=trainer.max_steps, initial=trainer.global_step, disable=hidden, mininterval=1
+            desc="training",
+            total=trainer.max_steps,
+            initial=trainer.global_step,
+            disable=hidden,
+            mininterval=1,
         )
         self.started = time.perf_counter() - (module.history[-1]["seconds"] if module.history else 0)
 

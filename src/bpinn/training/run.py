@@ -5,7 +5,7 @@ import secrets
 import shlex
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,13 @@ from bpinn.training.interrupts import Interrupted, StopRequests
 from bpinn.training.tracking import provenance, publish, wandb_logger
 
 # These may change when a run resumes, since the weights do not depend on them.
-FREE_SETTINGS = ("logger.", "plugins", "trainer.progress_bar", "trainer.checkpoint_every", "trainer.accelerator")
+FREE_SETTINGS = (
+    "logger.",
+    "plugins",
+    "trainer.progress_bar",
+    "trainer.checkpoint_every",
+    "trainer.accelerator",
+)
 
 
 def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[str, Any]:
@@ -42,7 +48,10 @@ def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[st
             if folder.is_run and folder.record()["status"] == "finished":
                 print(f"{path}: already finished")
                 return folder.metrics()
-            with _recorded(folder, experiment.config, sweep), wandb_logger(experiment.logger, folder) as logger:
+            with (
+                _recorded(folder, experiment.config, sweep),
+                wandb_logger(experiment.logger, folder) as logger,
+            ):
                 experiment.fit(folder, logger, stops)
                 experiment.calibrate()
                 save_model(experiment.model, path / FILE_NAME)
@@ -55,15 +64,19 @@ def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[st
     return metrics
 
 
+def exclusively(path: Path) -> AbstractContextManager[object]:
+    """Lock a folder. The system frees the lock however the process ends."""
+    path.mkdir(parents=True, exist_ok=True)
+    try:
+        return FileLock(path / ".lock").acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"{path}: another process is training in this folder") from None
+
+
 @contextmanager
 def _claimed(folder: RunFolder, config: dict[str, Any]) -> Iterator[None]:
-    """Hold the folder, if no other process does and it holds no other run."""
-    folder.path.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = FileLock(folder.path / ".lock").acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"{folder.path}: another process is training in this folder") from None
-    with lock:
+    """Hold the folder, if it holds no other run."""
+    with exclusively(folder.path):
         if folder.checkpoint.exists() or (folder.path / FILE_NAME).exists():
             old, new = flatten(folder.config()), flatten(config)
             for key in sorted(old.keys() | new.keys()):
@@ -119,6 +132,8 @@ def _write_results(folder: RunFolder, experiment: Experiment, evaluation: Evalua
         write_bytes(folder.path / name, draw_panel(example, experiment.data.source.unit_shown))
     if curves := evaluation.reliability:
         lines = {name: (curves["levels"], curves[name]) for name in ("raw", "calibrated")}
-        write_bytes(folder.path / "reliability.png", reliability_diagram(lines, f"{metrics['intervals']} intervals"))
+        write_bytes(
+            folder.path / "reliability.png", reliability_diagram(lines, f"{metrics['intervals']} intervals")
+        )
     folder.write_history(experiment.module.history)
     write_bytes(folder.path / "metrics.json", json_bytes(metrics))

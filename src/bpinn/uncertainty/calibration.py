@@ -46,7 +46,7 @@ class Calibration:
         return self.quantiles[math.ceil(wanted * GRID - 1e-9)]
 
     def kind(self, level: float) -> str:
-        """"conformal" if the guarantee applies at this level, and otherwise "approximate"."""
+        """ "conformal" if the guarantee applies at this level, and otherwise "approximate"."""
         return "conformal" if self.from_truth and self._correctable(level) else "approximate"
 
     def _corrected(self, level: float) -> float:

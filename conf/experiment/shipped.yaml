@@ -1,0 +1,19 @@
+# @package _global_
+# The recipe of the model inside the package: scripts/ship_model.sh runs it.
+defaults:
+  - override /task: any_camera
+
+data:
+  batch_size: 6
+  crop: 64
+  source:
+    size: 96  # 192 pixels a side with the margin of the widest PSF at scale 4
+    train: 6000
+    validation: 60
+    calibration: 1000
+trainer:
+  steps: 36000
+  learning_rate: 0.002
+  weight_decay: 0.02
+  validate_every: 2000
+  log_every: 200

@@ -1,0 +1,6 @@
+#!/usr/bin/env bash
+# Train the model that ships inside the package, and put it there. Running this again resumes.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+.venv/bin/python train.py experiment=shipped logger=csv out=outputs/shipped
+cp outputs/shipped/model.safetensors src/bpinn/inference/shipped.safetensors

@@ -1,0 +1,46 @@
+"""`bpinn evaluate`: observe sharp frames by simulation, restore them and score the results."""
+
+from argparse import ArgumentParser
+from copy import copy
+from dataclasses import replace
+from pathlib import Path
+
+from bpinn.cli import options
+from bpinn.data.batches import whole_frames
+from bpinn.data.folder import Folder
+from bpinn.errors import check_range
+from bpinn.evaluation.baselines import BASELINES
+from bpinn.evaluation.scoring import evaluate, format_scores
+from bpinn.files.units import INPUT_UNITS
+from bpinn.files.write import json_bytes, write_bytes
+from bpinn.inference.frame_physics import operator_for
+from bpinn.inference.model_file import load_model
+from bpinn.inference.restore import given_physics
+from bpinn.plugins import load_plugins
+
+
+def main(parser: ArgumentParser, arguments: list[str]) -> int:
+    parser.add_argument("folder", metavar="DIR", help="sharp frames, which serve as the truth")
+    parser.add_argument("--unit", choices=INPUT_UNITS, help="the frames' unit, in place of their own")
+    parser.add_argument("--seed", type=int, default=0, help="of the simulated noise")
+    parser.add_argument("--out", type=Path, metavar="FILE.json", help="also write the scores here")
+    options.add_model(parser)
+    given = parser.parse_args(arguments)
+    check_range("--seed", given.seed, 0)
+    load_plugins(given.plugin)
+    model = load_model(given.model)
+    physics = given_physics(given.scale, given.psf_sigma, given.psf, given.noise)
+    physics.check(model)
+    task = copy(model.task)
+    task.variation = None
+    task.camera = replace(
+        task.camera, operator=operator_for(model, physics), noise=given.noise or task.camera.noise
+    )
+    source = Folder(truths=given.folder, unit=given.unit)
+    records = [record for path in source.truths for record in source.read(path, task)]
+    scores = evaluate(model, whole_frames(records, task, (given.seed,)), list(BASELINES)).scores
+    print(f"{len(records)} frame(s) at scale {task.camera.operator.scale}, with noise {task.camera.noise:g}")
+    print(format_scores(scores))
+    if given.out:
+        write_bytes(given.out, json_bytes(scores))
+    return 0

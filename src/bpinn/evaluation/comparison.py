@@ -1,0 +1,88 @@
+"""Runs grouped over their seeds, as one table."""
+
+import csv
+import io
+import json
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bpinn.files.run_folder import RunFolder, flatten
+
+# Settings that do not change a result, and so do not tell two groups apart.
+INCIDENTAL = ("seed", "logger.", "plugins", "baselines", "trainer.progress_bar", "trainer.checkpoint_every")
+#: Titles, and the figures of metrics.json under them.
+COLUMNS = {
+    "PSNR dB": "test.model.psnr_db",
+    "Observation PSNR dB": "test.observation.psnr_db",
+    "Gaussian PSNR dB": "test.gaussian.psnr_db",
+    "TV PSNR dB": "test.tv.psnr_db",
+    "SSIM": "test.model.ssim",
+    "RMSE K": "test.model.rmse_kelvin",
+    "Peak error K": "test.model.peak_error_kelvin",
+    "Raw coverage": "test.uncertainty.raw_coverage",
+    "Coverage": "test.uncertainty.coverage",
+    "Interval score K": "test.uncertainty.interval_score_kelvin",
+    "Validation error dB": "validation_error_db",
+    "Training s": "training_seconds",
+}
+
+
+@dataclass(frozen=True)
+class Group:
+    """Finished runs that differ only in their seed."""
+
+    name: str
+    runs: list[RunFolder]
+    #: For each column, the mean and, with several runs, the standard deviation over them.
+    figures: dict[str, tuple[float, float | None]]
+
+
+def group_runs(runs: Sequence[RunFolder]) -> list[Group]:
+    by_settings: dict[str, list[RunFolder]] = {}
+    for run in runs:
+        config = run.config()
+        settings = {"prior.name": "+".join(config["prior"]) or "none", **flatten(config)}
+        relevant = {key: value for key, value in settings.items() if not key.startswith(INCIDENTAL)}
+        by_settings.setdefault(json.dumps(relevant, sort_keys=True), []).append(run)
+    every = [json.loads(settings) for settings in by_settings]
+    return [
+        Group(_name(settings, every) or members[0].path.name, members, _figures(members))
+        for settings, members in zip(every, by_settings.values(), strict=True)
+    ]
+
+
+def as_csv(groups: Sequence[Group]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(["Settings", "Runs", *(t + end for t in COLUMNS for end in ("", " spread")), "Folders"])
+    for group in groups:
+        numbers = [number for title in COLUMNS for number in group.figures.get(title, (None, None))]
+        folders = " | ".join(str(run.path) for run in group.runs)
+        writer.writerow([_as_text(group.name), len(group.runs), *numbers, _as_text(folders)])
+    return text.getvalue().encode("utf-8", "replace")
+
+
+def _name(settings: dict[str, Any], every: list[dict[str, Any]]) -> str:
+    """What sets a group apart: its choices, and the settings that vary among those that chose alike."""
+    words = []
+    for key, value in settings.items():
+        choice = f"{key.split('.')[0]}.name"
+        peers = [other for other in every if key == choice or other.get(choice) == settings.get(choice)]
+        if any(other.get(key) != value for other in peers):
+            words.append(f"{key.removesuffix('.name')}={str(value)[:60]}")
+    return " ".join(words)
+
+
+def _figures(runs: list[RunFolder]) -> dict[str, tuple[float, float | None]]:
+    metrics, figures = [flatten(run.metrics()) for run in runs], {}
+    for title, key in COLUMNS.items():
+        if values := [run[key] for run in metrics if run.get(key) is not None]:
+            figures[title] = statistics.fmean(values), statistics.stdev(values) if len(values) > 1 else None
+    return figures
+
+
+def _as_text(cell: str) -> str:
+    """Stop a spreadsheet from running a name as a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -1,0 +1,36 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# Set before torch loads. Tests run side by side, and spinning threads would starve each other.
+os.environ.update(OMP_NUM_THREADS="1", WANDB_ERROR_REPORTING="false")
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """Real camera files and scenes, which are not part of the project."""
+    folder = Path(os.environ.get("BPINN_SAMPLES", "no samples"))
+    if not folder.is_dir():
+        pytest.skip("BPINN_SAMPLES does not name a folder of real samples")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def sr_run(tmp_path_factory):
+    from helpers import train
+
+    return train(tmp_path_factory.mktemp("sr") / "run", "task=sr")
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run `bpinn ...` in this process, and return its exit code and all that it printed."""
+    from bpinn.cli.main import main
+
+    def run(*arguments):
+        code = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return code, printed.out + printed.err
+
+    return run

@@ -1,0 +1,67 @@
+import csv
+import shutil
+
+import numpy as np
+import pytest
+import yaml
+from helpers import read_json, train
+
+HOSTILE = '=1+1<img src=x onerror="window.ran=1">$\\oops$'
+
+
+@pytest.fixture(scope="module")
+def sweep(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sweep")
+    for network in ("cnn", "unrolled"):
+        for seed in (0, 1):
+            train(folder / f"{network}{seed}", f"network={network}", f"seed={seed}", "baselines=[tv]")
+    odd = shutil.copytree(folder / "cnn0", folder / HOSTILE)
+    config = yaml.safe_load((odd / "config.yaml").read_text())
+    config["task"]["name"] = HOSTILE
+    (odd / "config.yaml").write_text(yaml.safe_dump(config))
+    (shutil.copytree(folder / "cnn0", folder / "<b>damaged") / "metrics.json").write_text("{")
+    return folder
+
+
+def test_table_holds_mean_and_spread_over_seeds(sweep, cli, tmp_path):
+    assert cli("report", sweep, "--out", tmp_path / "report.html")[0] == 0
+    with (tmp_path / "report.csv").open(encoding="utf-8") as table:
+        rows = {row["Settings"]: row for row in csv.DictReader(table)}
+    psnr = [read_json(sweep / f"unrolled{seed}/metrics.json")["test"]["model"]["psnr_db"] for seed in (0, 1)]
+    row = rows["network=unrolled task=deconv"]
+    assert (float(row["PSNR dB"]), float(row["PSNR dB spread"])) == pytest.approx(
+        (np.mean(psnr), np.std(psnr, ddof=1))
+    )
+    assert float(row["TV PSNR dB"]) > 0
+
+
+def test_a_name_cannot_become_a_formula(sweep, cli, tmp_path):
+    cli("report", sweep / HOSTILE, "--out", tmp_path / "report.html")
+    with (tmp_path / "report.csv").open(encoding="utf-8") as table:
+        assert next(csv.DictReader(table))["Settings"] == "'" + HOSTILE
+
+
+def test_page_in_a_browser(sweep, cli, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("Chromium is not installed")
+    cli("report", sweep, "--out", tmp_path / "report.html")
+    with sync_playwright() as playwright:
+        page, requests = playwright.chromium.launch(executable_path=chromium).new_page(), []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((tmp_path / "report.html").as_uri())
+        assert [url for url in requests if not url.startswith("data:")] == [page.url]
+        assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 100).length") == 7
+        assert page.evaluate("window.ran") is None
+        assert HOSTILE in page.inner_text("tbody")
+        assert "<b>damaged" in page.inner_text("ul")
+        for descending in (False, True):
+            page.get_by_role("button", name="RMSE K").click()
+            column = page.locator("th").all_inner_texts().index("RMSE K") + 1
+            values = [
+                float(text.split()[0]) for text in page.locator(f"td:nth-child({column})").all_inner_texts()
+            ]
+            assert values == sorted(values, reverse=descending)
+            assert values[0] != values[-1]

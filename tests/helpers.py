@@ -1,0 +1,81 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import torch
+from safetensors.torch import load_file
+from scipy import ndimage
+
+from bpinn.data.scenes import synthetic_scene
+
+ROOT = Path(__file__).parents[1]
+SMALL = ("debug=smoke", "logger=csv", "baselines=[]", "trainer.progress_bar=false")
+
+
+def experiment(*overrides):
+    from bpinn.training.experiment import Experiment
+    from bpinn.training.launch import compose
+
+    return Experiment(compose([*SMALL, *overrides]))
+
+
+def train(folder, *overrides):
+    from bpinn.training.launch import compose
+    from bpinn.training.run import run
+
+    run(compose([*SMALL, *overrides]), folder)
+    return folder
+
+
+def train_command(folder, *overrides):
+    return [sys.executable, str(ROOT / "train.py"), *SMALL, f"out='{folder}'", *overrides]
+
+
+def run_process(command, expect=0, **options):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=240, check=False, **options)
+    assert done.returncode == expect, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done.stdout + done.stderr
+
+
+def read_json(path):
+    return json.loads(path.read_text())
+
+
+def weights(folder):
+    return load_file(folder / "model.safetensors")
+
+
+def same_weights(first, second):
+    first, second = weights(first), weights(second)
+    return first.keys() == second.keys() and all(torch.equal(first[key], second[key]) for key in first)
+
+
+def dense(operator, observed_shape):
+    """The operator as a float64 matrix, from its response to each pixel."""
+    shape = operator.scene_shape(observed_shape)
+    pixels = torch.eye(shape[0] * shape[1], dtype=torch.float64).reshape(-1, 1, *shape)
+    return operator(pixels).flatten(1).T.numpy()
+
+
+def scene(size=96, seed=0):
+    """A scene in kelvin with a spread of 4 K, from a stream that no model trains on."""
+    kelvin = synthetic_scene(size, np.random.default_rng((seed, 99, 99))).astype(float)
+    return 300 + 4 * (kelvin - kelvin.mean()) / kelvin.std()
+
+
+def photograph(truth, sigma=1.5, noise=0.1, scale=1, seed=0):
+    """Planck's law at 10 µm, binning, blur and noise, with no project code."""
+    b = 1438.8
+    slope = b / 300**2 * np.exp(b / 300) / np.expm1(b / 300) ** 2
+    signal = (1 / np.expm1(b / truth) / slope).reshape(len(truth) // scale, scale, -1, scale).mean((1, 3))
+    signal = ndimage.gaussian_filter(signal, sigma) + np.random.default_rng(seed).normal(
+        0, noise, signal.shape
+    )
+    return b / np.log1p(1 / (signal * slope))
+
+
+def rmse(first, second):
+    return float(np.sqrt(np.mean((first - second) ** 2)))

@@ -1,0 +1,77 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from helpers import experiment, photograph, scene
+from safetensors import safe_open
+from safetensors.torch import load_file, save_file
+
+from bpinn import InputError, load_model, restore
+from bpinn.inference.model_file import SHIPPED, save_model
+
+
+@pytest.mark.parametrize("uq", ["mc_dropout", "variational", "ensemble", "none"])
+def test_a_saved_model_predicts_the_same(tmp_path, uq):
+    np.savetxt(tmp_path / "psf.txt", [[1, 2, 0], [3, 9, 1]])
+    model = experiment(f"uq={uq}", "task=sr", f"task.operator.blur.psf={tmp_path / 'psf.txt'}").model
+    save_model(model, tmp_path / "model")
+    (tmp_path / "psf.txt").unlink()
+    loaded, observed = load_model(tmp_path / "model"), 60 + torch.randn(1, 1, 12, 14)
+    assert all(map(torch.equal, *(m.predict(m.task.camera, observed) for m in (model, loaded))))
+
+
+def test_a_pickle_is_never_run(tmp_path):
+    class Payload:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "ran",)
+
+    torch.save(Payload(), tmp_path / "model.pt")
+    with pytest.raises(InputError, match=r"model\.pt: is damaged or not a bpinn model"):
+        load_model(tmp_path / "model.pt")
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda header: header.update(format=99), "newer bpinn"),
+        (lambda header: header["settings"]["network"].update(name="os.system"), "is not one of"),
+        (lambda header: header["settings"]["network"].update(_target_="os.system"), "is not a setting"),
+        (lambda header: header["settings"]["network"].update(stages=5), "damaged"),
+    ],
+)
+def test_altered_files_are_refused(tmp_path, change, message):
+    with safe_open(SHIPPED, "pt") as archive:
+        header = json.loads(archive.metadata()["bpinn"])
+    change(header)
+    save_file(load_file(SHIPPED), tmp_path / "model", {"bpinn": json.dumps(header)})
+    with pytest.raises(InputError, match=message):
+        load_model(tmp_path / "model")
+
+
+def test_the_shipped_model_is_small():
+    assert SHIPPED.stat().st_size < 5e6
+
+
+def test_a_run_folder_of_format_1_still_opens_whole(tmp_path, cli):
+    """The fixture was saved by the first release. Never regenerate it: add one for each new format."""
+    import shutil
+
+    from helpers import read_json, weights
+
+    released = Path(__file__).parent / "format_1"
+    run = shutil.copytree(released / "run", tmp_path / "run")
+    model = load_model(run)
+    observed = torch.from_numpy(np.load(released / "observed.npy"))
+    prediction = model.predict(model.task.camera, observed, precision="fp32")
+    np.testing.assert_allclose(
+        torch.cat(prediction[:3]), np.load(released / "predicted.npy"), rtol=1e-3, atol=1e-4
+    )
+    assert restore(photograph(scene(32)), run).std.shape == (64, 64)
+    assert cli("report", run, "--out", tmp_path / "report.html")[0] == 0
+    (run / "run.json").write_text(json.dumps(read_json(run / "run.json") | {"status": "interrupted"}))
+    (run / "model.safetensors").unlink()
+    assert cli("resume", run)[0] == 0
+    torch.testing.assert_close(weights(run), weights(released / "run"))

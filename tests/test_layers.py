@@ -1,0 +1,30 @@
+import re
+
+from helpers import ROOT
+
+LAYERS = [
+    "physics",
+    "files",
+    "data",
+    "networks",
+    "bayes",
+    "uncertainty",
+    "inference",
+    "evaluation",
+    "training",
+    "cli",
+]
+HOMES = {
+    "lightning": {"data", "training"},
+    "hydra": {"training"},
+    "wandb": {"training"},
+    "torch": set(LAYERS) - {"files"},
+}
+
+
+def test_imports_point_one_way():
+    for index, layer in enumerate(LAYERS):
+        for path in (ROOT / "src/bpinn" / layer).glob("*.py"):
+            for package, module in re.findall(r"^\s*(?:from|import) (\w+)\.?(\w*)", path.read_text(), re.M):
+                assert not (package == "bpinn" and module in LAYERS[index + 1 :]), path
+                assert layer in HOMES.get(package, LAYERS), path

@@ -1,0 +1,118 @@
+"""Signals, DDP and launchers, with real processes."""
+
+import signal
+import subprocess
+import time
+
+import pytest
+import torch
+from helpers import read_json, run_process, same_weights, train, train_command
+
+from bpinn.files.run_folder import RunFolder, flatten
+
+LONG = (
+    "trainer.steps=120",
+    "trainer.checkpoint_every=7",
+    "uq=variational",
+    "data.labelled_fraction=0.5",
+    "network.channels=8",
+    "network.blocks=1",
+)
+# Stalls the second checkpoint half way through its write, for the test to kill it there.
+STALL = """
+import pathlib, time
+write = pathlib.Path.write_bytes
+def stall(path, content):
+    if "checkpoint" in path.name and path.with_name("checkpoint.ckpt").exists():
+        write(path, content[:999])
+        path.with_name("stalled").touch()
+        time.sleep(100)
+    return write(path, content)
+pathlib.Path.write_bytes = stall
+"""
+
+
+@pytest.fixture(scope="module")
+def uninterrupted(tmp_path_factory):
+    return train(tmp_path_factory.mktemp("whole"), *LONG)
+
+
+def stop_when(path, command, number):
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+        deadline = time.monotonic() + 200
+        while not path.exists() and process.poll() is None and time.monotonic() < deadline:
+            time.sleep(0.005)
+        process.send_signal(number)
+        printed = process.communicate(timeout=100)[0]
+    assert "Traceback" not in printed, printed
+    return process.returncode, printed
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_stopped_run_resumes_to_the_same_weights(tmp_path, cli, uninterrupted, number):
+    code, printed = stop_when(tmp_path / "checkpoint.ckpt", train_command(tmp_path, *LONG), number)
+    assert code == 128 + number, printed
+    assert f"bpinn resume {tmp_path}" in printed
+    assert torch.load(tmp_path / "checkpoint.ckpt")["global_step"] < 120
+    assert cli("resume", tmp_path)[0] == 0
+    assert same_weights(tmp_path, uninterrupted)
+    assert [row["step"] for row in RunFolder(tmp_path).history()] == list(range(2, 121, 2))
+
+
+def test_kill_9_during_a_checkpoint_write(tmp_path, cli, uninterrupted):
+    (tmp_path / "stall.py").write_text(STALL)
+    run = tmp_path / "run"
+    command = train_command(run, *LONG, f"plugins=[{tmp_path / 'stall.py'}]")
+    assert stop_when(run / "stalled", command, signal.SIGKILL)[0] == -signal.SIGKILL
+    assert list(run.glob(".checkpoint*"))
+    assert cli("resume", run)[0] == 0
+    assert same_weights(run, uninterrupted)
+    assert not list(run.glob(".checkpoint*"))
+
+
+def test_ddp_in_a_sweep_gives_the_gradients_and_metrics_of_one_process(tmp_path):
+    (tmp_path / "keep_gradients.py").write_text(
+        "import torch\n"
+        "from bpinn.training.module import BPINN\n"
+        "from bpinn.bayes import ImagePrior\n"
+        "class Marker(ImagePrior, name='marker'):\n"  # makes the workers import this file
+        "    def energy(self, kelvin): return 0 * kelvin.mean((1, 2, 3))\n"
+        "def keep(self):\n"
+        "    if self.global_step == 0 and self.global_rank == 0:\n"
+        "        torch.save([p.grad for p in self.parameters()], f'{self.trainer.default_root_dir}/gradients.pt')\n"
+        "BPINN.on_after_backward = keep\n"
+    )
+    overrides = [
+        "prior=[tv,weights]",
+        "+prior.marker={}",
+        "data.labelled_fraction=0.5",
+        "data.source.test=3",
+        "trainer.precision=fp32",
+    ]
+    plugin = f"plugins=[{tmp_path / 'keep_gradients.py'}]"
+    run_process(train_command(tmp_path, "-m", "trainer.devices=1,2", "logger=wandb", plugin, *overrides))
+    runs = [tmp_path / f"trainer.devices-{count}" for count in (1, 2)]
+    for alone, shared in zip(*(torch.load(run / "gradients.pt") for run in runs), strict=True):
+        assert (alone - shared).norm() < 2e-3 * alone.norm()
+    alone, shared = (flatten(read_json(run / "metrics.json")["test"]) for run in runs)
+    assert shared == pytest.approx(alone, rel=2e-3, abs=2e-3)
+
+
+def test_a_ddp_run_stops_on_sigterm_and_resumes(tmp_path):
+    command = train_command(tmp_path, *LONG, "trainer=ddp")
+    assert stop_when(tmp_path / "checkpoint.ckpt", command, signal.SIGTERM)[0] == 143
+    run_process(command)
+    assert RunFolder(tmp_path).history()[-1]["step"] == 120
+
+
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+def test_launchers(tmp_path, launcher):
+    run_process(train_command(tmp_path, "-m", f"launcher={launcher}", "uq.rate=0.1,7"), expect=1)
+    assert RunFolder(tmp_path / "uq.rate-0.1").record()["status"] == "finished"
+    assert "uq.rate must be" in RunFolder(tmp_path / "uq.rate-7").record()["error"]
+
+
+def test_the_slurm_config_composes(cli):
+    code, printed = cli("train", "launcher=slurm", "--cfg", "hydra")
+    assert code == 0
+    assert "SlurmLauncher" in printed

@@ -1,0 +1,116 @@
+import json
+import os
+import sys
+
+import optuna
+import pytest
+import yaml
+from helpers import ROOT, SMALL, read_json, run_process, train_command
+
+from bpinn.files.run_folder import RunFolder
+
+
+def offline_run(folder):
+    """The records of a run's W&B file, read with W&B's own protocol."""
+    import struct
+
+    from wandb.proto.wandb_internal_pb2 import Record
+
+    (path,) = folder.glob("wandb/offline-run-*/*.wandb")
+    content, position, pending, records = path.read_bytes(), 7, b"", []
+    while position + 7 <= len(content):  # a LevelDB log: 32 KiB blocks of fragments
+        if (left := -position % 32768) and left < 7:
+            position += left
+        length, kind = struct.unpack_from("<4xHB", content, position)
+        pending += content[position + 7 : position + 7 + length]
+        position += 7 + length
+        if kind in (1, 4):
+            records.append(Record.FromString(pending))
+            pending = b""
+    run = next(record.run for record in records if record.HasField("run"))
+    config = {item.key: json.loads(item.value_json) for item in run.config.update}
+    history = {
+        "/".join(item.nested_key) or item.key: item.value_json for r in records for item in r.history.item
+    }
+    return run, config, history, [r.artifact for r in records if r.HasField("artifact")]
+
+
+def test_each_job_has_its_own_wandb_run(tmp_path):
+    sweep = tmp_path / "my-sweep"
+    run_process(
+        train_command(sweep, "-m", "logger=wandb", "logger.log_model=true", "task=deconv,sr", "prior=tv")
+    )
+    identities = set()
+    for task in ("deconv", "sr"):
+        run, config, history, artifacts = offline_run(sweep / f"task-{task}")
+        identities.add(run.run_id)
+        assert (run.run_group, run.display_name) == ("my-sweep", f"task-{task}")
+        assert (config["task.name"], config["network.stages"], config["prior.names"]) == (task, 2, "tv")
+        assert {"loss/label", "loss/data", "loss/prior_tv", "test/uncertainty/coverage"} <= history.keys()
+        assert {"figure", "reliability"} <= {key.split("/")[0] for key in history}
+        psnr = read_json(sweep / f"task-{task}/metrics.json")["test"]["model"]["psnr_db"]
+        assert float(history["test/model/psnr_db"]) == pytest.approx(psnr)
+        assert [artifact.type for artifact in artifacts] == ["model"]
+    assert len(identities) == 2
+
+
+def test_the_command_of_a_wandb_agent_runs_and_needs_no_key(tmp_path):
+    from wandb.sdk.launch.sweeps.utils import create_sweep_command_args
+
+    sweep = yaml.safe_load((ROOT / "conf/search/wandb_sweep.yaml").read_text())
+    chosen = {
+        key: {"value": spec.get("min") or spec["values"][0]} for key, spec in sweep["parameters"].items()
+    }
+    macros = {"${env}": [], "${interpreter}": [sys.executable], "${program}": [sweep["program"]]}
+    macros["${args_no_hyphens}"] = create_sweep_command_args({"args": chosen})["args_no_hyphens"]
+    command = [word for part in sweep["command"] for word in macros.get(part, [part])]
+    # With no key anywhere, the run falls back to offline and contacts nothing.
+    environment = {"PATH": os.environ["PATH"], "HOME": str(tmp_path), "WANDB_RUN_ID": "fromagent"}
+    environment |= {name: os.environ[name] for name in ("OMP_NUM_THREADS", "WANDB_ERROR_REPORTING")}
+    printed = run_process([*command, "debug=smoke", f"out={tmp_path / 'run'}"], cwd=ROOT, env=environment)
+    assert "logged offline" in printed
+    run, config, history, _ = offline_run(tmp_path / "run")
+    assert run.run_id == "fromagent"
+    assert {key: {"value": config[key]} for key in chosen} == chosen
+    assert sweep["metric"]["name"] in history
+
+
+def test_a_sweep_goes_on_past_a_failure_then_skips_and_resumes(tmp_path, cli):
+    command = ["train", "-m", *SMALL, f"out={tmp_path}", "network=cnn", "network.channels=0,4,8"]
+    assert cli(*command)[0] == 1
+    failed, done, cut_short = (RunFolder(tmp_path / f"network.channels-{n}") for n in (0, 4, 8))
+    assert [run.record()["status"] for run in (failed, done, cut_short)] == ["failed", "finished", "finished"]
+    assert not (done.path / "wandb").exists()
+    cut_short.update_record(status="running")
+    (cut_short.path / "metrics.json").unlink()
+    saved = [run.checkpoint.stat().st_mtime_ns for run in (done, cut_short)]
+    assert cli(*command)[1].count("already finished") == 1
+    assert cut_short.metrics()["test"]
+    assert saved == [run.checkpoint.stat().st_mtime_ns for run in (done, cut_short)]
+
+
+def test_a_study_resumes_and_survives_failed_trials(tmp_path, cli, monkeypatch):
+    from bpinn.training import search
+
+    def study():
+        return optuna.load_study(study_name="bpinn", storage=f"sqlite:///{tmp_path}/study.db").trials
+
+    def ends(error):
+        def run(*_, **__):
+            monkeypatch.undo()
+            raise error
+
+        monkeypatch.setattr(search, "run", run)
+
+    command = ["search", "--out", tmp_path, *SMALL, "--trials"]
+    ends(search.RunError("the loss is not finite"))
+    assert cli(*command, 2)[0] == 0
+    ends(KeyboardInterrupt)
+    assert cli(*command, 3)[0] == 130
+    interrupted = study()[2].params
+    assert cli(*command, 3)[0] == 0
+    assert [trial.state.name for trial in study()] == ["FAIL", "COMPLETE", "COMPLETE"]
+    assert study()[2].params == interrupted != study()[1].params
+    last = RunFolder(tmp_path / "trial-002")
+    assert study()[2].value == last.metrics()["validation_error_db"]
+    assert last.config()["trainer"]["learning_rate"] == interrupted["trainer.learning_rate"]

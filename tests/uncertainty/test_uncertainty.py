@@ -1,0 +1,122 @@
+import weakref
+
+import numpy as np
+import pytest
+import torch
+from helpers import experiment
+from torch import distributions
+
+from bpinn.bayes.priors import PowerOfWeights
+from bpinn.networks import Measurement
+from bpinn.networks.estimator import Estimate
+from bpinn.uncertainty import UQMethod
+from bpinn.uncertainty.calibration import Calibration
+from bpinn.uncertainty.method import accumulate, kernels
+
+OBSERVED = 60 + torch.randn(1, 1, 16, 20, generator=torch.Generator().manual_seed(0))
+
+
+def test_running_moments_match_numpy_and_keep_no_samples():
+    scenes, alive = 300 + torch.randn(40, 5, dtype=torch.float64), []
+
+    def estimates():
+        for scene in scenes:
+            assert sum(reference() is not None for reference in alive) <= 1
+            copy = scene.clone()
+            alive.append(weakref.ref(copy))
+            yield Estimate(copy, torch.ones(5))
+
+    mean, between, learned = accumulate(estimates())
+    np.testing.assert_allclose(mean, scenes.numpy().mean(0))
+    np.testing.assert_allclose(between, scenes.numpy().var(0, ddof=1))
+    np.testing.assert_allclose(learned, distributions.Laplace(0, 1).variance)
+
+
+@pytest.mark.parametrize(
+    ("override", "weights", "measurement", "random"),
+    [
+        ("uq=mc_dropout", True, True, True),
+        ("experiment=paper_deconv", True, False, True),
+        ("uq=variational", True, True, True),
+        ("uq=ensemble", True, True, False),
+        ("uq=heteroscedastic", False, True, False),
+        ("uq=none", False, False, False),
+    ],
+)
+def test_parts_of_the_variance_and_seeding(override, weights, measurement, random):
+    model = experiment(override).model
+    state = torch.get_rng_state()
+    first, again, other = (model.predict(model.task.camera, OBSERVED, seed=seed) for seed in (0, 0, 1))
+    assert torch.equal(state, torch.get_rng_state())
+    assert (bool(first.weight_variance.any()), bool(first.measurement_variance.any())) == (
+        weights,
+        measurement,
+    )
+    assert all(map(torch.equal, first, again))
+    assert torch.equal(first.weight_variance, other.weight_variance) != random
+
+
+def test_shared_dropout_samples_match_separate_passes():
+    model = experiment().model
+    measurement = Measurement(OBSERVED, 0.1, model.task.camera.solver(OBSERVED))
+    with torch.no_grad():
+        torch.manual_seed(0)
+        quick = model.method.moments(measurement, 203)
+        torch.manual_seed(0)
+        plain = UQMethod.moments(model.method, measurement, 203)
+    about_exact_mean = plain.weight_variance * 202 / 203 + (plain.mean - quick.mean) ** 2
+    torch.testing.assert_close(quick.weight_variance, about_exact_mean, rtol=0.01, atol=1e-8)
+    assert ((plain.mean - quick.mean).abs() < 0.35 * plain.weight_variance.sqrt()).all()
+
+
+def test_kl_matches_torch_for_the_default_and_for_a_weight_prior():
+    method = experiment("uq=variational", "uq.initial_std=0.05").model.method
+    member = method.members[0]
+    q = distributions.Normal(torch.cat([w.flatten() for w in kernels(member).values()]), 0.05)
+    for priors, p in (
+        ([], distributions.Normal(0, 0.1)),
+        ([PowerOfWeights(2, 2)], distributions.Normal(0, 0.5)),
+        ([PowerOfWeights(4, 1)], distributions.Laplace(0, 0.25)),
+    ):
+        expected = distributions.kl_divergence(q, p).sum().item()
+        assert method.weight_terms(member, priors)["kl"].item() == pytest.approx(expected, rel=2e-3)
+
+
+def test_ensemble_members_are_independent(tmp_path):
+    from helpers import train, weights
+
+    two, three = (
+        weights(train(tmp_path / str(n), "uq=ensemble", f"uq.members={n}", "trainer.precision=fp32"))
+        for n in (2, 3)
+    )
+    for name in two:
+        torch.testing.assert_close(two[name], three[name], atol=1e-5, rtol=0)
+    assert not torch.equal(two["estimators.0.mean_head.weight"], two["estimators.1.mean_head.weight"])
+
+
+def test_the_scale_head_leaves_the_mean_alone():
+    built = experiment()
+    built.module.terms(built.data.step(0))["scale"].backward()
+    moved = [name for name, weight in built.model.method.named_parameters() if weight.grad is not None]
+    assert moved
+    assert all("scale_head" in name for name in moved)
+
+
+def test_conformal_coverage_holds_when_images_differ():
+    rng = np.random.default_rng(0)
+
+    def images(count):
+        return [np.abs(rng.normal(0, rng.lognormal(0, 0.7), 100)) for _ in range(count)]
+
+    coverage = [
+        np.mean(np.array(images(40)) <= Calibration.fit(images(40), True).multiplier(0.9)) for _ in range(150)
+    ]
+    assert 0.9 <= np.mean(coverage) <= 0.9 + 2 / 41
+
+
+def test_intervals_without_the_guarantee_are_called_approximate():
+    scores = [np.linspace(0, 1, 50)] * 40
+    assert Calibration.fit(scores, True).kind(0.9) == "conformal"
+    assert Calibration.fit(scores, True).kind(0.99) == "approximate"
+    assert Calibration.fit(scores, False).kind(0.9) == "approximate"
+    assert Calibration.fit(scores[:5], True).kind(0.5) == "approximate"
