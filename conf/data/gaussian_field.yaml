@@ -1,11 +1,14 @@
+# @package _global_
+# Scenes from a known Gaussian prior. A run reports its distance from the exact posterior.
 defaults:
-  - synthetic
+  - synthetic@data
   - _self_
   - override /response: identity
 
-source:
-  name: gaussian_field
-  mean_kelvin: 300.0
-  std_kelvin: 2.0
-  correlation_pixels: 6.0
-  slope: 3.0
+data:
+  source:
+    name: gaussian_field
+    mean_kelvin: 300.0
+    std_kelvin: 2.0
+    correlation_pixels: 6.0
+    slope: 3.0

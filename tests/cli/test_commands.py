@@ -111,7 +111,7 @@ def test_bad_input_gets_one_line(tmp_path, cli, arguments, named):
 )
 def test_commands_import_only_what_they_need(command, heavy):
     np.save("a.npy", OBSERVED)
-    code = f"import sys; from bpinn.cli.main import main; main(['{command}', 'a.npy', '--out', 'b.tif']); print(*sys.modules)"
-    loaded = set(run_process([sys.executable, "-c", code]).split())
+    code = "import sys; from bpinn.cli.main import main; main(); print(*sys.modules)"
+    loaded = set(run_process([sys.executable, "-c", code, command, "a.npy", "--out", "b.tif"]).split())
     assert "tifffile" in loaded
     assert not loaded & set(heavy.split())

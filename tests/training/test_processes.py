@@ -79,7 +79,8 @@ def test_ddp_in_a_sweep_gives_the_gradients_and_metrics_of_one_process(tmp_path)
         "    def energy(self, kelvin): return 0 * kelvin.mean((1, 2, 3))\n"
         "def keep(self):\n"
         "    if self.global_step == 0 and self.global_rank == 0:\n"
-        "        torch.save([p.grad for p in self.parameters()], f'{self.trainer.default_root_dir}/gradients.pt')\n"
+        "        path = f'{self.trainer.default_root_dir}/gradients.pt'\n"
+        "        torch.save([p.grad for p in self.parameters()], path)\n"
         "BPINN.on_after_backward = keep\n"
     )
     overrides = [

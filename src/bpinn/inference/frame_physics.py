@@ -166,5 +166,6 @@ def _outside(what: str, value: float, trained: list[float], unit: str) -> list[s
     if 0.99 * trained[0] <= value <= 1.01 * trained[1]:
         return []
     return [
-        f"{what}, {value:.3g} {unit}, is outside the {trained[0]:g} to {trained[1]:g} that the model was trained for"
+        f"{what}, {value:.3g} {unit}, is outside the {trained[0]:g} to {trained[1]:g} "
+        "that the model was trained for"
     ]

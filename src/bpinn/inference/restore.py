@@ -188,15 +188,18 @@ def _misfits(frame: Frame, residual: np.ndarray) -> list[str]:
     warnings, ratio = [], float(np.sqrt(np.mean(np.square(residual))))
     if ratio > RESIDUAL_RANGE[1]:
         warnings.append(
-            f"the physics does not fit: the residual is {ratio:.1f} times the noise, so the PSF is too wide or the noise too low"
+            f"the physics does not fit: the residual is {ratio:.1f} times the noise, "
+            "so the PSF is too wide or the noise too low"
         )
     elif ratio < RESIDUAL_RANGE[0]:
         warnings.append(
-            f"the physics does not fit: the residual is only {ratio:.2f} times the noise, so the noise is set too high"
+            f"the physics does not fit: the residual is only {ratio:.2f} times the noise, "
+            "so the noise is set too high"
         )
     coldest, hottest = np.nanmin(frame.values), np.nanmax(frame.values)
     if frame.unit != "counts" and not USUAL_KELVIN[0] <= coldest <= hottest <= USUAL_KELVIN[1]:
         warnings.append(
-            f"the frame spans {coldest:.0f} to {hottest:.0f} K, beyond the synthetic training scenes; check its unit"
+            f"the frame spans {coldest:.0f} to {hottest:.0f} K, "
+            "beyond the synthetic training scenes; check its unit"
         )
     return warnings

@@ -25,6 +25,10 @@ from bpinn.registry import check_type
 MAX_NAME = 120
 
 
+class _PastHydra(BaseException):
+    """Carries an error out of a single run, so that Hydra adds no message of its own."""
+
+
 def launch(arguments: Sequence[str]) -> None:
     """Do what `python train.py ARGUMENTS` asks."""
     earlier = sys.argv
@@ -33,6 +37,8 @@ def launch(arguments: Sequence[str]) -> None:
         with _hydra_errors():
             sys.argv = [earlier[0], *_with_short_job_names(list(arguments))]
             hydra.main(config_path="pkg://bpinn.conf", config_name="config", version_base="1.3")(_job)()
+    except _PastHydra as carrier:
+        raise carrier.args[0] from carrier.args[0].__cause__
     finally:
         sys.argv = earlier
 
@@ -69,7 +75,7 @@ def _job(config: DictConfig) -> None:
         with suppress(OSError):
             path.rmdir()  # Hydra made it, and it is still empty if a setting was refused
         if not in_sweep:
-            raise
+            raise _PastHydra(error) from error
         print(f"error: {path.name}: {explain(error)}", file=sys.stderr)
         raise RunError(f"not every job finished; the first to fail was {path}") from error
 

@@ -1,0 +1,130 @@
+"""Train every model of docs/results.md and fill in its tables. Finished runs are reused."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from common import ROOT, cells, known_physics, score_model, sharp_frames, short, train, write_table
+from protocol import CASES
+
+TASKS = ("deconv", "sr")
+REAL = ("gain", "border gain", "worst gain", "coverage", "edge coverage", "worst coverage", "interval ratio")
+ACCURACY = ("psnr_db", "ssim", "rmse_kelvin", "peak_error_kelvin")
+DOUBT = (
+    "raw_coverage",
+    "coverage",
+    "edge_coverage",
+    "hot_spot_coverage",
+    "interval_score_kelvin",
+    "nll",
+    "sparsification_error",
+)
+STUDY_STEPS = 800
+
+
+class Results:
+    """Each public method makes the table or tables of one section."""
+
+    def __init__(self, runs: Path, page: Path, scenes: list[np.ndarray]) -> None:
+        self.runs, self.page, self.scenes = runs, page, scenes
+
+    def defaults(self) -> None:
+        real, synthetic = [], []
+        for loss in ("supervised", "unsupervised"):
+            for task in TASKS:
+                folder = self.runs / f"{task}-{loss}"
+                run = train(folder, f"task={task}", f"loss={loss}")
+                cost = f"{run['training_seconds']:.0f}", f"{run['seconds']:.0f}", f"{run['gigabytes']:.1f}"
+                real.append([task, loss, *cells(score_model(folder, self.scenes, task), *REAL), *cost])
+                shown = (
+                    {"observation": "observation", "gaussian": "Gaussian prior", "tv": "TV"}
+                    if loss == "supervised"
+                    else {}
+                )
+                for key, name in (shown | {"model": f"bpinn, {loss}"}).items():
+                    synthetic.append([task, name, *cells(run["test"][key], *ACCURACY)])
+        write_table(self.page, "real", ["task", "loss", *REAL, "training s", "whole run s", "GB"], real)
+        write_table(
+            self.page, "synthetic", ["task", "method", *ACCURACY], sorted(synthetic, key=lambda row: row[0])
+        )
+
+    def shipped(self) -> None:
+        rows = [
+            [case, source, *cells(score_model(None, self.scenes, case, **physics), *REAL)]
+            for case in CASES
+            for source, physics in (
+                ("given", known_physics(case)),
+                ("estimated", {"scale": CASES[case].scale}),
+            )
+        ]
+        write_table(self.page, "shipped", ["case", "physics", *REAL], rows)
+
+    def uq(self) -> None:
+        rows = []
+        for method in ("mc_dropout", "variational", "ensemble", "heteroscedastic"):
+            scores = self._study(f"uq={method}")["test"]
+            rows.append([method, *cells(scores["model"], "psnr_db"), *cells(scores["uncertainty"], *DOUBT)])
+        write_table(self.page, "uq", ["uq", "psnr_db", *DOUBT], rows)
+
+    def exact(self) -> None:
+        keys = ("mean_gap_db", "mean_distance_kelvin", "std_ratio", "std_error")
+        runs = {task: self._study("data=gaussian_field", f"task={task}") for task in TASKS}
+        write_table(
+            self.page,
+            "exact",
+            ["task", *keys],
+            [[t, *cells(r["test"]["exact_posterior"], *keys)] for t, r in runs.items()],
+        )
+
+    def paper(self) -> None:
+        rows = []
+        for name, case, overrides in (
+            ("paper_deconv", "deconv", ["experiment=paper_deconv"]),
+            ("paper_sr", "sr", ["experiment=paper_sr"]),
+            (
+                "unsupervised_paper",
+                "deconv",
+                ["loss=unsupervised_paper", "network=cnn", "prior=sparse_weights", "trainer.steps=800"],
+            ),
+        ):
+            scores = train(self.runs / name, *overrides, "baselines=[]", "logger=csv")["test"]
+            gain = scores["model"]["psnr_db"] - scores["observation"]["psnr_db"]
+            real = cells(score_model(self.runs / name, self.scenes, case), "gain", "coverage")
+            rows.append(
+                [f"`{' '.join(overrides)}`", f"{gain:.2f}", *cells(scores["uncertainty"], *DOUBT[:2]), *real]
+            )
+        write_table(self.page, "paper", ["overrides", "gain", *DOUBT[:2], "real gain", "real coverage"], rows)
+
+    def labels(self) -> None:
+        rows = []
+        for count in (8, 80, 800):
+            few = [f"data.source.train={count}"] if count < 800 else ["uq=mc_dropout"]
+            runs = [self._study(*few, "loss.physics=false"), self._study(*few)]
+            runs += [self._study(f"data.labelled_fraction={count / 800}")] if count < 800 else []
+            rows.append([count, *[f"{run['test']['model']['psnr_db']:.2f}" for run in runs], ""][:4])
+        write_table(
+            self.page,
+            "labels",
+            ["labels", "labels alone", "with the data term", "and the unlabelled scenes"],
+            rows,
+        )
+
+    def _study(self, *overrides: str) -> dict:
+        return train(self.runs / "_".join(overrides).replace("=", "-"), *short(STUDY_STEPS), *overrides)
+
+
+def main() -> None:
+    sections = [name for name in vars(Results) if not name.startswith("_")]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scenes", type=Path, help="a folder of sharp real frames; default: synthetic ones")
+    parser.add_argument("--runs", type=Path, default=ROOT / "outputs/results")
+    parser.add_argument("--page", type=Path, default=ROOT / "outputs/results.md", help="the page to fill in")
+    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
+    options = parser.parse_args()
+    results = Results(options.runs, options.page, sharp_frames(options.scenes))
+    for section in options.only:
+        getattr(results, section)()
+
+
+if __name__ == "__main__":
+    main()

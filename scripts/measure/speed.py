@@ -1,0 +1,137 @@
+"""Start-up, scaling and throughput. Run it on an idle machine."""
+
+import argparse
+import sys
+import tempfile
+import time
+from collections import Counter
+from functools import partial
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import protocol
+import torch
+from common import BPINN, ROOT, cost_of, median_seconds, write_table
+from torch.utils.flop_counter import FlopCounterMode
+
+import bpinn
+from bpinn.data.scenes import synthetic_scene
+from bpinn.files.run_folder import RunFolder
+from bpinn.networks.precision import uses_bf16
+from bpinn.training.experiment import Experiment
+from bpinn.training.interrupts import StopRequests
+from bpinn.training.launch import compose
+from bpinn.training.optimizer import Muon
+
+Rows = list[tuple[str, str]]
+
+
+def frame(rows: int, columns: int) -> np.ndarray:
+    tile = protocol.degrade([synthetic_scene(656, np.random.default_rng(0))], protocol.CASES["deconv"])[1][0]
+    return np.pad(tile, ((0, rows), (0, columns)), "symmetric")[:rows, :columns].astype(np.float32)
+
+
+def start_up(file: Path, scratch: Path) -> Rows:
+    commands = {
+        "import": [sys.executable, "-c", "import torch"],
+        "restore": [BPINN, "restore", file, "--out", scratch, "--overwrite"],
+        "convert": [BPINN, "convert", file, "--out", scratch / "converted.tif", "--overwrite"],
+    }
+    times = np.median([[cost_of(*command)["seconds"] for command in commands.values()] for _ in range(7)], 0)
+    rows, columns = bpinn.read_frames(file)[0].values.shape
+    return [
+        ('`python -c "import torch"`', f"{times[0]:.2f} s"),
+        (
+            f"Cold `bpinn restore` of a {columns}×{rows} file",
+            f"{times[1]:.2f} s, {times[1] / times[0]:.2f}× that",
+        ),
+        ("Cold `bpinn convert` of it", f"{times[2]:.2f} s"),
+    ]
+
+
+def large_frames(scratch: Path) -> Rows:
+    rows = []
+    for shape in ((1000, 1300), (3162, 4112)):
+        np.save(scratch / "large.npy", frame(*shape))
+        cost = cost_of(BPINN, "restore", scratch / "large.npy", "--out", scratch, "--overwrite")
+        rows.append(
+            (
+                f"`bpinn restore` of {np.prod(shape) / 1e6:.1f} megapixels",
+                "{seconds:.1f} s, {gigabytes:.2f} GB".format(**cost),
+            )
+        )
+    return rows
+
+
+def training(scratch: Path) -> Rows:
+    """Real runs through Lightning, with a stopwatch round the optimiser's step and its closure."""
+    rows, step, spent = [], Muon.step, Counter()
+
+    def timed_step(optimizer: Muon, closure: object = None) -> object:
+        started = time.perf_counter()
+        loss = step(optimizer, closure)
+        spent["inside"] += time.perf_counter() - started
+        return loss
+
+    for scenes in (800, 8000):
+        experiment = Experiment(
+            compose([f"data.source.train={scenes}", "trainer.steps=250", "trainer.progress_bar=false"])
+        )
+        started = time.perf_counter()
+        count = sum(map(len, experiment.data.records.values()))
+        generating, stops = time.perf_counter() - started, StopRequests()
+        spent.clear()
+        with patch.object(Muon, "step", timed_step), stops.listening():
+            experiment.fit(RunFolder(scratch / str(scenes)), None, stops)
+        total = experiment.module.history[-1]["seconds"]
+        rows += [
+            (f"Generating {scenes} training scenes and {count - scenes} others", f"{generating:.1f} s"),
+            (
+                f"A training step with {scenes} scenes",
+                f"{1000 * total / 250:.0f} ms, {1 - spent['inside'] / total:.1%} outside "
+                "forward, backward and optimiser",
+            ),
+        ]
+    return rows
+
+
+def throughput() -> Rows:
+    dtype = torch.bfloat16 if uses_bf16(torch.device("cpu")) else torch.float32
+    squares = [torch.randn(size, size).to(dtype) for size in (1024, 2048)]
+    peak = max(2 * len(m) ** 3 / median_seconds(partial(torch.mm, m, m)) for m in squares)
+    network = bpinn.load_model().method.members[0].network
+    features = (
+        torch.randn(1, network.channels, 256, 320).to(dtype).contiguous(memory_format=torch.channels_last)
+    )
+    kernel = network.bodies[0][0].expand.weight.detach().to(dtype)
+    seconds = median_seconds(lambda: torch.nn.functional.conv2d(features, kernel, padding=1), 31)
+    restore = partial(bpinn.restore, frame(512, 640), psf_sigma=1.5, noise=0.1)
+    with FlopCounterMode(display=False) as counter:
+        restore()
+    rates = {
+        "One hidden convolution of a 640×512 frame": 2 * kernel.numel() * 256 * 320 / seconds,
+        "A whole warm restoration of that frame": counter.get_total_flops() / median_seconds(restore),
+    }
+    rows = [(f"Matrix-multiply peak, {str(dtype).removeprefix('torch.')}", f"{peak / 1e9:.0f} GFLOP/s")]
+    return rows + [
+        (name, f"{rate / 1e9:.0f} GFLOP/s, {rate / peak:.0%} of the peak") for name, rate in rates.items()
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--file", type=Path, help="a camera file; default: a synthetic frame")
+    parser.add_argument(
+        "--page", type=Path, default=ROOT / "outputs/benchmark.md", help="the page to fill in"
+    )
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        np.save(scratch / "frame.npy", frame(240, 320))
+        rows = start_up(options.file or scratch / "frame.npy", scratch) + large_frames(scratch)
+        write_table(options.page, "speed", ["measure", "figure"], rows + throughput() + training(scratch))
+
+
+if __name__ == "__main__":
+    main()

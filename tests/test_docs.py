@@ -1,0 +1,58 @@
+import re
+import shlex
+import sys
+
+import numpy as np
+import pytest
+from helpers import ROOT, photograph, run_process, scene, train
+
+BPINN = [sys.executable, "-c", "import sys; from bpinn.cli.main import main; sys.exit(main())"]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
+
+
+@pytest.fixture
+def examples(tmp_path):
+    """The files that docs/extending.md lists."""
+    listed = re.findall(r"^`(\S+)`:\n\n```\w+\n(.*?)```", (ROOT / "docs/extending.md").read_text(), re.S | re.M)
+    assert len(listed) == 6
+    for name, content in listed:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(content)
+    return tmp_path
+
+
+def test_own_components_train_and_load_only_with_their_code(examples):
+    np.save(examples / "frame.npy", photograph(scene(40)))
+    for line in blocks("docs/extending.md", "sh")[0].splitlines():
+        run_process([*BPINN, *shlex.split(line)[1:]], cwd=examples)
+    assert (examples / "restored/frame_upper.tif").exists()
+    assert b"my_operator" not in (examples / "ghost_run/model.safetensors").read_bytes()
+    refusal = run_process([*BPINN, "restore", "frame.npy", "--model", "ghost_run"], expect=1, cwd=examples)
+    assert "'ghost' is not one of" in refusal
+
+
+@pytest.mark.parametrize("network", ["cnn", "unet", "unrolled"])
+def test_a_forward_map_alone_trains_with_every_network(examples, network):
+    from bpinn import restore
+
+    exec((examples / "my_operator.py").read_text(), {"__name__": "my_operator"})
+    run = train(examples / "run", f"network={network}", "+task.operator.ghost.strength=0.1")
+    assert np.isfinite(restore(photograph(scene(40)), run).upper).all()
+
+
+def test_the_python_example(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("docs/restoring.md", "python")[0], {})
+    assert capsys.readouterr().out.startswith("(240, 320) C 0.")
+    assert (tmp_path / "restored/array_mean.tif").exists()
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+            if anchor:
+                assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower(), (page, anchor)
