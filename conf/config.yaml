@@ -12,6 +12,7 @@ defaults:
   - launcher: null
   - experiment: null
   - debug: null
+  - optional debug/sizes: ${debug}_${data}
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 

@@ -16,7 +16,9 @@ def blocks(page, language):
 @pytest.fixture
 def examples(tmp_path):
     """The files that docs/extending.md lists."""
-    listed = re.findall(r"^`(\S+)`:\n\n```\w+\n(.*?)```", (ROOT / "docs/extending.md").read_text(), re.S | re.M)
+    listed = re.findall(
+        r"^`(\S+)`:\n\n```\w+\n(.*?)```", (ROOT / "docs/extending.md").read_text(), re.S | re.M
+    )
     assert len(listed) == 6
     for name, content in listed:
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
@@ -55,4 +57,7 @@ def test_links_lead_somewhere():
         for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
             if anchor:
-                assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower(), (page, anchor)
+                assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower(), (
+                    page,
+                    anchor,
+                )

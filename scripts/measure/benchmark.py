@@ -1,6 +1,7 @@
 """bpinn beside deepinv and scikit-image: the same scenes, operator and cores, one after the other."""
 
 import argparse
+import os
 import pickle
 import subprocess
 import sys
@@ -27,6 +28,8 @@ from bpinn.training.experiment import Experiment
 from bpinn.training.launch import compose
 
 PEERS = ("torch==2.14.1", "torchvision==0.29.1", "deepinv==0.5.0", "scikit-image==0.26.0")
+# What bpinn asks of glibc for itself.
+ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": str(256 * 2**20), "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20)}
 FIGURES = ("gain", "border gain", "coverage", "interval score")
 LADDER = (200, 400, 600, 800, 1200, 1600, 2400)  # steps of bpinn's ever longer runs
 VALIDATION_SCENES = 8
@@ -55,7 +58,11 @@ def run_peers(
         content["validation"] = protocol.degrade(scenes["validation"][:VALIDATION_SCENES], case)
         problem.write_bytes(pickle.dumps(content))
         python = peer_environment(options.peers)
-        subprocess.run([python, Path(__file__).with_name("peers.py"), problem, results], check=True)
+        subprocess.run(
+            [python, Path(__file__).with_name("peers.py"), problem, results],
+            env=os.environ | ALLOCATOR,
+            check=True,
+        )
     return pickle.loads(results.read_bytes())
 
 

@@ -56,6 +56,7 @@ class Camera(deepinv.physics.LinearPhysics):
         energy = sum(signal.diff(dim=d).square().mean((2, 3), keepdim=True) for d in (2, 3))
         self.contrast = energy.sqrt() + case.noise
         self.y, self.level = (signal - self.offset) / self.contrast, case.noise / self.contrast
+        self.variance = self.level**2
         radius = len(profile(case.sigma)) // 2
         padded = functional.pad(self.y, (radius,) * 4, "replicate")
         self.start = functional.interpolate(padded, scale_factor=case.scale, mode="bilinear")
@@ -68,7 +69,7 @@ class Camera(deepinv.physics.LinearPhysics):
         return self.down.T @ y @ self.across
 
     def prox_l2(self, z: Tensor, y: Tensor, gamma: Tensor | float, **_: object) -> Tensor:
-        weight = self.level**2 / (abs(gamma) + 1e-4) + 1e-6
+        weight = self.variance / (abs(gamma) + 1e-4) + 1e-6
         modes = self.u.T @ (y - self.A(z)) @ self.v / (self.eigenvalues + weight)
         return z + self.A_adjoint(self.u @ modes @ self.v.T)
 
@@ -114,7 +115,7 @@ def train_unfolded(case: protocol.Case, scenes: np.ndarray, seconds: float, sett
     model = deepinv.optim.HQS(
         deepinv.optim.L2(),
         deepinv.optim.PnP(denoiser),
-        stepsize=[3.0 * case.scale**2] * 4,
+        stepsize=[1.0] * 4,
         sigma_denoiser=[2.0] * 4,
         max_iter=4,
         custom_init=start,
@@ -123,7 +124,8 @@ def train_unfolded(case: protocol.Case, scenes: np.ndarray, seconds: float, sett
     )
 
     def restore(camera: Camera) -> Tensor:
-        denoiser.level = camera.level
+        # The steps start from the weight that bpinn's own do, which beats the noise variance.
+        denoiser.level, camera.variance = camera.level, 0.22 * camera.level**1.6 / camera.area
         return camera.frame(model(camera.y, camera))
 
     optimizer, matrix = torch.optim.Adam(model.parameters(), fused=True), axis(case, CROP // case.scale)[0]
@@ -231,14 +233,14 @@ def main() -> None:
     )
     lucy = {
         n: partial(classical, case, partial(restoration.richardson_lucy, num_iter=n))
-        for n in (5, 10, 20, 40, 80)
+        for n in (10, 20, 40, 80, 160)
     }
     record("scikit-image Richardson–Lucy", *best(lucy))
-    record("deepinv TV", *best({w: partial(total_variation, case, w) for w in (0.1, 0.25, 0.5, 1, 2)}))
+    record("deepinv TV", *best({w: partial(total_variation, case, w) for w in (0.25, 0.5, 1, 2, 4)}))
     chains = {
         (w, z): partial(langevin, case, w, z)
-        for w in (0.5, 1.5, 4)
-        for z in (0.5, 0.7, 1, 1.3, 1.645, 2.3, 3.3)
+        for w in (0.4, 1, 2.5)
+        for z in (1, 1.645, 2.3, 3.3, 4.5, 6, 8, 12)
     }
     record("deepinv ULA", *best(chains, "interval score", -1))
     seconds = problem["seconds"]

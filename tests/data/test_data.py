@@ -44,17 +44,12 @@ def test_observations_follow_the_stated_physics(task, sigma, scale):
 
 @pytest.mark.parametrize("task", ["deconv", "sr", "any_camera"])
 def test_augmented_labels_stay_aligned_with_their_observations(task):
-    data = experiment(f"task={task}", "data.source.size=64").data
+    data = experiment(f"task={task}", "data.source.size=128", "data.crop=120").data
     for index in range(6):
         (batch,) = data.step(index).batches[0]
-        inner = (
-            batch.camera.expose(batch.camera.response.signal(batch.label))
-            if batch.label.shape[-1] > 2 * batch.camera.operator.margin
-            else None
-        )
-        if inner is not None:
-            cut = (batch.observed.shape[-1] - inner.shape[-1]) // 2
-            assert (batch.observed[..., cut:-cut, cut:-cut] - inner).std() < 1.3 * batch.camera.noise
+        inner = batch.camera.expose(batch.camera.response.signal(batch.label))
+        cut = (batch.observed.shape[-1] - inner.shape[-1]) // 2
+        assert (batch.observed[..., cut:-cut, cut:-cut] - inner).std() < 1.3 * batch.camera.noise
 
 
 def test_label_noise_has_the_given_variance_and_spares_the_test_set():
@@ -85,7 +80,7 @@ def folders(tmp_path):
 def train_on_folder(path, *overrides):
     from bpinn.training.run import run
 
-    small = ["data=folder", "task=sr", "logger=csv", "trainer.steps=3", "baselines=[gaussian]"]
+    small = ["data=folder", "task=sr", "logger=csv", "debug=smoke", "baselines=[gaussian]"]
     run(compose([*small, *overrides]), path)
     return read_json(path / "metrics.json")
 

@@ -45,12 +45,17 @@ def test_any_mixture_of_layouts(read, seed):
     assert frame.unit == unit[-1]
 
 
-@pytest.mark.parametrize("mark", ["", "nan", "N/A", "---", "-9999", ">150"])
+@pytest.mark.parametrize("mark", ["", "nan", "N/A", "---", "#DIV/0!", "-9999", ">150"])
 @pytest.mark.parametrize("place", [(0, 0), (4, 5), (8, 11)])
 def test_missing_values(read, mark, place):
     cells = CELSIUS.astype(str)
     cells[place] = mark
     assert np.argwhere(np.isnan(read(lines(cells, cell="{}"))[0].values)).tolist() == [list(place)]
+
+
+def test_lines_padded_with_another_separator(read):
+    rows = [line.replace(".", ",") + ",," for line in lines(separator=";")]
+    np.testing.assert_allclose(read(rows)[0].values, CELSIUS + 273.15, atol=1e-4)
 
 
 def test_frames_one_after_another(read):
@@ -72,6 +77,7 @@ def changed(row, text):
         (changed(4, "a remark")[:-1], "broken between rows 4 and 6"),
         ([line.replace(".", ",") for line in lines(CELSIUS / 20 + 20)], "decimal marks"),
         ([f"{i // 20},{i % 20},21.5" for i in range(400)], "list in 3 column"),
+        ([line + "x" for line in lines()], "line 1, cell 12"),
         (["in °C", "in °F", *lines()], "several units"),
         (["Dear reader,", "no numbers here"], "no matrix"),
     ],

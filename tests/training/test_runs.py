@@ -117,6 +117,21 @@ def test_bad_settings_fail_before_any_work(tmp_path, cli, override, named):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.parametrize("loss", ["unsupervised", "unsupervised_paper"])
+@pytest.mark.parametrize("override", ["task=any_camera", "data.labelled_fraction=0.5"])
+def test_options_that_need_labels_say_so(loss, override):
+    with pytest.raises(InputError, match="label"):
+        experiment(f"loss={loss}", override)
+
+
+def test_a_fine_tuning_run_resumes_without_its_starting_model(tmp_path, cli):
+    start = train(tmp_path / "start", "network=cnn")
+    tuned = RunFolder(train(tmp_path / "tuned", f"init={start}"))
+    (start / "model.safetensors").unlink()
+    tuned.update_record(status="interrupted")
+    assert cli("resume", tuned.path)[0] == 0
+
+
 def test_a_folder_keeps_its_run(sr_run):
     with pytest.raises(InputError, match="seed=0, not 1"):
         train(sr_run, "task=sr", "seed=1")

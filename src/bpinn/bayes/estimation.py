@@ -104,4 +104,4 @@ def _band_transfer(psf: np.ndarray, spectrum: Spectrum) -> np.ndarray:
     size = 256
     gain = np.abs(np.fft.fft2(psf, (size, size))) ** 2
     rows, columns = (np.rint(f * size).astype(int) for f in (spectrum.down, spectrum.across))
-    return spectrum.average(gain[rows, columns] + gain[-rows, columns]) / 2
+    return np.asarray(spectrum.average(gain[rows, columns] + gain[-rows, columns]) / 2)

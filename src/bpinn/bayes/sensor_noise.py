@@ -59,7 +59,7 @@ def column_stripes(image: np.ndarray, noise: float) -> np.ndarray | None:
     rows, columns = image.shape
     if min(rows, columns) < 32:
         return None
-    sample = image[:: max(rows // 1024, 1)]
+    sample = image[:: max(rows // 256, 1)]
     padded = np.pad(sample, ((0, 0), (2, 2)), "reflect")
     detail = sample - sliding_window_view(padded, 5, 1) @ (np.array([1, 4, 6, 4, 1], np.float32) / 16)
     # A stripe runs the whole height of the frame, as few things in a scene do.

@@ -61,6 +61,8 @@ class ThermalData(LightningDataModule):
         self.source.check(task)
         if labels and not self.source.has_labels:
             raise InputError("loss: observations alone need loss=unsupervised, or data.source.truths")
+        if not labels and settings.labelled_fraction < 1:
+            raise InputError("data.labelled_fraction needs loss=supervised, which also uses the other images")
         self.settings, self.task, self.seed, self.members = settings, task, seed, members
         self.uses_labels, self.uses_observations = labels, observations
         if task.variation and observations and (not labels or settings.labelled_fraction < 1):

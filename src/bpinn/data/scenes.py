@@ -45,7 +45,7 @@ def synthetic_scene(size: int, rng: np.random.Generator) -> np.ndarray:
     kelvin = _as_photographed(spread_kelvin * pattern, rng)
     coldest, hottest = KELVIN_RANGE
     ambient = max(rng.uniform(260, 315), coldest - kelvin.min())
-    return np.minimum(ambient + kelvin, hottest).astype(np.float32)
+    return np.asarray(np.minimum(ambient + kelvin, hottest), np.float32)
 
 
 def _layer(
@@ -74,7 +74,7 @@ def _layer(
 def _foliage(size: int, rng: np.random.Generator) -> np.ndarray:
     """Ragged patches, as of leaves against the sky."""
     field = _texture(size, rng, slope=rng.uniform(2.0, 3.2))
-    return rng.normal(0, 0.6) * np.tanh(rng.uniform(1, 5) * (field - rng.uniform(0, 1.5)))
+    return np.asarray(rng.normal(0, 0.6) * np.tanh(rng.uniform(1, 5) * (field - rng.uniform(0, 1.5))))
 
 
 def _hot_spots(size: int, rng: np.random.Generator) -> np.ndarray:
@@ -106,7 +106,7 @@ def _texture(size: int, rng: np.random.Generator, slope: float) -> np.ndarray:
     stretch = np.float32(np.exp(rng.normal(0, 0.5)))
     amplitude = (rows * stretch + columns / stretch + np.float32(1e-4)) ** np.float32(-slope / 4)
     field = fft.idctn(amplitude * rng.standard_normal((size, size), np.float32))
-    return (field - field.mean()) / field.std()
+    return np.asarray((field - field.mean()) / field.std())
 
 
 @lru_cache(maxsize=4)
@@ -117,4 +117,4 @@ def _squared_frequencies(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _shuffled(field: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Reuse a field under another orientation and sign, which is cheaper than drawing one."""
-    return rng.choice([-1, 1]).item() * np.rot90(field, int(rng.integers(1, 4)))
+    return np.asarray(rng.choice([-1, 1]).item() * np.rot90(field, int(rng.integers(1, 4))))

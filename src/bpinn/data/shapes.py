@@ -37,13 +37,13 @@ def draw_outlines(rng: np.random.Generator, size: int, length: float, heading: f
     aligned = rng.random() < 0.7
     angle = heading + rng.integers(2) * np.pi / 2 if aligned else rng.uniform(0, 2 * np.pi)
     cos, sin = math.cos(angle), math.sin(angle)
-    return outlines @ np.array([[cos, sin], [-sin, cos]]) + rng.uniform(0, size, 2)
+    return np.asarray(outlines @ np.array([[cos, sin], [-sin, cos]]) + rng.uniform(0, size, 2))
 
 
 def _blob(rng: np.random.Generator) -> np.ndarray:
     phases = rng.uniform(0, 2 * np.pi, HARMONICS.shape)
     ripple = rng.normal(0, 0.35, HARMONICS.shape) / HARMONICS * np.cos(HARMONICS * ANGLES + phases)
-    return (CIRCLE * np.exp(ripple.sum(0))[:, None])[None]
+    return np.asarray((CIRCLE * np.exp(ripple.sum(0))[:, None])[None])
 
 
 def _arc(rng: np.random.Generator, length: float) -> np.ndarray:
@@ -67,4 +67,4 @@ def _grid(rng: np.random.Generator, length: float, width: float) -> np.ndarray:
     counts = np.array([rng.integers(2, 9), rng.choice([1, 1, 2, 3, 5])])
     pitch = np.maximum(np.array([length, width]) * 1.5 / counts, 3)
     centres = (np.indices(tuple(counts)).reshape(2, -1).T - counts / 2) * pitch
-    return centres[:, None] + SQUARE * pitch * rng.uniform(0.25, 0.9, 2)
+    return np.asarray(centres[:, None] + SQUARE * pitch * rng.uniform(0.25, 0.9, 2))

@@ -49,10 +49,8 @@ def evaluate(
         ]
         if batch.label is not None:
             images = {"truth": batch.label, **images}
-            camera.operator.cpu()  # the baselines run where the images are
             signals = {"observation": baselines.observation(camera, batch.observed)}
             signals |= {name: baselines.BASELINES[name](camera, batch.observed) for name in baseline_names}
-            camera.operator.to(model.device)
             for name, signal in (signals | {"model": prediction.mean}).items():
                 rows[name] += map(metrics.accuracy, to_kelvin(signal)[:, 0], batch.label[:, 0])
             if model.calibration:

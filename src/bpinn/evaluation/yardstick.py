@@ -20,18 +20,18 @@ def distance_from_posterior(model: Model, batches: Sequence[Batch], field: Gauss
     for batch in batches:
         assert batch.label is not None
         prediction = model.predict(camera, batch.observed)
-        observed = batch.observed.to(model.device, torch.float64)
+        observed = batch.observed.double()
         power = field.spectrum(camera.operator.scene_shape(observed.shape[-2:]))
         posterior = GaussianPosterior(
             camera.operator, observed, camera.noise**2, field.mean_kelvin, power, tolerance=1e-5
         )
-        exact_mean = camera.operator.frame_of(posterior.mean()).cpu()
+        exact_mean = camera.operator.frame_of(posterior.mean())
         ours, best = (per_image((mean - batch.label) ** 2) for mean in (prediction.mean, exact_mean))
         gaps.append(10 * (ours / best).log10())
         distances.append(per_image((prediction.mean - exact_mean) ** 2).sqrt())
         if model.calibration:
             if exact_std is None:
-                exact_std = camera.operator.frame_of(posterior.variance(PROBE_SPACING)).sqrt().cpu()
+                exact_std = camera.operator.frame_of(posterior.variance(PROBE_SPACING)).sqrt()
             ratios.append(model.calibration.rms * prediction.raw_std() / exact_std)
     figures = {"mean_gap_db": torch.cat(gaps), "mean_distance_kelvin": torch.cat(distances)}
     if ratios:

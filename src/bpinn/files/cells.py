@@ -14,7 +14,7 @@ NUMBER = re.compile(
     re.IGNORECASE,
 )
 # Besides the usual words for no data, "<-20" and ">150" mark values outside the camera's range.
-NO_DATA = re.compile(r"[+-]?(nan|inf\w*)|#?n/?a|#\w+!|null|none|-+|\?+|\*+|[<>].*\d.*", re.IGNORECASE)
+NO_DATA = re.compile(r"[+-]?(nan|inf\w*)|#?n/?a|#[\w/]+[!?]|null|none|-+|\?+|\*+|[<>].*\d.*", re.IGNORECASE)
 DECLARED_UNIT = re.compile(
     r"(?<![\d ]) ?(?:°|\bdeg(?:rees?)?[ ._]?) ?([CFK])\b|[\[(]([CFK])[\])]"
     r"|(?:units?|einheit|unité|unidad|\bin)[\s:=]+([CFK])\b(?!:)"
@@ -45,11 +45,11 @@ class Row:
 
 
 def is_number(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell.strip()))
+    return bool(NUMBER.fullmatch(_trimmed(cell)))
 
 
 def parse_row(line: int, cells: list[str]) -> Row:
-    cells = [cell.strip() for cell in cells]
+    cells = [_trimmed(cell) for cell in cells]
     row = Row(line, np.full(len(cells), np.nan), np.array([not cell for cell in cells], bool), {}, set())
     # A comma is a decimal mark, unless it groups thousands in a row that has decimal points.
     has_points = any("." in cell and "," not in cell and is_number(cell) for cell in cells[:50])
@@ -80,6 +80,11 @@ def only_unit(units: set[str]) -> str | None:
     if len(units) > 1:
         raise InputError(f"names several units ({', '.join(sorted(units))}); choose with --unit")
     return next(iter(units), None)
+
+
+def _trimmed(cell: str) -> str:
+    """A spreadsheet that saves a table with another separator pads each line with its own."""
+    return cell.rstrip(" \t,;").lstrip()
 
 
 def _number(digits: str, has_points: bool) -> float | None:

@@ -10,7 +10,7 @@ _START_OF_SCAN = 0xDA
 
 def read_segments(content: bytes) -> dict[int, list[bytes]]:
     """Return the payloads before the picture itself, by marker."""
-    segments = defaultdict(list)
+    segments: dict[int, list[bytes]] = defaultdict(list)
     position = 2
     while position + 4 <= len(content) and content[position] == 0xFF:
         marker = content[position + 1]

@@ -103,7 +103,9 @@ def _values(block: list[Row], width: int) -> np.ndarray:
     values = np.stack([row.values[:last] for row in block])
     unmeasured = np.stack([row.blank[:last] for row in block])
     for index, row in enumerate(block):
-        unmeasured[index, list(row.labels)] = True
+        # Row labels come first. Further on, a label with digits is a number that failed to parse.
+        words = [at for at, label in row.labels.items() if at == 0 or not any(map(str.isdigit, label))]
+        unmeasured[index, words] = True
     measured = np.flatnonzero(~unmeasured.all(0))
     first, last = measured[0], measured[-1] + 1
     if last - first > 2 and (_is_index(values[:, first]) or _is_index(values[::-1, first])):

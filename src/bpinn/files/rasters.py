@@ -1,10 +1,11 @@
 """Ordinary image and array files: TIFF, PNG, JPEG, BMP and .npy."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import tifffile
-from PIL import BmpImagePlugin, JpegImagePlugin, PngImagePlugin
+from PIL import BmpImagePlugin, Image, JpegImagePlugin, PngImagePlugin
 
 from bpinn.errors import InputError
 from bpinn.files.frame import Reading
@@ -17,7 +18,7 @@ PALETTE_ADVICE = (
     "a 16-bit or float TIFF, or a CSV of temperatures from the camera's software"
 )
 # Opened by class, since Image.open applies a pixel limit of its own that is below ours.
-_DECODERS = {
+_DECODERS: dict[str, Callable[[Path], Image.Image]] = {
     "png": PngImagePlugin.PngImageFile,
     "jpeg": JpegImagePlugin.JpegImageFile,
     "bmp": BmpImagePlugin.BmpImageFile,

@@ -55,7 +55,9 @@ def frames_of_array(array: ArrayLike, unit: str | None) -> list[Frame]:
     """Treat an array as if it came from a .npy file. Masked values are missing pixels."""
     with blame("the array: "):
         values = (
-            array.astype(float).filled(np.nan) if isinstance(array, np.ma.MaskedArray) else np.asarray(array)
+            np.ma.filled(array.astype(float), np.nan)
+            if isinstance(array, np.ma.MaskedArray)
+            else np.asarray(array)
         )
         return _frames(rasters.read_array(values), unit, [])
 

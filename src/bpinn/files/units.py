@@ -16,13 +16,13 @@ _LINES = {"K": (1, 0), "C": (1, -273.15), "F": (1.8, -459.67), "cK": (100, 0), "
 
 def to_kelvin(values: np.ndarray, unit: str) -> np.ndarray:
     per_kelvin, at_zero = _LINES[unit]
-    return (values - at_zero) / per_kelvin
+    return np.asarray((values - at_zero) / per_kelvin)
 
 
 def from_kelvin(kelvin: np.ndarray, unit: str, difference: bool = False) -> np.ndarray:
     """Convert temperatures or, with `difference`, spreads such as a standard deviation."""
     per_kelvin, at_zero = _LINES[unit]
-    return kelvin * per_kelvin + (0 if difference else at_zero)
+    return np.asarray(kelvin * per_kelvin + (0 if difference else at_zero))
 
 
 def guess_unit(values: np.ndarray) -> str:

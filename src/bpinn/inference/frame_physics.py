@@ -109,7 +109,7 @@ def choose_physics(model: Model, given: GivenPhysics, frame: Frame, signal: np.n
         "noise_unit": "counts" if counts else "K",
         "noise_source": noise_source,
     }
-    camera = Camera(operator_for(model, given).to(model.device), response, noise)
+    camera = Camera(operator_for(model, given), response, noise)
     return ChosenPhysics(camera, description, _beyond_training(model, description, signal.shape))
 
 

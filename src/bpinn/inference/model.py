@@ -10,6 +10,7 @@ from torch import Tensor
 from bpinn.inference.tiling import spans
 from bpinn.networks import Measurement, Network
 from bpinn.networks.measurement import contrast_of
+from bpinn.networks.memory import keep_freed_memory
 from bpinn.networks.precision import autocast
 from bpinn.physics.camera import Camera, Task
 from bpinn.uncertainty import UQMethod
@@ -43,6 +44,7 @@ class Model:
     @staticmethod
     def build(settings: dict[str, Any]) -> "Model":
         """An untrained model, from the `task`, `network` and `uq` sections of a config."""
+        keep_freed_memory()
         settings = {section: settings[section] for section in ("task", "network", "uq")}
         task, method = Task.build(settings["task"]), UQMethod.build("uq", settings["uq"])
         method.attach(lambda: Network.build("network", settings["network"]))
@@ -57,7 +59,6 @@ class Model:
 
     def to(self, device: torch.device) -> "Model":
         self.method.to(device)
-        self.task.camera.operator.to(device)
         return self
 
     @torch.no_grad()

@@ -114,7 +114,8 @@ class Restorer:
         first = frames[0]
         with blame(f"{name}: "):
             unit = output_unit(first.unit, self.out_unit)
-            check_pixels([len(frames), *(size * (self.given.scale or 1) for size in first.values.shape)])
+            scale = self.given.scale or self.model.task.camera.operator.scale
+            check_pixels([len(frames), *(size * scale for size in first.values.shape)])
             signal = self._signal(first)
             physics = choose_physics(self.model, self.given, first, signal)
             notes: dict[str, list[str]] = {"assumptions": [], "warnings": physics.warnings}
@@ -141,6 +142,8 @@ class Restorer:
         for key in list(pages[0]):
             kelvin = pages[0].pop(key) if len(pages) == 1 else np.stack([page.pop(key) for page in pages])
             images[key] = from_kelvin(kelvin, unit, difference=key.endswith("std"))
+        parts = [key for key in images if key.endswith("_std")]
+        record["mean_std"] = {key.removesuffix("_std"): float(images[key].mean()) for key in parts}
         result = Restoration(unit, record, **images)
         if folder is not None:
             save_results(result, panel, folder, stem)

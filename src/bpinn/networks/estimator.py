@@ -26,7 +26,8 @@ class Estimator(nn.Module):
 
     def forward(self, measurement: Measurement, kept: Tensor | None = None) -> Estimate:
         """`kept` multiplies the channels of the features that the mean head reads."""
-        return self.finish(measurement, *self.network(measurement), kept)
+        scene, features = self.network(measurement)
+        return self.finish(measurement, scene, features, kept)
 
     def finish(
         self, measurement: Measurement, scene: Tensor, features: Tensor, kept: Tensor | None = None

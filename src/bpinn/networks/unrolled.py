@@ -48,5 +48,5 @@ class Unrolled(Network, name="unrolled"):
         level, by_noise, by_blur = self.weight_law[stage]
         area = measurement.solver.operator.scale**2
         blur = math.log(measurement.solver.sharpness * area) + 2.5  # about 0 for a typical lens
-        exponent = 3 * level - 1.5 + (1.6 + 1.5 * by_noise) * measurement.noise.log() + by_blur * blur
+        exponent: Tensor = 3 * level - 1.5 + (1.6 + 1.5 * by_noise) * measurement.noise.log() + by_blur * blur
         return (exponent.exp() + MIN_WEIGHT) / area

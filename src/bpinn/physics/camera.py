@@ -50,7 +50,7 @@ class Variation:
     other_psf_share: float = 0.0
 
     def __post_init__(self) -> None:
-        for scale in self.scales or [None]:
+        for scale in self.scales or [0]:
             check_choice("scales", scale, (1, 2, 3, 4))
         for name, bounds in (("psf_sigma", self.psf_sigma), ("noise_kelvin", self.noise_kelvin)):
             numbers = len(bounds) == 2 and all(type(bound) in (int, float) for bound in bounds)
@@ -86,7 +86,9 @@ class Task:
         check_positive("noise_kelvin", noise_kelvin)
         self.name = name
         steps = Operator.build_each("operator", operator).values()
-        self.camera = Camera(Chain(*steps), Response.build("response", response), noise_kelvin)
+        self.camera = Camera(
+            Chain(*steps).requires_grad_(False), Response.build("response", response), noise_kelvin
+        )
         self.variation = None if vary is None else construct(Variation, "vary", vary)
         if self.variation and (list(operator) != ["blur"] or not self.camera.operator.margin):
             raise InputError(

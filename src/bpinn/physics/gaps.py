@@ -2,7 +2,8 @@
 
 import numpy as np
 
-SMOOTHING_STEPS = 60
+SMOOTHED_DEPTH, SMOOTHING_STEPS = 8, 100
+DOWN, ACROSS, LAPLACIAN = np.array([0, -1, 1, 0, 0]), np.array([0, 0, 0, -1, 1]), np.array([-4.0, 1, 1, 1, 1])
 
 
 def fill_gaps(image: np.ndarray) -> np.ndarray:
@@ -10,24 +11,20 @@ def fill_gaps(image: np.ndarray) -> np.ndarray:
     missing = np.isnan(image)
     if not missing.any():
         return image
-    from scipy import ndimage  # slow to import, and most frames have no gaps
-    from scipy.sparse import linalg
+    from scipy import ndimage, sparse  # slow to import, and most frames have no gaps
 
     nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
     filled: np.ndarray = image[tuple(nearest)]
     del nearest
-    level = filled.mean()
-
-    def bending(values: np.ndarray) -> np.ndarray:
-        return np.asarray(ndimage.laplace(ndimage.laplace(values))[missing])
-
-    def in_gaps(values: np.ndarray) -> np.ndarray:
-        spread = np.zeros_like(filled)
-        spread[missing] = values
-        return bending(spread)
-
-    system = linalg.LinearOperator((int(missing.sum()),) * 2, in_gaps, dtype=filled.dtype)
-    filled[missing] += linalg.cg(system, -bending(filled - level), rtol=1e-3, maxiter=SMOOTHING_STEPS)[0]
+    # Near the rim of each gap, minimise the squared Laplacian. Deeper in, the nearest value stays.
+    free = missing & ndimage.maximum_filter(~missing, 2 * SMOOTHED_DEPTH + 1)
+    rows, columns = np.nonzero(ndimage.binary_dilation(free))
+    stencil = np.ravel_multi_index((rows[:, None] + DOWN, columns[:, None] + ACROSS), image.shape, "clip")
+    entries = np.tile(LAPLACIAN, len(rows)), stencil.ravel(), np.arange(0, stencil.size + 1, len(LAPLACIAN))
+    bending = sparse.csr_array(entries, (len(rows), image.size))[:, np.flatnonzero(free)]
+    filled[free] -= sparse.linalg.lsqr(
+        bending, filled.ravel()[stencil] @ LAPLACIAN, iter_lim=SMOOTHING_STEPS
+    )[0]
     return filled
 
 

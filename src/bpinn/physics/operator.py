@@ -35,8 +35,7 @@ class Operator(nn.Module, Component):
     @cached_property
     def geometry(self) -> tuple[int, int]:
         """(scale, margin), found by watching the size of the output."""
-        device = next(self.buffers(), torch.empty(0)).device
-        small, large = (self(torch.zeros(1, 1, n, n, device=device)).shape for n in (120, 240))
+        small, large = (self(torch.zeros(1, 1, n, n)).shape for n in (120, 240))
         scale = 120 // max(large[-1] - small[-1], 1)
         border = 120 - scale * small[-1]
         if small[-1] != small[-2] or 240 - scale * large[-1] != border or border % 2 or border < 0:

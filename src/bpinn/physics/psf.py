@@ -25,7 +25,7 @@ def airy(first_zero: float) -> np.ndarray:
 
     def intensity(distance: np.ndarray) -> np.ndarray:
         phase = np.maximum(3.8317059702 * distance / first_zero, 1e-9)
-        return (2 * torch.special.bessel_j1(torch.from_numpy(phase)).numpy() / phase) ** 2
+        return np.asarray((2 * torch.special.bessel_j1(torch.from_numpy(phase)).numpy() / phase) ** 2)
 
     reach = 3.4772 * first_zero
     return _integrated(lambda distance: intensity(distance) * (distance <= reach), reach)

@@ -1,5 +1,6 @@
 """The regularised least-squares step, for one operator on one size of frame."""
 
+from copy import deepcopy
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -19,7 +20,8 @@ class Solver:
     tolerance, max_steps = 1e-3, 60
 
     def __init__(self, operator: Operator, shape: Shape, device: torch.device) -> None:
-        self.operator = operator
+        # Operators live on the CPU, where batches are made. Other devices get a copy.
+        self.operator = operator if device.type == "cpu" else deepcopy(operator).to(device)
         with torch.no_grad():
             #: What the sensor receives from a scene of ones.
             self.flat = self.forward(torch.ones(1, 1, *operator.scene_shape(shape), device=device))

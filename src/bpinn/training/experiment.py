@@ -9,8 +9,8 @@ from typing import Any
 
 import torch
 from lightning import Trainer
+from lightning.fabric.plugins.environments.lightning import LightningEnvironment
 from lightning.pytorch.loggers import Logger
-from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.strategies import DDPStrategy
 from torch.multiprocessing.spawn import ProcessException
 
@@ -43,7 +43,8 @@ class Experiment:
         config: The config with its files read in: a PSF, and the network of an `init` model.
     """
 
-    def __init__(self, config: dict[str, Any]) -> None:
+    def __init__(self, config: dict[str, Any], saved: dict[str, Any] | None = None) -> None:
+        """`saved` is the config of a run that has a checkpoint, and so no longer needs its `init`."""
         self.config = config = deepcopy(config)
         self.run = construct(RunSettings, "", config)
         self.trainer = construct(TrainerSettings, "trainer", config["trainer"])
@@ -56,7 +57,7 @@ class Experiment:
         for key in ("truths", "observations"):  # so that a run resumes from any directory
             if isinstance(data.source.get(key), str):
                 data.source[key] = str(Path(data.source[key]).absolute())
-        self.model = self._initial_model()
+        self.model = self._initial_model(saved)
         self.loss = Loss.build("loss", config["loss"])
         priors = Prior.build_each("prior", config["prior"])
         self.module = BPINN(self.model, self.loss, priors, self.trainer, self.run.seed)
@@ -111,14 +112,14 @@ class Experiment:
         restored = self.model.predict(batch.camera, batch.observed, precision=self.trainer.precision).mean
         return pretend_batch(batch, restored)
 
-    def _initial_model(self) -> Model:
+    def _initial_model(self, saved: dict[str, Any] | None) -> Model:
         start = None
         if self.run.init is not None:
-            with blame("init: "):
-                start = load_model(None if self.run.init == "shipped" else self.run.init)
-            self.config |= {section: start.settings[section] for section in ("network", "uq")}
-            if self.run.init != "shipped":
-                self.config["init"] = str(Path(self.run.init).absolute())
+            if saved is None:
+                with blame("init: "):
+                    start = load_model(None if self.run.init == "shipped" else self.run.init)
+                saved = start.settings
+            self.config |= {section: saved[section] for section in ("network", "uq")}
         torch.manual_seed(self.run.seed)
         model = Model.build(self.config)
         if start is not None:

@@ -81,7 +81,8 @@ def _job(config: DictConfig) -> None:
 
 
 def _plain(config: DictConfig) -> dict[str, Any]:
-    settings = cast(dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+    with _hydra_errors():
+        settings = cast(dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
     del settings["out"]  # a run's folder may be moved
     return settings
 
@@ -100,7 +101,8 @@ def _with_short_job_names(arguments: list[str]) -> list[str]:
         "--info",
         "-i",
     }
-    overrides, flags = [], []
+    overrides: list[str] = []
+    flags: list[str] = []
     for previous, argument in zip(["", *arguments], arguments, strict=False):
         is_flag = argument.startswith("-") or previous in takes_value
         (flags if is_flag else overrides).append(argument)

@@ -37,7 +37,7 @@ class BPINN(LightningModule):
         self, model: Model, loss: Loss, priors: dict[str, Prior], settings: TrainerSettings, seed: int
     ) -> None:
         super().__init__()
-        self.method, self.operator = model.method, model.task.camera.operator.requires_grad_(False)
+        self.method = model.method
         self.loss, self.settings, self.seed = loss, settings, seed
         self.image_priors = {name: p for name, p in priors.items() if isinstance(p, ImagePrior)}
         self.weight_priors = [prior for prior in priors.values() if isinstance(prior, WeightPrior)]

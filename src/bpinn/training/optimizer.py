@@ -22,7 +22,8 @@ class Muon(torch.optim.Adam):
     def __init__(
         self, parameters: Iterable[nn.Parameter], learning_rate: float, decay: float, bf16: bool
     ) -> None:
-        by_shape, others = defaultdict(list), []
+        by_shape: dict[torch.Size, list[nn.Parameter]] = defaultdict(list)
+        others: list[nn.Parameter] = []
         for parameter in parameters:
             hidden = parameter.ndim == 4 and min(parameter.shape[:2]) >= MIN_ORTHOGONAL_SIZE
             (by_shape[parameter.shape] if hidden else others).append(parameter)

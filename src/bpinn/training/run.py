@@ -38,7 +38,7 @@ def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[st
     folder, stops = RunFolder(path), StopRequests()
     with stops.listening():
         try:
-            experiment = Experiment(config)
+            experiment = Experiment(config, folder.config() if folder.checkpoint.exists() else None)
         except InputError as error:
             if sweep and not folder.checkpoint.exists():  # a sweep's report lists every job
                 folder.write_config(config)

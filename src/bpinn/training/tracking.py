@@ -14,10 +14,12 @@ from urllib.parse import urlparse
 
 from lightning.pytorch.loggers import WandbLogger
 
+from bpinn.errors import RunError, explain
 from bpinn.files.run_folder import RunFolder, flatten
 from bpinn.inference.model_file import FILE_NAME
 from bpinn.training.settings import LoggerSettings
 
+CHECKOUT = Path(__file__).parents[3]  # if bpinn runs from one; otherwise the working directory counts
 PACKAGES = ("bpinn", "torch", "lightning", "hydra-core", "torchmetrics", "wandb", "numpy", "scipy", "pillow")
 
 
@@ -33,25 +35,28 @@ def wandb_logger(settings: LoggerSettings, folder: RunFolder) -> Iterator[WandbL
     if settings.mode == "online" and not online:
         print("warning: no W&B key (run `wandb login`), so this run is logged offline", file=sys.stderr)
     record, config = folder.record(), folder.config()
-    run = wandb.init(
-        project=settings.project,
-        entity=settings.entity,
-        group=settings.group or record["sweep"],
-        name=folder.path.name,
-        id=record["id"],
-        resume="allow" if online else None,
-        mode="online" if online else "offline",
-        dir=folder.path,
-        config=flatten(config) | {"prior.names": "+".join(config["prior"]) or "none"},
-        settings=wandb.Settings(console="off", silent=not online),
-    )
-    run.define_metric("*", step_metric="trainer/global_step")
-    exit_code = 1
     try:
-        yield WandbLogger(experiment=run, log_model=False)
-        exit_code = 0
-    finally:
-        run.finish(exit_code)
+        run = wandb.init(
+            project=settings.project,
+            entity=settings.entity,
+            group=settings.group or record["sweep"],
+            name=folder.path.name,
+            id=record["id"],
+            resume="allow" if online else None,
+            mode="online" if online else "offline",
+            dir=folder.path,
+            config=flatten(config) | {"prior.names": "+".join(config["prior"]) or "none"},
+            settings=wandb.Settings(console="off", silent=not online),
+        )
+        run.define_metric("*", step_metric="trainer/global_step")
+        exit_code = 1
+        try:
+            yield WandbLogger(experiment=run, log_model=False)
+            exit_code = 0
+        finally:
+            run.finish(exit_code)
+    except wandb.Error as error:
+        raise RunError(f"W&B failed ({explain(error)}); logger=csv runs without it") from error
 
 
 def publish(logger: WandbLogger, settings: LoggerSettings, folder: RunFolder) -> None:
@@ -71,7 +76,12 @@ def provenance() -> dict[str, Any]:
     with suppress(OSError, subprocess.SubprocessError):
         command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
         commit = subprocess.run(
-            command, capture_output=True, text=True, timeout=10, check=True
+            command,
+            cwd=CHECKOUT if (CHECKOUT / ".git").exists() else None,
+            capture_output=True,
+            text=True,
+            timeout=10,
+            check=True,
         ).stdout.strip()
     return {"versions": versions, "git_commit": commit}
 
