@@ -15,7 +15,7 @@ from bpinn.files.units import INPUT_UNITS
 from bpinn.files.write import json_bytes, write_bytes
 from bpinn.inference.frame_physics import operator_for
 from bpinn.inference.model_file import load_model
-from bpinn.inference.restore import given_physics
+from bpinn.inference.restorer import given_physics
 from bpinn.plugins import load_plugins
 
 

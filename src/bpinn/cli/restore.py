@@ -11,7 +11,7 @@ from bpinn.files.batch import choose_stems, list_inputs
 from bpinn.files.read import read_frames
 from bpinn.inference.intervals import DEFAULT_LEVEL
 from bpinn.inference.model import DEFAULT_SAMPLES
-from bpinn.inference.restore import Restorer, given_physics
+from bpinn.inference.restorer import Restorer, given_physics
 from bpinn.plugins import load_plugins
 
 

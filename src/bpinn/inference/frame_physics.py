@@ -12,6 +12,7 @@ from bpinn.bayes.estimation import MIN_SIZE, TYPICAL_SIGMA, estimate_physics
 from bpinn.bayes.sensor_noise import noise_in_calm_patches
 from bpinn.errors import InputError, blame, check_choice, check_positive, check_range
 from bpinn.files.frame import Frame
+from bpinn.inference.cautions import beyond_training
 from bpinn.inference.model import Model
 from bpinn.physics import Chain, Identity, Operator, Planck, Response
 from bpinn.physics.camera import Camera
@@ -110,22 +111,7 @@ def choose_physics(model: Model, given: GivenPhysics, frame: Frame, signal: np.n
         "noise_source": noise_source,
     }
     camera = Camera(operator_for(model, given), response, noise)
-    return ChosenPhysics(camera, description, _beyond_training(model, description, signal.shape))
-
-
-def _beyond_training(model: Model, physics: dict[str, Any], shape: tuple[int, ...]) -> list[str]:
-    variation, warnings = model.task.variation, []
-    if min(shape) < MIN_SIZE and "estimated" in (physics["psf_source"], physics["noise_source"]):
-        warnings.append("the frame is too small to show its blur and noise; give them yourself")
-    if variation:
-        warnings += _outside("the PSF's sigma", physics["psf_sigma"], variation.psf_sigma, "pixels")
-        if physics["noise_unit"] == "K":
-            warnings += _outside("the noise", physics["noise"], variation.noise_kelvin, "K")
-    elif physics["operator"] != model.settings["task"]["operator"]:
-        warnings.append("the model was trained for another PSF")
-    elif not np.isclose(physics["noise"], model.task.camera.noise, rtol=0.2):
-        warnings.append(f"the model was trained for a noise of {model.task.camera.noise:g}")
-    return warnings
+    return ChosenPhysics(camera, description, beyond_training(model, description, signal.shape))
 
 
 def _estimate_noise(frame: Frame, signal: np.ndarray, given: GivenPhysics, scale: int) -> tuple[float, float]:
@@ -160,12 +146,3 @@ def _steps(model: Model, given: GivenPhysics) -> dict[str, Any]:
 def _built(steps: str) -> Operator:
     """Frames with the same physics share an operator, and so its eigendecompositions."""
     return Chain(*Operator.build_each("operator", json.loads(steps)).values())
-
-
-def _outside(what: str, value: float, trained: list[float], unit: str) -> list[str]:
-    if 0.99 * trained[0] <= value <= 1.01 * trained[1]:
-        return []
-    return [
-        f"{what}, {value:.3g} {unit}, is outside the {trained[0]:g} to {trained[1]:g} "
-        "that the model was trained for"
-    ]
