@@ -3,4 +3,5 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 .venv/bin/python train.py experiment=shipped logger=csv out=outputs/shipped
-cp outputs/shipped/model.safetensors src/bpinn/inference/shipped.safetensors
+.venv/bin/python train.py experiment=shipped_polish logger=csv out=outputs/shipped_polish
+cp outputs/shipped_polish/model.safetensors src/bpinn/inference/shipped.safetensors

@@ -1,7 +1,7 @@
 # @package _global_
 # Scenes from a known Gaussian prior. A run reports its distance from the exact posterior.
 defaults:
-  - synthetic@data
+  - _generated@data
   - _self_
   - override /response: identity
 

@@ -1,12 +1,7 @@
 defaults:
-  - _batches
+  - _generated
   - _self_
 
 source:
   name: synthetic
-  size: 128
-  train: 800
-  test: 200
-  # Further scenes, apart from the 1000 above.
-  validation: 24
-  calibration: 200
+  grain_kelvin: [0.035, 0.25]  # of the sharp scenes themselves, drawn for each scene

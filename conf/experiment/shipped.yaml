@@ -1,5 +1,5 @@
 # @package _global_
-# The recipe of the model inside the package: scripts/ship_model.sh runs it.
+# The first half of the recipe of the model inside the package. scripts/ship_model.sh runs both.
 defaults:
   - override /task: any_camera
 
@@ -8,6 +8,7 @@ data:
   crop: 64
   source:
     size: 96  # 192 pixels a side with the margin of the widest PSF at scale 4
+    grain_kelvin: [0.015, 0.22]
     train: 6000
     validation: 60
     calibration: 1000

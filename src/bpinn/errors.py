@@ -1,7 +1,7 @@
 """Errors that need no traceback, and the checks that raise them."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -38,6 +38,12 @@ def check_range(name: str, value: float, low: float, high: float = math.inf) -> 
 def check_positive(name: str, value: float) -> None:
     if not (math.isfinite(value) and value > 0):
         raise InputError(f"{name} must be above 0, not {value:g}")
+
+
+def check_bounds(name: str, bounds: Sequence[float]) -> None:
+    numbers = len(bounds) == 2 and all(type(bound) in (int, float) for bound in bounds)
+    if not (numbers and 0 < bounds[0] <= bounds[1] < math.inf):
+        raise InputError(f"{name} must be [low, high] and above 0, not {bounds}")
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:

@@ -18,6 +18,16 @@ def test_blur_and_noise_are_read_from_the_frame(sigma, noise):
     assert np.median(found, 0)[1] == pytest.approx(noise, rel=0.04)
 
 
+def test_an_error_in_the_blur_is_carried_to_the_pixels():
+    import torch
+
+    from bpinn.bayes.estimation import variance_from_blur_error
+
+    restored, truth = (ndimage.gaussian_filter(scene(64), variance**0.5) for variance in (4.2, 4))
+    predicted = variance_from_blur_error(torch.from_numpy(restored)[None], 0.2)[0].numpy() ** 0.5
+    assert np.linalg.norm(predicted - np.abs(restored - truth)) < 0.1 * np.linalg.norm(predicted)
+
+
 def test_edges_and_clipping_are_not_taken_for_noise():
     image = np.kron(np.random.default_rng(1).normal(0, 30, (8, 8)), np.ones((24, 24))) + 0.1 * WHITE
     assert noise_in_calm_patches(image.clip(-10)) == pytest.approx((0.1, 0.1), rel=0.1)

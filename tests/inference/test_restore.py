@@ -37,6 +37,9 @@ def test_physics_is_estimated_when_not_given():
     physics = result.record["physics"]
     assert (physics["psf_source"], physics["noise_source"]) == ("estimated", "estimated")
     assert (physics["psf_sigma"], physics["noise"]) == pytest.approx((1.5, 0.1), rel=0.2)
+    assert result.record["interval"]["calibration"] == "approximate"
+    told = restore(OBSERVED, psf_sigma=physics["psf_sigma"], noise=physics["noise"])
+    assert (result.std >= told.std).all() and result.std.mean() > told.std.mean()
     assert rmse(result.mean, TRUTH) < 0.75 * rmse(OBSERVED, TRUTH)
 
 

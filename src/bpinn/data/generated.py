@@ -5,14 +5,14 @@ import torch
 from torch import Tensor
 
 from bpinn.data.batches import Record
-from bpinn.data.scenes import synthetic_scene
+from bpinn.data.scenes import GRAIN_KELVIN, synthetic_scene
 from bpinn.data.source import ROLES, Source
-from bpinn.errors import InputError, check_positive, check_range
+from bpinn.errors import InputError, check_bounds, check_positive, check_range
 from bpinn.physics.camera import Task
 from bpinn.physics.responses import Identity
 
 
-class Synthetic(Source, name="synthetic"):
+class Generated(Source):
     """Frames of `size` × `size` pixels, each inside the margin from which light reaches it."""
 
     def __init__(self, size: int, train: int, validation: int, calibration: int, test: int) -> None:
@@ -31,10 +31,30 @@ class Synthetic(Source, name="synthetic"):
         return [Record(scene=scene, label=scene) for scene in scenes]
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        return synthetic_scene(size, rng)
+        raise NotImplementedError
 
 
-class GaussianField(Synthetic, name="gaussian_field"):
+class Synthetic(Generated, name="synthetic"):
+    """Infrared scenes. Their grain is detail that blur hides, so it sets the narrowest intervals."""
+
+    def __init__(
+        self,
+        size: int,
+        train: int,
+        validation: int,
+        calibration: int,
+        test: int,
+        grain_kelvin: list[float] | None = None,
+    ) -> None:
+        super().__init__(size, train, validation, calibration, test)
+        self.grain_kelvin = grain_kelvin or GRAIN_KELVIN
+        check_bounds("grain_kelvin", self.grain_kelvin)
+
+    def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        return synthetic_scene(size, rng, self.grain_kelvin)
+
+
+class GaussianField(Generated, name="gaussian_field"):
     """Scenes from a stationary Gaussian prior, for which the true posterior is known."""
 
     def __init__(

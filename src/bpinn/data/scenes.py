@@ -4,6 +4,7 @@ A scene is a few layers of overlapping objects, seen through the optics and elec
 *sharp* camera: the best thermograms are still slightly soft or sharpened, and carry grain.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -15,12 +16,15 @@ from bpinn.data.shapes import draw_outlines, log_uniform
 SUPERSAMPLING = 3
 INK_PER_UNIT = 80
 KELVIN_RANGE = (215.0, 750.0)
+GRAIN_KELVIN = (0.035, 0.25)  # the noise of uncooled cameras
 # From back to front: the typical number of objects in 128 × 128 pixels, and their lengths.
 LAYERS = ((8, (30, 160)), (14, (6, 60)), (12, (1.5, 16)))
 
 
-def synthetic_scene(size: int, rng: np.random.Generator) -> np.ndarray:
-    """Draw one square scene of temperatures in kelvin."""
+def synthetic_scene(
+    size: int, rng: np.random.Generator, grain_kelvin: Sequence[float] = GRAIN_KELVIN
+) -> np.ndarray:
+    """Draw one square scene of temperatures in kelvin, with grain from the range `grain_kelvin`."""
     texture = _texture(size, rng, slope=rng.uniform(1.6, 3.4))
     swell = _texture(size, rng, slope=4.5)
     roughness = log_uniform(rng, 0.004, 0.25)
@@ -42,7 +46,7 @@ def synthetic_scene(size: int, rng: np.random.Generator) -> np.ndarray:
         pattern += rng.uniform(0.1, 0.8) * ndimage.gaussian_filter(pattern, rng.uniform(1.2, 4))
     pattern += _hot_spots(size, rng)
     spread_kelvin = log_uniform(rng, 0.5, 14) if rng.random() < 0.92 else log_uniform(rng, 0.15, 50)
-    kelvin = _as_photographed(spread_kelvin * pattern, rng)
+    kelvin = _as_photographed(spread_kelvin * pattern, rng, grain_kelvin)
     coldest, hottest = KELVIN_RANGE
     ambient = max(rng.uniform(260, 315), coldest - kelvin.min())
     return np.asarray(np.minimum(ambient + kelvin, hottest), np.float32)
@@ -86,14 +90,16 @@ def _hot_spots(size: int, rng: np.random.Generator) -> np.ndarray:
     return spots
 
 
-def _as_photographed(kelvin: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _as_photographed(
+    kelvin: np.ndarray, rng: np.random.Generator, grain_kelvin: Sequence[float]
+) -> np.ndarray:
     """Add the softness, grain, stripes and sharpening of a good camera."""
     kelvin = ndimage.gaussian_filter(kelvin, rng.uniform(0.22, 0.92))
     grain = rng.standard_normal(kelvin.shape, np.float32)
     grain += rng.exponential(0.15) * rng.standard_normal(len(kelvin), np.float32)
     if rng.random() < 0.3:
         grain = ndimage.gaussian_filter(grain, rng.uniform(0.3, 0.8))
-    kelvin += log_uniform(rng, 0.015, 0.22) * grain
+    kelvin += log_uniform(rng, *grain_kelvin) * grain
     if rng.random() < 0.35:
         detail = kelvin - ndimage.gaussian_filter(kelvin, rng.uniform(0.8, 2))
         kelvin += rng.uniform(0.2, 1.2) * detail

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bpinn.bayes.estimation import MIN_SIZE, TYPICAL_SIGMA, estimate_physics
+from bpinn.bayes.estimation import MIN_SIZE, SIGMA_RANGE, estimate_physics
 from bpinn.bayes.sensor_noise import noise_in_calm_patches
 from bpinn.errors import InputError, blame, check_choice, check_positive, check_range
 from bpinn.files.frame import Frame
@@ -55,6 +55,8 @@ class ChosenPhysics:
     camera: Camera
     description: dict[str, Any]
     warnings: list[str]
+    #: The RMS error of an estimated σ², in pixels of the result.
+    blur_error: float
 
 
 def response_for(model: Model, frame: Frame) -> tuple[Response, dict[str, Any]]:
@@ -93,12 +95,14 @@ def choose_physics(model: Model, given: GivenPhysics, frame: Frame, signal: np.n
         noise = max(noise, variation.noise_kelvin[0]) if variation and not counts else noise
     else:
         floor = noise = trained.noise
+    blur_error = 0.0
     if given.has_blur:
         psf_source = "given"
     elif variation:
-        small = min(signal.shape) < MIN_SIZE
-        sigma = TYPICAL_SIGMA if small else round(estimate_physics(signal, scale, noise=floor)[0], 2)
-        psf_source, given = "estimated", replace(given, psf_sigma=sigma)
+        sigma = SIGMA_RANGE[0]
+        if min(signal.shape) >= MIN_SIZE:
+            sigma, _, blur_error = estimate_physics(signal, scale, noise=floor)
+        psf_source, given = "estimated", replace(given, psf_sigma=round(sigma, 2))
     response, response_settings = response_for(model, frame)
     description = {
         "operator": _steps(model, given),
@@ -111,7 +115,8 @@ def choose_physics(model: Model, given: GivenPhysics, frame: Frame, signal: np.n
         "noise_source": noise_source,
     }
     camera = Camera(operator_for(model, given), response, noise)
-    return ChosenPhysics(camera, description, beyond_training(model, description, signal.shape))
+    warnings = beyond_training(model, description, signal.shape)
+    return ChosenPhysics(camera, description, warnings, blur_error * scale**2)
 
 
 def _estimate_noise(frame: Frame, signal: np.ndarray, given: GivenPhysics, scale: int) -> tuple[float, float]:
@@ -122,7 +127,7 @@ def _estimate_noise(frame: Frame, signal: np.ndarray, given: GivenPhysics, scale
     if min(signal.shape) < MIN_SIZE:
         return least, max(least, 0.1)
     psf = gaussian(given.psf_sigma) if given.psf_sigma else None if given.psf is None else centred(given.psf)
-    likeliest = estimate_physics(signal, scale, psf)[1]
+    likeliest = estimate_physics(signal, scale, psf).noise
     # Sharp edges put power where the spectrum expects only noise. Calm patches have no edges.
     calm = noise_in_calm_patches(np.where(np.isnan(frame.values), np.nan, signal))
     if calm is None or (calm.effective == calm.floor and likeliest < 1.1 * calm.floor):

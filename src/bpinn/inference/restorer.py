@@ -9,6 +9,7 @@ import torch
 from numpy.typing import ArrayLike
 
 import bpinn
+from bpinn.bayes.estimation import variance_from_blur_error
 from bpinn.bayes.sensor_noise import column_stripes
 from bpinn.errors import InputError, blame, check_range
 from bpinn.files.batch import result_paths
@@ -19,12 +20,11 @@ from bpinn.files.read import read_psf
 from bpinn.files.units import from_kelvin, output_unit
 from bpinn.files.write import refuse_existing
 from bpinn.inference.cautions import misfits
-from bpinn.inference.frame_physics import GivenPhysics, choose_physics, response_for
+from bpinn.inference.frame_physics import ChosenPhysics, GivenPhysics, choose_physics, response_for
 from bpinn.inference.intervals import interval
 from bpinn.inference.model import Model
 from bpinn.inference.model_file import load_model
 from bpinn.inference.results import Restoration, save_results
-from bpinn.physics.camera import Camera
 from bpinn.physics.gaps import fill_gaps, gap_variance
 
 PathLike = str | os.PathLike[str]
@@ -72,9 +72,7 @@ class Restorer:
             physics = choose_physics(self.model, self.given, first, signal)
             notes: dict[str, list[str]] = {"assumptions": [], "warnings": physics.warnings}
             pages = [
-                self._restore_page(
-                    frame, signal if frame is first else self._signal(frame), physics.camera, notes
-                )
+                self._restore_page(frame, signal if frame is first else self._signal(frame), physics, notes)
                 for frame in frames
             ]
         record = {
@@ -84,7 +82,7 @@ class Restorer:
             "unit": unit,
             "model": self.model.origin,
             "physics": physics.description,
-            "interval": self._interval_record(),
+            "interval": self._interval_record(physics),
             **{kind: list(dict.fromkeys(lines)) for kind, lines in notes.items()},
         }
         shown = {"observation": first.values, "estimate": pages[0]["mean"]}
@@ -106,9 +104,10 @@ class Restorer:
         return fill_gaps(response.signal(torch.from_numpy(frame.values)).numpy())
 
     def _restore_page(
-        self, frame: Frame, signal: np.ndarray, camera: Camera, notes: dict[str, list[str]]
+        self, frame: Frame, signal: np.ndarray, physics: ChosenPhysics, notes: dict[str, list[str]]
     ) -> dict[str, np.ndarray]:
         """Return the images in kelvin, and add to `notes`."""
+        camera = physics.camera
         notes["assumptions"] += frame.assumptions
         if self.model.task.variation and (stripes := column_stripes(signal, camera.noise)) is not None:
             signal = signal - stripes
@@ -123,6 +122,8 @@ class Restorer:
             if missing.any():
                 extra = torch.from_numpy(gap_variance(signal, missing))[None, None]
                 prediction.measurement_variance.add_(torch.nn.functional.interpolate(extra, mean.shape[-2:]))
+            if physics.blur_error:
+                prediction.measurement_variance.add_(variance_from_blur_error(mean, physics.blur_error))
             raw_std = prediction.raw_std()
             images |= interval(camera.response, mean, calibration.multiplier(self.level) * raw_std)._asdict()
             to_kelvin = calibration.rms / camera.response.slope(images["mean"])
@@ -131,8 +132,9 @@ class Restorer:
             images["measurement_std"] = prediction.measurement_variance.sqrt_().mul_(to_kelvin)
         return {key: image[0, 0].numpy() for key, image in images.items()}
 
-    def _interval_record(self) -> dict[str, Any] | None:
+    def _interval_record(self, physics: ChosenPhysics) -> dict[str, Any] | None:
         if (calibration := self.model.calibration) is None:
             return None
-        kind = calibration.kind(self.level)
+        guessed = "estimated" in (physics.description["psf_source"], physics.description["noise_source"])
+        kind = "approximate" if guessed else calibration.kind(self.level)
         return {"level": self.level, "calibration": kind, "samples": self.samples, "seed": self.seed}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from bpinn.errors import InputError, check_choice, check_positive, check_range
+from bpinn.errors import InputError, check_bounds, check_choice, check_positive, check_range
 from bpinn.physics import psf
 from bpinn.physics.blur import Blur
 from bpinn.physics.downsample import Downsample
@@ -52,10 +52,8 @@ class Variation:
     def __post_init__(self) -> None:
         for scale in self.scales or [0]:
             check_choice("scales", scale, (1, 2, 3, 4))
-        for name, bounds in (("psf_sigma", self.psf_sigma), ("noise_kelvin", self.noise_kelvin)):
-            numbers = len(bounds) == 2 and all(type(bound) in (int, float) for bound in bounds)
-            if not (numbers and 0 < bounds[0] <= bounds[1]):
-                raise InputError(f"{name} must be [low, high] and above 0, not {bounds}")
+        check_bounds("psf_sigma", self.psf_sigma)
+        check_bounds("noise_kelvin", self.noise_kelvin)
         check_range("other_psf_share", self.other_psf_share, 0, 1)
 
     def draw(self, rng: np.random.Generator, response: Response) -> Camera:

@@ -1,0 +1,16 @@
+# @package _global_
+# The second half of the recipe: fresh scenes in larger crops, which are more like whole frames.
+defaults:
+  - shipped
+  - _self_
+
+init: outputs/shipped
+seed: 1
+data:
+  batch_size: 4
+  crop: 96
+  source:
+    train: 3000
+trainer:
+  steps: 4000
+  learning_rate: 0.0004
