@@ -5,6 +5,7 @@ from helpers import photograph, rmse, scene
 from scipy import ndimage
 
 from bpinn import InputError, load_model, read_frames, restore
+from bpinn.data.scenes import synthetic_scene
 from bpinn.inference import tiling
 from bpinn.inference.frame_physics import response_for
 
@@ -20,8 +21,8 @@ def coverage(result, truth, where=...):
 @pytest.mark.parametrize(("scale", "sigma"), [(1, 1.5), (1, 2.5), (2, 0.7), (3, 0.7), (4, 0.7)])
 def test_the_shipped_model_sharpens_and_its_intervals_hold(scale, sigma):
     gains, coverages = [], []
-    for seed in range(6):
-        truth = scene(120, seed)
+    for seed in range(16):  # unseen scenes of the kind that it was calibrated on
+        truth = synthetic_scene(120, np.random.default_rng((seed, 99, 99)), (0.015, 0.22)).astype(float)
         observed = photograph(truth, sigma, scale=scale, seed=seed)
         result = restore(observed, scale=scale, psf_sigma=sigma, noise=0.1)
         start = ndimage.zoom(observed, scale, mode="reflect", grid_mode=True)
@@ -29,7 +30,7 @@ def test_the_shipped_model_sharpens_and_its_intervals_hold(scale, sigma):
         coverages.append(coverage(result, truth))
         assert result.record["warnings"] == []
     assert np.mean(gains) > 2
-    assert 0.82 < np.mean(coverages) < 0.97
+    assert 0.85 < np.mean(coverages) < 0.95
 
 
 def test_physics_is_estimated_when_not_given():
@@ -63,6 +64,19 @@ def test_units_levels_and_the_two_parts():
     assert ((wide.lower < kelvin.lower) & (kelvin.lower < kelvin.mean) & (kelvin.upper < wide.upper)).all()
     # Planck's curve is convex, so an interval that is symmetric in signal reaches further down.
     assert (wide.mean - wide.lower).mean() > (wide.upper - wide.mean).mean()
+
+
+def test_std_follows_the_slope_of_the_response_but_stays_bounded():
+    import torch
+
+    from bpinn.inference.intervals import std_in_kelvin
+    from bpinn.physics import StefanBoltzmann
+
+    response = StefanBoltzmann()
+    signal = response.signal(torch.tensor([300.0, 600.0, 0.0], dtype=torch.float64))
+    std = std_in_kelvin(response, signal, torch.tensor(0.1))
+    np.testing.assert_allclose(std[:2], [0.1, 0.1 / 8], rtol=1e-4)
+    assert std[2] < 30
 
 
 def test_counts_are_restored_linearly_and_never_as_degrees():

@@ -10,16 +10,15 @@ KELVIN = torch.linspace(200, 1200, 50, dtype=torch.float64)
 
 
 @pytest.mark.parametrize("response", [Identity(), StefanBoltzmann(), Planck(), Planck(8, 0.6, 310, 1.4)])
-def test_inverse_and_slope(response):
+def test_inverse(response):
     torch.testing.assert_close(response.kelvin(response.signal(KELVIN)), KELVIN)
-    difference = (response.signal(KELVIN + 1e-4) - response.signal(KELVIN - 1e-4)) / 2e-4
-    torch.testing.assert_close(response.slope(KELVIN), difference, rtol=1e-6, atol=0)
     assert response.kelvin(torch.tensor(-5.0)).isfinite()
 
 
 @pytest.mark.parametrize("response", [Identity(), StefanBoltzmann(), Planck(), Planck(4, band_factor=1.5)])
 def test_noise_in_signal_is_netd_at_300_kelvin(response):
-    assert float(response.slope(torch.tensor(300.0))) == pytest.approx(1, rel=1e-5)
+    step = response.signal(torch.tensor([299.99, 300.01], dtype=torch.float64)).diff()
+    assert float(step) == pytest.approx(0.02, rel=1e-5)
 
 
 def test_planck_follows_the_physical_constants():

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from bpinn.data.batches import Batch
 from bpinn.evaluation import baselines, metrics
-from bpinn.inference.intervals import DEFAULT_LEVEL, interval
+from bpinn.inference.intervals import DEFAULT_LEVEL, interval, std_in_kelvin
 from bpinn.inference.model import Model, Prediction
 from bpinn.uncertainty.calibration import Calibration, gaussian_multiplier
 
@@ -40,9 +40,8 @@ def evaluate(
         prediction = model.predict(camera, batch.observed, precision=precision)
         images = {"observation": to_kelvin(batch.observed), "estimate": to_kelvin(prediction.mean)}
         if model.calibration:
-            images["std"] = (
-                model.calibration.rms * prediction.raw_std() / camera.response.slope(images["estimate"])
-            )
+            std = model.calibration.rms * prediction.raw_std()
+            images["std"] = std_in_kelvin(camera.response, prediction.mean, std)
         rows["fit"] += [
             {"residual_over_noise": float(r.square().mean().sqrt()) / camera.noise}
             for r in prediction.residual

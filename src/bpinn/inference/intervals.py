@@ -23,6 +23,12 @@ def interval(response: Response, mean: Tensor, half_width: Tensor) -> Interval:
     return Interval(response.kelvin(mean - half_width), response.kelvin(mean + half_width))
 
 
+def std_in_kelvin(response: Response, mean: Tensor, std: Tensor) -> Tensor:
+    """Half the span of ± `std`. Dividing by Φ′ instead would explode where the signal nears zero."""
+    lower, upper = interval(response, mean, std)
+    return ((upper - lower) / 2).clamp_min_(1e-5)
+
+
 def calibrate(
     model: Model, batches: Iterable[Batch], from_truth: bool, precision: str = "auto"
 ) -> Calibration:

@@ -21,7 +21,7 @@ from bpinn.files.units import from_kelvin, output_unit
 from bpinn.files.write import refuse_existing
 from bpinn.inference.cautions import misfits
 from bpinn.inference.frame_physics import ChosenPhysics, GivenPhysics, choose_physics, response_for
-from bpinn.inference.intervals import interval
+from bpinn.inference.intervals import interval, std_in_kelvin
 from bpinn.inference.model import Model
 from bpinn.inference.model_file import load_model
 from bpinn.inference.results import Restoration, save_results
@@ -126,8 +126,8 @@ class Restorer:
                 prediction.measurement_variance.add_(variance_from_blur_error(mean, physics.blur_error))
             raw_std = prediction.raw_std()
             images |= interval(camera.response, mean, calibration.multiplier(self.level) * raw_std)._asdict()
-            to_kelvin = calibration.rms / camera.response.slope(images["mean"])
-            images["std"] = raw_std.mul_(to_kelvin)
+            images["std"] = std_in_kelvin(camera.response, mean, calibration.rms * raw_std)
+            to_kelvin = images["std"] / raw_std
             images["weight_std"] = prediction.weight_variance.sqrt_().mul_(to_kelvin)
             images["measurement_std"] = prediction.measurement_variance.sqrt_().mul_(to_kelvin)
         return {key: image[0, 0].numpy() for key, image in images.items()}

@@ -26,12 +26,6 @@ class Response(Component):
     def kelvin(self, signal: Tensor) -> Tensor:
         raise NotImplementedError
 
-    def slope(self, kelvin: Tensor) -> Tensor:
-        """dΦ/dT, in signal for each kelvin."""
-        with torch.enable_grad():
-            kelvin = kelvin.detach().requires_grad_()
-            return torch.autograd.grad(self.signal(kelvin).sum(), kelvin)[0]
-
 
 class Identity(Response, name="identity"):
     """Φ(T) = T."""
