@@ -14,4 +14,4 @@ uq:
   layers: all
   learned_scale: false
 trainer:
-  steps: 1500
+  steps: 1000

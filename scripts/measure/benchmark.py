@@ -31,7 +31,7 @@ PEERS = ("torch==2.14.1", "torchvision==0.29.1", "deepinv==0.5.0", "scikit-image
 # What bpinn asks of glibc for itself.
 ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": str(256 * 2**20), "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20)}
 FIGURES = ("gain", "border gain", "coverage", "interval score")
-LADDER = (200, 400, 600, 800, 1200, 1600, 2400)  # steps of bpinn's ever longer runs
+LADDER = (200, 400, 600, 900, 1400, 2400)  # steps of bpinn's ever longer runs
 VALIDATION_SCENES = 8
 NETWORK, SAMPLER = "deepinv unfolded HQS", "deepinv ULA"
 

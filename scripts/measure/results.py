@@ -19,7 +19,7 @@ DOUBT = (
     "nll",
     "sparsification_error",
 )
-STUDY_STEPS = 500
+STUDY_STEPS = 400
 
 
 class Results:
@@ -84,7 +84,7 @@ class Results:
             (
                 "unsupervised_paper",
                 "deconv",
-                ["loss=unsupervised_paper", "network=cnn", "prior=sparse_weights", "trainer.steps=500"],
+                ["loss=unsupervised_paper", "network=cnn", "prior=sparse_weights", "trainer.steps=400"],
             ),
         ):
             scores = train(self.runs / name, *overrides, "baselines=[]", "logger=csv")["test"]

@@ -114,6 +114,14 @@ def test_conformal_coverage_holds_when_images_differ():
     assert 0.9 <= np.mean(coverage) <= 0.9 + 2 / 41
 
 
+def test_a_model_calibrated_without_truth_allows_for_hidden_grain():
+    model, variances = experiment().model, []
+    for from_truth in (True, False):
+        model.calibration = Calibration.fit([np.ones(4)], from_truth)
+        variances.append(model.predict(model.task.camera, OBSERVED).measurement_variance)
+    np.testing.assert_allclose(variances[1] - variances[0], 0.05**2, rtol=0.01)
+
+
 def test_intervals_without_the_guarantee_are_called_approximate():
     scores = [np.linspace(0, 1, 50)] * 40
     assert Calibration.fit(scores, True).kind(0.9) == "conformal"

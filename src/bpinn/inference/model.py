@@ -91,4 +91,6 @@ class Model:
                 frame[..., down.in_frame(scale), across.in_frame(scale)] = kept
             misfit = (tile - camera.expose(moments.mean)) * measurement.solver.alive
             residual[..., down.kept, across.kept] = misfit[..., down.in_tile(1), across.in_tile(1)]
+        if self.calibration and self.calibration.hidden_grain:
+            frames[2] += (self.calibration.hidden_grain * camera.noise) ** 2
         return Prediction(frames[0], frames[1], frames[2], residual)

@@ -12,6 +12,8 @@ from statistics import NormalDist
 import numpy as np
 
 GRID = 1000
+# Restorations lack the fine grain of true scenes, and no observation shows it. So it is assumed.
+HIDDEN_GRAIN = 0.5
 MIN_IMAGES = 30  # with fewer, the finite-sample correction makes intervals uselessly wide
 
 
@@ -24,12 +26,14 @@ class Calibration:
         rms: The factor that turns the raw standard deviation into the calibrated one.
         images: How many images there were.
         from_truth: False if restorations stood in for the truths.
+        hidden_grain: Detail to allow for on top of that, as a share of the camera's noise.
     """
 
     quantiles: list[float]
     rms: float
     images: int
     from_truth: bool
+    hidden_grain: float = 0.0
 
     @staticmethod
     def fit(scores: Sequence[np.ndarray], from_truth: bool) -> "Calibration":
@@ -38,7 +42,9 @@ class Calibration:
         levels = np.linspace(0, 1, GRID + 1)
         quantiles = np.quantile(pooled, levels, weights=weights, method="inverted_cdf")
         rms = math.sqrt(np.average(np.square(pooled, dtype=float), weights=weights))
-        return Calibration(quantiles.tolist(), rms, len(scores), from_truth)
+        return Calibration(
+            quantiles.tolist(), rms, len(scores), from_truth, 0.0 if from_truth else HIDDEN_GRAIN
+        )
 
     def multiplier(self, level: float) -> float:
         """The half-width of the interval at `level`, in raw standard deviations."""
