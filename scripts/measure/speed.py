@@ -98,8 +98,9 @@ def training(scratch: Path) -> Rows:
 
 def throughput() -> Rows:
     dtype = torch.bfloat16 if uses_bf16(torch.device("cpu")) else torch.float32
-    squares = [torch.randn(size, size).to(dtype) for size in (1024, 2048)]
-    peak = max(2 * len(m) ** 3 / median_seconds(partial(torch.mm, m, m)) for m in squares)
+    squares = [torch.randn(size, size).to(dtype) for size in (512, 640, 768, 1024, 1536, 2048)]
+    products = [partial(torch.mm, m, other) for m in squares for other in (m, m.T)]
+    peak = max(2 * len(product.args[0]) ** 3 / median_seconds(product, 15) for product in products)
     network = bpinn.load_model().method.members[0].network
     features = (
         torch.randn(1, network.channels, 256, 320).to(dtype).contiguous(memory_format=torch.channels_last)
@@ -113,7 +114,7 @@ def throughput() -> Rows:
         "One hidden convolution of a 640×512 frame": 2 * kernel.numel() * 256 * 320 / seconds,
         "A whole warm restoration of that frame": counter.get_total_flops() / median_seconds(restore),
     }
-    rows = [(f"Matrix-multiply peak, {str(dtype).removeprefix('torch.')}", f"{peak / 1e9:.0f} GFLOP/s")]
+    rows = [(f"Peak of `torch.mm`, {str(dtype).removeprefix('torch.')}", f"{peak / 1e9:.0f} GFLOP/s")]
     return rows + [
         (name, f"{rate / 1e9:.0f} GFLOP/s, {rate / peak:.0%} of the peak") for name, rate in rates.items()
     ]
