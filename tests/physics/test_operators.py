@@ -6,7 +6,7 @@ from scipy import ndimage, signal, special
 from skimage.transform import downscale_local_mean
 
 from bpinn import InputError
-from bpinn.physics import Blur, Chain, Downsample, Mask, Operator, dot_test, psf
+from bpinn.physics import Blur, Chain, Downsample, Lens, Mask, Operator, Smear, VaryingBlur, dot_test, psf
 from bpinn.physics.solvers import SeparableSolver, Solver, solver_for
 
 CPU = torch.device("cpu")
@@ -30,6 +30,12 @@ OPERATORS = {
     },
     **{f"downsample {factor}": Downsample(factor) for factor in (2, 3, 4)},
     "wider than the frame": Blur("gaussian", 3, border="mirror"),
+    "lens": Lens(defocus=1.0, aberrations={"coma_down": 0.1}, radius=3),
+    "smear": Smear(0.8, 200),
+    **{
+        f"varying {layout}": VaryingBlur([Blur(kernel(2, 3)), Smear(0.7, 60)], layout, 30, patch=6)
+        for layout in ("tilt", "radial", "depth")
+    },
     "mask": Mask(0.2),
     "sr": Chain(Downsample(3), Blur("gaussian", 0.7)),
     "everything": Chain(Blur("disc", 1), Downsample(2), Blur(kernel(3, 2)), Mask(0.1)),

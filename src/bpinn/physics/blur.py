@@ -8,7 +8,7 @@ from torch import Tensor
 
 from bpinn.errors import check_choice, check_range
 from bpinn.physics import psf as kernels
-from bpinn.physics.operator import Operator
+from bpinn.physics.operator import Operator, mirrored
 
 PSF_NAMES = ("gaussian", "airy", "disc", "motion")
 
@@ -69,11 +69,9 @@ class Blur(Operator, name="blur"):
 
     def _sources(self, size: int) -> Tensor:
         """The frame pixel that stands in for each pixel of the frame and its invented margin."""
-        position = torch.arange(-self.radius, size + self.radius)
         if self.border == "periodic":
-            return position % size
-        position = position % (2 * size)
-        return torch.minimum(position, 2 * size - 1 - position)
+            return torch.arange(-self.radius, size + self.radius) % size
+        return mirrored(-self.radius, size + self.radius, size)
 
 
 def _named_psf(name: str, width: float, angle: float) -> np.ndarray:

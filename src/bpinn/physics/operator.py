@@ -112,6 +112,22 @@ def trim(images: Tensor, pixels: int) -> Tensor:
     return images[..., pixels:-pixels, pixels:-pixels] if pixels else images
 
 
+def mirrored(start: int, stop: int, size: int) -> Tensor:
+    """The pixel of an axis that stands in at each position, however far outside it is."""
+    position = torch.arange(start, stop) % (2 * size)
+    return torch.minimum(position, 2 * size - 1 - position)
+
+
+def refit(images: Tensor, pixels: int) -> Tensor:
+    """Add `pixels` to each side by mirroring or, if that is negative, cut them."""
+    if pixels <= 0:
+        return trim(images, -pixels)
+    for dim in (-2, -1):
+        size = images.shape[dim]
+        images = images.index_select(dim, mirrored(-pixels, size + pixels, size).to(images.device))
+    return images
+
+
 class _AutogradAdjoint(torch.autograd.Function):
     """Hᵀ as the vector-Jacobian product of H. Its own derivative is H again."""
 

@@ -38,13 +38,18 @@ def disc(radius: float) -> np.ndarray:
 
 def motion(length: float, angle_degrees: float) -> np.ndarray:
     """A straight smear, turned anticlockwise from the horizontal."""
-    angle = math.radians(angle_degrees)
     path = np.linspace(-length / 2, length / 2, 40 * math.ceil(length))
-    pixels = np.arange(-math.ceil(length / 2), math.ceil(length / 2) + 1)[:, None]
+    return trail(path, np.ones_like(path), angle_degrees)
+
+
+def trail(path: np.ndarray, weights: np.ndarray, angle_degrees: float) -> np.ndarray:
+    """Weighted points at distances `path` along a line, each shared among its nearest pixels."""
+    angle, reach = math.radians(angle_degrees), math.ceil(np.abs(path).max())
+    pixels = np.arange(-reach, reach + 1)[:, None]
     rows, columns = (
         np.maximum(1 - np.abs(pixels - step * path), 0) for step in (-math.sin(angle), math.cos(angle))
     )
-    return centred(rows @ columns.T)
+    return centred((rows * weights) @ columns.T)
 
 
 def centred(kernel: ArrayLike) -> np.ndarray:
