@@ -2,6 +2,7 @@ defaults:
   - _self_
   - task: deconv
   - response: planck
+  - noise: white
   - data: synthetic
   - network: unrolled
   - trainer: default

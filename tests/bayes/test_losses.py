@@ -9,11 +9,12 @@ from bpinn.data.batches import Batch
 from bpinn.networks.estimator import Estimate
 from bpinn.physics import Blur, Chain, Downsample, Identity, StefanBoltzmann
 from bpinn.physics.camera import Camera
+from bpinn.physics.noise import Noise
 
 
 def test_terms_are_the_papers_sums_for_each_pixel():
     torch.manual_seed(0)
-    camera = Camera(Chain(Downsample(2), Blur("gaussian", 0.5)), StefanBoltzmann(), 0.2)
+    camera = Camera(Chain(Downsample(2), Blur("gaussian", 0.5)), StefanBoltzmann(), Noise(0.2))
     kelvin = 300 + torch.randn(1, 1, *camera.operator.scene_shape((5, 4)))
     batch = Batch(camera, 75 + torch.randn(1, 1, 5, 4), 300 + torch.randn(1, 1, 10, 8), [0])
 
@@ -37,7 +38,7 @@ def test_terms_are_the_papers_sums_for_each_pixel():
 def test_divergence_term_makes_the_data_term_an_unbiased_risk(kept):
     """The estimator keeps a share of its input. The bare data term would always prefer all of it."""
     torch.manual_seed(0)
-    camera, clean = Camera(Downsample(1), Identity(), 0.5), 0.5 * torch.randn(8, 1, 64, 64)
+    camera, clean = Camera(Downsample(1), Identity(), Noise(0.5)), 0.5 * torch.randn(8, 1, 64, 64)
     batch = Batch(camera, clean + 0.5 * torch.randn_like(clean), None, list(range(8)))
     terms, scene = risk_terms(lambda _, observed, __: Estimate(kept * observed, None), batch, 0.5)
     true_risk = float((scene - clean).square().mean()) / (2 * 0.5**2)

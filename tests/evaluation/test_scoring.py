@@ -9,6 +9,7 @@ from bpinn.evaluation import baselines, metrics
 from bpinn.networks import Measurement
 from bpinn.physics import Blur, Identity
 from bpinn.physics.camera import Camera
+from bpinn.physics.noise import Noise
 
 
 def test_accuracy_agrees_with_scikit_image():
@@ -50,7 +51,7 @@ def test_interval_figures():
 
 def test_tv_reaches_the_minimum_that_scipy_finds(monkeypatch):
     monkeypatch.setattr(baselines, "TV_STEPS", 1500)
-    camera = Camera(Blur("gaussian", 0.8, border="mirror"), Identity(), 0.3)
+    camera = Camera(Blur("gaussian", 0.8, border="mirror"), Identity(), Noise(0.3))
     torch.manual_seed(0)
     observed = camera.operator(torch.randn(1, 1, 8, 7).cumsum(-1)) + 0.3 * torch.randn(1, 1, 8, 7)
     matrix, g = dense(camera.operator, (8, 7)), observed.flatten().numpy()

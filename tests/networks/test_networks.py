@@ -3,8 +3,9 @@ import torch
 from helpers import experiment
 
 from bpinn.networks.precision import uses_bf16
+from bpinn.physics.noise import Noise
 
-each_network = pytest.mark.parametrize("network", ["cnn", "unet", "unrolled"])
+each_network = pytest.mark.parametrize("network", ["cnn", "unet", "unrolled", "refocus"])
 
 
 @each_network
@@ -24,7 +25,9 @@ def test_gain_and_offset_of_the_signal_do_not_matter(network):
     model, observed = experiment(f"network={network}").model, torch.randn(1, 1, 20, 24)
     camera = model.task.camera
     plain = model.predict(camera, observed, precision="fp32")
-    scaled = model.predict(replace(camera, noise=50 * camera.noise), 50 * observed + 700, precision="fp32")
+    scaled = model.predict(
+        replace(camera, noise=Noise(50 * camera.noise.level)), 50 * observed + 700, precision="fp32"
+    )
     torch.testing.assert_close((scaled.mean - 700) / 50, plain.mean, atol=2e-3, rtol=0)
     torch.testing.assert_close(scaled.raw_std() / 50, plain.raw_std(), atol=0, rtol=2e-3)
 

@@ -22,7 +22,7 @@ def observation(camera: Camera, observed: Tensor) -> Tensor:
     """The observation itself, upsampled by cubic splines, with any dead pixels filled."""
     solver, scale = camera.solver(observed), camera.operator.scale
     if not solver.alive.all():
-        measurement = Measurement(observed, camera.noise, solver)
+        measurement = Measurement(observed, camera.noise.level, solver)
         return camera.operator.frame_of(measurement.to_signal(measurement.start))
     if scale == 1:
         return observed
@@ -32,7 +32,7 @@ def observation(camera: Camera, observed: Tensor) -> Tensor:
 
 def gaussian(camera: Camera, observed: Tensor) -> Tensor:
     """The exact posterior mean under a power-law prior, scaled to each image's contrast."""
-    measurement = Measurement(observed, camera.noise, camera.solver(observed))
+    measurement = Measurement(observed, camera.noise.level, camera.solver(observed))
     power = matern_spectrum(
         camera.operator.scene_shape(observed.shape[-2:]), GAUSSIAN_CORRELATION_PIXELS, GAUSSIAN_SLOPE
     )
@@ -48,7 +48,7 @@ def gaussian(camera: Camera, observed: Tensor) -> Tensor:
 
 def total_variation(camera: Camera, observed: Tensor) -> Tensor:
     """Minimises ‖g − Hx‖² / 2v_ε + TV(x) / (TV_SCALE × contrast), by Chambolle and Pock's method."""
-    measurement = Measurement(observed, camera.noise, camera.solver(observed))
+    measurement = Measurement(observed, camera.noise.level, camera.solver(observed))
     scale, stride = TV_SCALE / camera.operator.scale, 0.1
     scene = leap = measurement.start
     dual = torch.zeros_like(gradient(scene))

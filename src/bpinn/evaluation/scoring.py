@@ -36,14 +36,16 @@ def evaluate(
     curves: dict[str, list[list[float]]] = defaultdict(list)
     result = Evaluation()
     for batch in batches:
-        camera, to_kelvin = batch.camera, batch.camera.response.kelvin
+        # A blind model heeds only the camera's scale. The baselines are told all of it.
+        camera = batch.hidden.cameras[0].as_if_known() if batch.hidden else batch.camera
+        to_kelvin = camera.response.kelvin
         prediction = model.predict(camera, batch.observed, precision=precision)
         images = {"observation": to_kelvin(batch.observed), "estimate": to_kelvin(prediction.mean)}
         if model.calibration:
             std = model.calibration.rms * prediction.raw_std()
             images["std"] = std_in_kelvin(camera.response, prediction.mean, std)
         rows["fit"] += [
-            {"residual_over_noise": float(r.square().mean().sqrt()) / camera.noise}
+            {"residual_over_noise": float(r.square().mean().sqrt()) / camera.noise.level}
             for r in prediction.residual
         ]
         if batch.label is not None:

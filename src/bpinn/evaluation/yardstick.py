@@ -23,7 +23,7 @@ def distance_from_posterior(model: Model, batches: Sequence[Batch], field: Gauss
         observed = batch.observed.double()
         power = field.spectrum(camera.operator.scene_shape(observed.shape[-2:]))
         posterior = GaussianPosterior(
-            camera.operator, observed, camera.noise**2, field.mean_kelvin, power, tolerance=1e-5
+            camera.operator, observed, camera.noise.level**2, field.mean_kelvin, power, tolerance=1e-5
         )
         exact_mean = camera.operator.frame_of(posterior.mean())
         ours, best = (per_image((mean - batch.label) ** 2) for mean in (prediction.mean, exact_mean))

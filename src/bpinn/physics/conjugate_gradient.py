@@ -59,7 +59,7 @@ class CosinePreconditioner:
         return down.T @ spectrum @ across * self.alive + residual * (1 - self.alive) / weight
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=24)
 def cosine_basis(size: int) -> Tensor:
     """The orthonormal DCT-II matrix, in float64."""
     index = torch.arange(size, dtype=torch.float64)
