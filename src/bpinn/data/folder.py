@@ -11,9 +11,9 @@ from bpinn.errors import InputError, blame, check_choice, check_range
 from bpinn.files.batch import list_folder
 from bpinn.files.read import read_frames
 from bpinn.files.units import INPUT_UNITS
-from bpinn.physics.camera import Task
 from bpinn.physics.gaps import fill_gaps
 from bpinn.physics.responses import Identity
+from bpinn.physics.task import Task
 
 MIN_FRAME = 16
 
@@ -54,8 +54,10 @@ class Folder(Source, name="folder"):
         count = len(self.truths or self.observations)
         if count < len(ROLES):
             raise InputError(f"data.source: {count} file(s) cannot fill the roles {', '.join(ROLES)}")
-        if self.observations and task.variation:
-            raise InputError("data.source.observations come from one camera, so task.vary must be null")
+        if self.observations and not task.is_one_camera:
+            raise InputError(
+                "data.source.observations come from one camera, so task.vary and task.blind must be null"
+            )
         if self.truths and self.observations:
             for files, others in ((self.truths, self.observations), (self.observations, self.truths)):
                 stems = [other.stem for other in others]

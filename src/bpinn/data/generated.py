@@ -5,11 +5,11 @@ import torch
 from torch import Tensor
 
 from bpinn.data.batches import Record
-from bpinn.data.scenes import GRAIN_KELVIN, synthetic_scene
+from bpinn.data.scenes import Look, synthetic_scene
 from bpinn.data.source import ROLES, Source
-from bpinn.errors import InputError, check_bounds, check_positive, check_range
-from bpinn.physics.camera import Task
+from bpinn.errors import InputError, check_positive, check_range
 from bpinn.physics.responses import Identity
+from bpinn.physics.task import Task
 
 
 class Generated(Source):
@@ -23,7 +23,7 @@ class Generated(Source):
             check_range(role, count, 1, 10**6)
 
     def load(self, role: str, task: Task, seed: int) -> list[Record]:
-        scale = 1 if task.variation else task.camera.operator.scale
+        scale = task.camera.operator.scale if task.is_one_camera else 1
         size = self.size // scale * scale + 2 * task.widest_margin
         # A stream for each scene: no role shares one, and no count changes another's scenes.
         streams = ((seed, ROLES.index(role), index, 1) for index in range(self.counts[role]))
@@ -35,7 +35,7 @@ class Generated(Source):
 
 
 class Synthetic(Generated, name="synthetic"):
-    """Infrared scenes. Their grain is detail that blur hides, so it sets the narrowest intervals."""
+    """Infrared scenes. The settings after the counts are those of `scenes.Look`."""
 
     def __init__(
         self,
@@ -45,13 +45,24 @@ class Synthetic(Generated, name="synthetic"):
         calibration: int,
         test: int,
         grain_kelvin: list[float] | None = None,
+        softness: list[float] | None = None,
+        soft_layers: float = Look.soft_layers,
+        glaring: float = Look.glaring,
+        rounded: float = Look.rounded,
+        clutter: list[float] | None = None,
     ) -> None:
         super().__init__(size, train, validation, calibration, test)
-        self.grain_kelvin = grain_kelvin or GRAIN_KELVIN
-        check_bounds("grain_kelvin", self.grain_kelvin)
+        self.look = Look(
+            grain_kelvin or Look.grain_kelvin,
+            softness or Look.softness,
+            soft_layers,
+            glaring,
+            rounded,
+            clutter or Look.clutter,
+        )
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        return synthetic_scene(size, rng, self.grain_kelvin)
+        return synthetic_scene(size, rng, self.look)
 
 
 class GaussianField(Generated, name="gaussian_field"):
@@ -78,8 +89,10 @@ class GaussianField(Generated, name="gaussian_field"):
         self.correlation_pixels, self.slope = correlation_pixels, slope
 
     def check(self, task: Task) -> None:
-        if task.variation or not isinstance(task.camera.response, Identity):
-            raise InputError("data=gaussian_field needs one fixed camera and response=identity")
+        if not (
+            task.is_one_camera and task.camera.noise.is_white and isinstance(task.camera.response, Identity)
+        ):
+            raise InputError("data=gaussian_field needs one fixed camera, noise=white and response=identity")
 
     def spectrum(self, shape: tuple[int, int]) -> Tensor:
         return self.variance * matern_spectrum(shape, self.correlation_pixels, self.slope)

@@ -10,12 +10,14 @@ import torch
 from lightning import LightningDataModule
 
 from bpinn.data import folder, generated  # noqa: F401  (registers the sources)
-from bpinn.data.batches import Batch, Record, cut_batch, whole_frames
+from bpinn.data.batches import Batch, Record, cut_batch, cut_blind_batch, whole_frames
 from bpinn.data.source import ROLES, Source
 from bpinn.errors import InputError, check_range
-from bpinn.physics.camera import Camera, Task
+from bpinn.physics.camera import BLIND_MARGIN, Camera
+from bpinn.physics.task import Task
 
 MIN_OBSERVED_CROP = 24  # so that a coarse observation still shows a network some context
+SMALL_VIEWS, SMALL_VIEW_SHARE = (16, 32, 64), 0.05  # so that a blind model knows small sensors too
 # Random streams, kept apart from each other and from those of the scenes.
 _LABEL_NOISE, _OBSERVING, _CAMERA, _LABELLED, _UNLABELLED = range(10, 15)
 
@@ -65,8 +67,9 @@ class ThermalData(LightningDataModule):
             raise InputError("data.labelled_fraction needs loss=supervised, which also uses the other images")
         self.settings, self.task, self.seed, self.members = settings, task, seed, members
         self.uses_labels, self.uses_observations = labels, observations
-        if task.variation and observations and (not labels or settings.labelled_fraction < 1):
-            raise InputError("task.vary needs a label for every image that it trains on")
+        if not task.is_one_camera and observations and (not labels or settings.labelled_fraction < 1):
+            key = "task.blind" if task.blind else "task.vary"
+            raise InputError(f"{key} needs a label for every image that it trains on")
 
     @cached_property
     def records(self) -> dict[str, list[Record]]:
@@ -99,14 +102,19 @@ class ThermalData(LightningDataModule):
         )
         batches: list[list[Batch]] = [[] for _ in range(self.members)]
         for member, own in enumerate(batches):
-            camera = self.task.draw_camera(np.random.default_rng((self.seed, _CAMERA, index, member)))
+            shared = np.random.default_rng((self.seed, _CAMERA, index, member))
+            camera = self.task.draw_camera(shared)
             for part, stream, size, crop in parts:
                 if pool := self.records[part]:
                     rngs = [np.random.default_rng((self.seed, stream, index, member, i)) for i in range(size)]
                     chosen = [pool[rng.integers(len(pool))] for rng in rngs]
-                    shape = _crop_shape(chosen, camera, crop)
                     mine = slice(rank, None, world_size)
-                    own.append(cut_batch(chosen[mine], camera, rngs[mine], shape, augment=True))
+                    if self.task.blind:
+                        view, window = _view_and_window(chosen, camera, crop, shared)
+                        own.append(cut_blind_batch(chosen[mine], self.task, camera, rngs[mine], view, window))
+                    else:
+                        shape = _crop_shape(chosen, camera, crop)
+                        own.append(cut_batch(chosen[mine], camera, rngs[mine], shape, augment=True))
         return Step(index, batches)
 
     def whole_frames(self, role: str) -> list[Batch]:
@@ -141,6 +149,21 @@ def _crop_shape(records: list[Record], camera: Camera, crop: int | None) -> tupl
         return shapes[0]
     side = np.inf if crop is None else max(crop // operator.scale, MIN_OBSERVED_CROP)
     return tuple(int(min(size, side)) for size in np.min(shapes, axis=0))
+
+
+def _view_and_window(
+    records: list[Record], camera: Camera, crop: int | None, rng: np.random.Generator
+) -> tuple[tuple[int, ...], tuple[slice, slice]]:
+    """The camera is read from a view of twice the crop's side, since it is harder to find than to undo."""
+    view = np.min([record.observed_shape(camera, BLIND_MARGIN) for record in records], axis=0)
+    side = view.max()
+    if crop is not None:
+        side = max(crop // camera.operator.scale, MIN_OBSERVED_CROP)
+        view = np.minimum(view, rng.choice(SMALL_VIEWS) if rng.random() < SMALL_VIEW_SHARE else 2 * crop)
+    sides = np.minimum(view, side)
+    starts = rng.integers(view - sides + 1)
+    down, across = (slice(int(start), int(start + size)) for start, size in zip(starts, sides, strict=True))
+    return tuple(view.tolist()), (down, across)
 
 
 class _Steps:

@@ -5,6 +5,7 @@ A scene is a few layers of overlapping objects, seen through the optics and elec
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -12,48 +13,84 @@ from PIL import Image, ImageDraw
 from scipy import fft, ndimage
 
 from bpinn.data.shapes import draw_outlines, log_uniform
+from bpinn.errors import check_bounds, check_range
 
 SUPERSAMPLING = 3
 INK_PER_UNIT = 80
 KELVIN_RANGE = (215.0, 750.0)
-GRAIN_KELVIN = (0.035, 0.25)  # the noise of uncooled cameras
 # From back to front: the typical number of objects in 128 × 128 pixels, and their lengths.
 LAYERS = ((8, (30, 160)), (14, (6, 60)), (12, (1.5, 16)))
 
 
-def synthetic_scene(
-    size: int, rng: np.random.Generator, grain_kelvin: Sequence[float] = GRAIN_KELVIN
-) -> np.ndarray:
-    """Draw one square scene of temperatures in kelvin, with grain from the range `grain_kelvin`."""
+@dataclass(frozen=True)
+class Look:
+    """What counts as sharp. A blind model takes all softness beyond this for the camera's.
+
+    Attributes:
+        grain_kelvin: The range of the grain. It is detail that blur hides, so it sets the narrowest
+            intervals. The default is the noise of uncooled cameras.
+        softness: The range of the σ, in pixels, of the whole scene's own blur.
+        soft_layers: The chance that a layer of objects is softer still.
+        glaring: The share of scenes with a few small objects that are far hotter than the rest.
+        rounded: The share of scenes whose edges are sharp but have wide shoulders, as conduction and
+            curved surfaces give them.
+        clutter: The range of the factor on the number of objects.
+    """
+
+    grain_kelvin: Sequence[float] = (0.035, 0.25)
+    softness: Sequence[float] = (0.22, 0.92)
+    soft_layers: float = 0.3
+    glaring: float = 0.0
+    rounded: float = 0.0
+    clutter: Sequence[float] = (0.4, 3.0)
+
+    def __post_init__(self) -> None:
+        check_bounds("grain_kelvin", self.grain_kelvin)
+        check_bounds("softness", self.softness)
+        check_bounds("clutter", self.clutter)
+        check_range("clutter", self.clutter[1], 0, 100)
+        check_range("soft_layers", self.soft_layers, 0, 1)
+        check_range("glaring", self.glaring, 0, 1)
+        check_range("rounded", self.rounded, 0, 1)
+
+
+def synthetic_scene(size: int, rng: np.random.Generator, look: Look | None = None) -> np.ndarray:
+    """Draw one square scene of temperatures in kelvin."""
+    look = look or Look()
     texture = _texture(size, rng, slope=rng.uniform(1.6, 3.4))
     swell = _texture(size, rng, slope=4.5)
     roughness = log_uniform(rng, 0.004, 0.25)
     pattern = rng.uniform(0, 0.4) * swell + roughness * texture
     # Objects of one scene tend to line up, as walls and roads do.
     heading = rng.choice([0.0, rng.normal(0, 0.08), rng.uniform(0, np.pi)])
-    clutter = log_uniform(rng, 0.4, 3.0) * (size / 128) ** 2
+    clutter = log_uniform(rng, *look.clutter) * (size / 128) ** 2
     if rng.random() < 0.3:
         pattern += _foliage(size, rng)
     for count, sizes in LAYERS:
-        cover, level, grain = _layer(size, rng, rng.poisson(count * clutter), sizes, heading)
+        cover, level, grain = _layer(size, rng, rng.poisson(count * clutter), sizes, heading, look)
         shading = 1 + rng.uniform(0, 0.35) * _shuffled(swell, rng)
         pattern = (1 - cover * (1.0 if rng.random() < 2 / 3 else 0.3)) * pattern + level * shading
         pattern += grain * roughness * _shuffled(texture, rng)
     if rng.random() < 0.5:  # real scenes are busy in one place and calm in another
         pattern *= np.exp(rng.uniform(0.2, 0.8) * _shuffled(swell, rng))
+    if look.rounded and rng.random() < look.rounded:
+        pattern = _rounded(pattern, swell, rng)
     pattern = (pattern - pattern.mean()) / pattern.std()
     if rng.random() < 0.5:  # heat and stray light leak into the surroundings of an object
         pattern += rng.uniform(0.1, 0.8) * ndimage.gaussian_filter(pattern, rng.uniform(1.2, 4))
     pattern += _hot_spots(size, rng)
     spread_kelvin = log_uniform(rng, 0.5, 14) if rng.random() < 0.92 else log_uniform(rng, 0.15, 50)
-    kelvin = _as_photographed(spread_kelvin * pattern, rng, grain_kelvin)
+    kelvin = spread_kelvin * pattern
+    if look.glaring and rng.random() < look.glaring:
+        kelvin = kelvin * log_uniform(rng, 0.05, 1) + _glare(size, rng, heading)
+    kelvin = _as_photographed(kelvin, rng, look)
     coldest, hottest = KELVIN_RANGE
     ambient = max(rng.uniform(260, 315), coldest - kelvin.min())
     return np.asarray(np.minimum(ambient + kelvin, hottest), np.float32)
 
 
 def _layer(
-    size: int, rng: np.random.Generator, count: int, sizes: tuple[float, float], heading: float
+    size: int, rng: np.random.Generator, count: int, sizes: tuple[float, float], heading: float, look: Look
 ) -> np.ndarray:
     """Paint objects over each other: their coverage, temperature and texture strength."""
     # One canvas of four 8-bit inks is several times quicker than three of floats.
@@ -69,7 +106,7 @@ def _layer(
     cover, warm, cold, rough = np.asarray(canvas.reduce(SUPERSAMPLING), np.float32).transpose(2, 0, 1)
     contrast = log_uniform(rng, 0.2, 1.2)
     layer = np.stack([cover / 255, (warm - cold) * (contrast / INK_PER_UNIT), rough / INK_PER_UNIT])
-    if rng.random() < 0.3:  # out of focus, or softened by conduction
+    if rng.random() < look.soft_layers:  # out of focus, or softened by conduction
         softness = log_uniform(rng, 0.5, 3)
         layer = ndimage.gaussian_filter(layer, (0, softness, softness), truncate=3)
     return layer
@@ -90,16 +127,30 @@ def _hot_spots(size: int, rng: np.random.Generator) -> np.ndarray:
     return spots
 
 
-def _as_photographed(
-    kelvin: np.ndarray, rng: np.random.Generator, grain_kelvin: Sequence[float]
-) -> np.ndarray:
+def _rounded(pattern: np.ndarray, swell: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    near, far = (
+        ndimage.gaussian_filter(pattern, log_uniform(rng, *widths)) for widths in ((1.5, 5), (5, 14))
+    )
+    pattern = pattern + rng.uniform(0, 1.2) * near + rng.uniform(0, 4) * far
+    return np.asarray(pattern + rng.uniform(0, 1.5) * pattern.std() * _shuffled(swell, rng))
+
+
+def _glare(size: int, rng: np.random.Generator, heading: float) -> np.ndarray:
+    """Electronics, lamps or people, in kelvin above their surroundings, with the glow of their heat."""
+    count = 1 + rng.poisson(3 * (size / 128) ** 2)
+    cover, level, _ = _layer(size, rng, count, (1, 30), heading, Look(soft_layers=0))
+    heat = log_uniform(rng, 3, 60) * (0.5 * cover + np.abs(level))
+    return np.asarray(heat + rng.uniform(0, 1) ** 2 * ndimage.gaussian_filter(heat, log_uniform(rng, 2, 10)))
+
+
+def _as_photographed(kelvin: np.ndarray, rng: np.random.Generator, look: Look) -> np.ndarray:
     """Add the softness, grain, stripes and sharpening of a good camera."""
-    kelvin = ndimage.gaussian_filter(kelvin, rng.uniform(0.22, 0.92))
+    kelvin = ndimage.gaussian_filter(kelvin, rng.uniform(look.softness[0], look.softness[1]))
     grain = rng.standard_normal(kelvin.shape, np.float32)
     grain += rng.exponential(0.15) * rng.standard_normal(len(kelvin), np.float32)
     if rng.random() < 0.3:
         grain = ndimage.gaussian_filter(grain, rng.uniform(0.3, 0.8))
-    kelvin += log_uniform(rng, *grain_kelvin) * grain
+    kelvin += log_uniform(rng, *look.grain_kelvin) * grain
     if rng.random() < 0.35:
         detail = kelvin - ndimage.gaussian_filter(kelvin, rng.uniform(0.8, 2))
         kelvin += rng.uniform(0.2, 1.2) * detail

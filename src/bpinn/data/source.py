@@ -1,7 +1,7 @@
 """Where images come from. Each source fills four roles with images that no other role sees."""
 
 from bpinn.data.batches import Record
-from bpinn.physics.camera import Task
+from bpinn.physics.task import Task
 from bpinn.registry import Component
 
 ROLES = ("train", "validation", "calibration", "test")

@@ -1,0 +1,13 @@
+# The camera as an unknown: each image draws its own from `blind`, and the network is not told.
+name: blind
+operator: {}
+noise_kelvin: 0.1  # only `bpinn evaluate` uses this
+blind:
+  scales: [1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 3, 4]  # drawn with equal chances
+  optics: {in_focus: 0.18, soft: 0.27, defocused: 0.26, gaussian: 0.12, motion: 0.17}
+  cutoff: [0.55, 2.4]  # cycles a pixel
+  defocus: [1.7, 6.0]  # radius in pixels; soft lenses lie below it
+  gaussian_sigma: [0.5, 3.2]
+  smear: [0.6, 4.0]
+  changing_focus: 0.6
+  noise_kelvin: [0.025, 0.4]

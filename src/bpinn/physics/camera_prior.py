@@ -1,0 +1,139 @@
+"""p(θ): the cameras that a blind model learns to expect. docs/cameras.md states it in full."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bpinn.errors import InputError, check_bounds, check_choice, check_range
+from bpinn.physics.blur import Blur
+from bpinn.physics.downsample import Downsample
+from bpinn.physics.lens import ABERRATIONS, Lens
+from bpinn.physics.noise import Correlated, Firmware, Noise, NoiseEffect, Stripes
+from bpinn.physics.operator import Chain, Operator
+from bpinn.physics.smear import Smear
+from bpinn.physics.varying_blur import VaryingBlur
+
+OPTICS = ("in_focus", "soft", "defocused", "gaussian", "motion")
+WAVELENGTH_UM = 10.5  # the middle of a Lens's default band
+
+
+@dataclass(frozen=True)
+class CameraPrior:
+    """The `task.blind` section. Ranges are [low, high], and lengths are in observed pixels.
+
+    Attributes:
+        scales: Drawn with equal chances, once for each batch.
+        optics: The relative chance of each kind in OPTICS.
+        cutoff: Where a lens's MTF ends, pitch / (λ × f-number), in cycles a pixel.
+        defocus: The radius of the circle of confusion. Soft lenses lie below it.
+        changing_focus: The share of lenses whose focus changes across the frame.
+    """
+
+    scales: list[int]
+    optics: dict[str, float]
+    cutoff: list[float]
+    defocus: list[float]
+    gaussian_sigma: list[float]
+    smear: list[float]
+    changing_focus: float
+    noise_kelvin: list[float]
+
+    def __post_init__(self) -> None:
+        for scale in self.scales or [0]:
+            check_choice("scales", scale, (1, 2, 3, 4))
+        for kind, chance in self.optics.items():
+            check_choice("optics", kind, OPTICS)
+            if type(chance) not in (int, float) or not 0 <= chance < math.inf:
+                raise InputError(f"optics.{kind} must be a chance of at least 0, not {chance!r}")
+        if not sum(self.optics.values()):
+            raise InputError("optics must give some kind a chance above 0")
+        limits = {"cutoff": (0.4, 3), "defocus": (0.1, 8), "gaussian_sigma": (0.4, 4), "smear": (0.2, 5)}
+        for name, limit in (limits | {"noise_kelvin": (1e-4, 100)}).items():
+            check_bounds(name, getattr(self, name))
+            for bound in getattr(self, name):
+                check_range(name, bound, *limit)
+        check_range("changing_focus", self.changing_focus, 0, 1)
+
+    def draw_operator(self, rng: np.random.Generator, scale: int) -> Operator:
+        chances = np.array(list(self.optics.values()), float)
+        kind = list(self.optics)[rng.choice(len(chances), p=chances / chances.sum())]
+        if kind == "in_focus":
+            return Chain(Downsample(scale))
+        if kind == "gaussian":  # as in `task=sr`, on the coarse grid and more often narrow
+            sigma = between(self.gaussian_sigma, rng.random() ** min(scale, 2))
+            return Chain(Downsample(scale), Blur("gaussian", sigma))
+        # Super-resolution pays with a sharp lens, so most of its blurs are narrower than the ranges.
+        zoom = 1.0 if rng.random() < 0.6 else rng.uniform(1, scale)
+        if kind == "motion":
+            return Chain(*self._motion(rng, zoom), Downsample(scale))
+        defocus = _uniform(rng, self.defocus) if kind == "defocused" else rng.uniform(0, self.defocus[0])
+        return Chain(self._lens(rng, defocus, zoom), Downsample(scale))
+
+    def draw_noise(self, rng: np.random.Generator) -> Noise:
+        effects: list[NoiseEffect] = []
+        if rng.random() < 0.8:
+            strength = 1.0 if rng.random() < 0.85 else 2.5
+            along, across = strength * rng.uniform(0, 0.9), strength * rng.uniform(0, 0.45)
+            effects.append(Stripes(along, across) if rng.random() < 0.85 else Stripes(across, along))
+        if rng.random() < 0.15:
+            effects.append(Correlated(rng.uniform(0.2, 1.5), between([0.6, 3], rng.random())))
+        effects.append(_firmware(rng))
+        return Noise(between(self.noise_kelvin, rng.random()), effects)
+
+    def _lens(self, rng: np.random.Generator, defocus: float, zoom: float) -> Operator:
+        # The lens that is out of focus is more often a fast one, with a high cutoff.
+        cutoff = between(self.cutoff, rng.random() ** (0.6 if defocus > self.defocus[0] else 1)) / zoom
+        aberrations = dict(zip(ABERRATIONS, rng.normal(0, rng.uniform(0.02, 0.1), 5).tolist(), strict=True))
+        halo, halo_width = rng.uniform(0, 0.2) * (rng.random() < 0.2), rng.uniform(2, 4.5)
+
+        def focused(radius: float) -> Lens:
+            return Lens(
+                f_number=1.2,
+                pitch_um=cutoff * 1.2 * WAVELENGTH_UM,
+                defocus=radius * zoom,
+                aberrations=aberrations,
+                halo=halo,
+                halo_width=halo_width,
+                radius=math.ceil(max(10, (radius + 4) * zoom)),
+            )
+
+        if rng.random() >= self.changing_focus:
+            return focused(defocus)
+        if rng.random() < 0.3:  # objects at two depths, of which one may be in focus
+            other = rng.uniform(0, 1) if defocus > self.defocus[0] else _uniform(rng, self.defocus) * 0.7
+            patch = between([24, 120], rng.random()) * zoom
+            return VaryingBlur(
+                [focused(defocus), focused(other)], "depth", 0, patch, int(rng.integers(2**31))
+            )
+        change = rng.uniform(0, 0.35)
+        planes = [focused(defocus * (1 + change * side)) for side in (-1, 1)]
+        return VaryingBlur(planes, "tilt" if rng.random() < 0.8 else "radial", rng.uniform(0, 360))
+
+    def _motion(self, rng: np.random.Generator, zoom: float) -> list[Operator]:
+        length, angle = zoom * _uniform(rng, self.smear), rng.uniform(0, 360)
+        # A cooled camera integrates for a fixed time, and so draws an even line.
+        smear = Smear(length, angle) if rng.random() < 0.85 else Blur("motion", 2.5 * length, angle)
+        return [smear] if rng.random() < 0.6 else [Blur("gaussian", zoom * rng.uniform(0.4, 1)), smear]
+
+
+def between(bounds: list[float], position: float) -> float:
+    """The point at `position`, from 0 to 1, on a log scale."""
+    return bounds[0] * math.pow(bounds[1] / bounds[0], position)
+
+
+def _uniform(rng: np.random.Generator, bounds: list[float]) -> float:
+    return rng.uniform(bounds[0], bounds[1])
+
+
+def _firmware(rng: np.random.Generator) -> Firmware:
+    rounding = rng.uniform(0, 0.5) if rng.random() < 0.8 else rng.uniform(0.5, 4)
+    kind = rng.random()
+    if kind < 0.22:
+        return Firmware(smoothing=0.35 + 0.65 * rng.random() ** 2, rounding=rounding)
+    if kind < 0.44:
+        amount, width = between([0.1, 1], rng.random()), between([0.7, 1.6], rng.random())
+        return Firmware(sharpening=amount, sharpening_width=width, rounding=rounding)
+    if kind < 0.5:
+        return Firmware(enlarging=between([1.3, 4], rng.random()), rounding=rounding / 2)
+    return Firmware(rounding=rounding)

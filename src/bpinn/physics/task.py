@@ -1,0 +1,121 @@
+"""The `task` section of a config: the cameras that a model learns to serve."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bpinn.errors import InputError, check_bounds, check_choice, check_positive, check_range
+from bpinn.physics import psf
+from bpinn.physics.blur import Blur
+from bpinn.physics.camera import BLIND_MARGIN, Camera, HiddenCamera
+from bpinn.physics.camera_prior import CameraPrior, between
+from bpinn.physics.downsample import Downsample
+from bpinn.physics.noise import Noise, NoiseEffect
+from bpinn.physics.operator import Chain, Operator
+from bpinn.physics.responses import Response
+from bpinn.registry import Settings, construct
+
+
+@dataclass(frozen=True)
+class Variation:
+    """The cameras that one model learns to serve. Ranges are [low, high]."""
+
+    scales: list[int]
+    psf_sigma: list[float]
+    noise_kelvin: list[float]
+    other_psf_share: float = 0.0
+
+    def __post_init__(self) -> None:
+        for scale in self.scales or [0]:
+            check_choice("scales", scale, (1, 2, 3, 4))
+        check_bounds("psf_sigma", self.psf_sigma)
+        check_bounds("noise_kelvin", self.noise_kelvin)
+        check_range("other_psf_share", self.other_psf_share, 0, 1)
+
+    def draw(self, rng: np.random.Generator, like: Camera) -> Camera:
+        scale = int(rng.choice(self.scales))
+        # Super-resolution pays with a sharp lens, so narrow PSFs get more of its training.
+        sigma = between(self.psf_sigma, rng.random() ** (1 if scale == 1 else 2))
+        blur = Blur("gaussian", sigma)
+        if rng.random() < self.other_psf_share:
+            blur = _other_blur(rng, sigma)
+        noise = replace(like.noise, level=between(self.noise_kelvin, rng.random()))
+        return Camera(Chain(Downsample(scale), blur), like.response, noise)
+
+    @property
+    def widest_margin(self) -> int:
+        return max(self.scales) * (len(psf.gaussian(self.psf_sigma[1])) // 2)
+
+
+class Task:
+    """One camera, a family whose members the network is told (`vary`), or one that it is not (`blind`)."""
+
+    def __init__(
+        self,
+        name: str,
+        operator: dict[str, Any],
+        response: dict[str, Any],
+        noise_kelvin: float,
+        noise: dict[str, Any] | None = None,
+        vary: dict[str, Any] | None = None,
+        blind: dict[str, Any] | None = None,
+    ) -> None:
+        check_positive("noise_kelvin", noise_kelvin)
+        self.name = name
+        steps = Operator.build_each("operator", operator).values()
+        self.camera = Camera(
+            Chain(*steps).requires_grad_(False),
+            Response.build("response", response),
+            Noise(noise_kelvin, list(NoiseEffect.build_each("noise", noise or {}).values())),
+        )
+        self.variation = None if vary is None else construct(Variation, "vary", vary)
+        if self.variation and (list(operator) != ["blur"] or not self.camera.operator.margin):
+            raise InputError(
+                "vary draws its own operators, so task.operator must be one blur with an open border"
+            )
+        self.blind = None if blind is None else construct(CameraPrior, "blind", blind)
+        if self.blind and (operator or self.variation):
+            raise InputError("blind draws its own operators, so task.operator and task.vary must be empty")
+
+    @staticmethod
+    def build(settings: Settings) -> "Task":
+        return construct(Task, "task", settings)
+
+    @property
+    def scales(self) -> list[int]:
+        family = self.variation or self.blind
+        return sorted(set(family.scales)) if family else [self.camera.operator.scale]
+
+    @property
+    def is_one_camera(self) -> bool:
+        return not (self.variation or self.blind)
+
+    @property
+    def widest_margin(self) -> int:
+        if self.blind:
+            return BLIND_MARGIN
+        return self.variation.widest_margin if self.variation else self.camera.operator.margin
+
+    def draw_camera(self, rng: np.random.Generator) -> Camera:
+        """The camera of a batch, as far as the network is told it. If blind, that is only the scale."""
+        if self.blind:
+            return replace(self.camera, operator=Downsample(int(rng.choice(self.blind.scales))))
+        return self.variation.draw(rng, self.camera) if self.variation else self.camera
+
+    def draw_hidden_camera(self, rng: np.random.Generator, scale: int) -> HiddenCamera:
+        """The camera of one image of a blind task. A noise other than white replaces the prior's."""
+        assert self.blind is not None
+        operator, noise = self.blind.draw_operator(rng, scale), self.blind.draw_noise(rng)
+        if not self.camera.noise.is_white:
+            noise = replace(self.camera.noise, level=noise.level)
+        return HiddenCamera(operator, self.camera.response, noise)
+
+
+def _other_blur(rng: np.random.Generator, sigma: float) -> Blur:
+    """A PSF of another shape, about as wide as the Gaussian and with no wider a margin."""
+    shape = rng.choice(["airy", "disc", "motion"])
+    width = {"airy": min(2.5 * sigma, 3.4), "disc": 2 * sigma, "motion": 4 * sigma}[shape]
+    kernel = Blur(str(shape), width, rng.uniform(0, 180)).psf
+    excess = max(len(kernel) - len(psf.gaussian(sigma)), 0) // 2
+    return Blur(kernel[excess : len(kernel) - excess, excess : len(kernel) - excess])
