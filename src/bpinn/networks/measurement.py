@@ -23,6 +23,9 @@ class Measurement:
         start: A first estimate of the scene: the observation, upsampled and extended.
     """
 
+    #: What a reader has inferred of an unknown camera, as channels on a coarse grid.
+    code: Tensor | None = None
+
     def __init__(
         self, observed: Tensor, noise: float, solver: Solver, contrast: Tensor | None = None
     ) -> None:
@@ -32,11 +35,17 @@ class Measurement:
         self.observed = (observed - self.offset * solver.flat) / self.contrast
         self.noise = noise / self.contrast
         scale, margin = solver.operator.geometry
+        self.scale = scale
         fine = level / self.contrast
         if scale > 1:
             fine = functional.interpolate(fine, scale_factor=scale, mode="bilinear")
         self.start = _extend(fine, margin)
         self._outer = max(margin - CONTEXT, 0)
+
+    @property
+    def sharpness(self) -> float:
+        """One over the number of scene pixels that an observed pixel mixes."""
+        return self.solver.sharpness
 
     def correction(self, scene: Tensor, weight: Tensor) -> Tensor:
         """The change d of `scene` that minimises ‖observed − H(scene + d)‖² + weight ‖d‖²."""
@@ -70,9 +79,10 @@ class Measurement:
         return scene * self.contrast + self.offset
 
     def _conditions(self) -> Tensor:
-        operator = (0.15 * math.log(self.solver.sharpness), 0.2 * self.solver.operator.scale)
-        constants = [torch.full_like(self.noise, value) for value in operator]
-        return torch.cat([1.5 * self.noise, self.noise.sqrt(), *constants], 1)
+        """The noise, its root, the blur and the scale, each weighted to be of order 1."""
+        blur = torch.full_like(self.noise, 0.15 * math.log(self.sharpness))
+        scale = torch.full_like(self.noise, 0.2 * self.scale)
+        return torch.cat([1.5 * self.noise, self.noise.sqrt(), blur, scale], 1)
 
 
 def input_channels(others: int, stride: int) -> int:

@@ -28,8 +28,9 @@ class ResidualBlock(nn.Module):
         self.activation = nn.ReLU(inplace=True)
         self.project = convolution(channels, channels, gain=0.3)
 
-    def forward(self, features: Tensor) -> Tensor:
-        change: Tensor = self.project(self.activation(self.expand(features)))
+    def forward(self, features: Tensor, gate: Tensor | None = None) -> Tensor:
+        hidden = self.activation(self.expand(features))
+        change: Tensor = self.project(hidden if gate is None else hidden * gate)
         return change.add_(features)
 
 

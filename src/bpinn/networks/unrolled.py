@@ -30,7 +30,6 @@ class Unrolled(Network, name="unrolled"):
         self.entries = nn.ModuleList(convolution(inputs, channels) for _ in range(stages))
         self.bodies = nn.ModuleList(residual_blocks(channels, blocks) for _ in range(stages))
         self.exits = nn.ModuleList(convolution(channels, 4, gain=0.1) for _ in range(stages - 1))
-        # For each stage, the log of the step's weight is linear in those of noise and operator.
         self.weight_law = nn.Parameter(torch.zeros(stages, 3))
 
     def forward(self, measurement: Measurement) -> tuple[Tensor, Tensor]:
@@ -38,15 +37,17 @@ class Unrolled(Network, name="unrolled"):
         for stage, (entry, body) in enumerate(zip(self.entries, self.bodies, strict=True)):
             if stage:
                 scene = scene + measurement.to_scene(self.exits[stage - 1](features), self.stride)
-            step = measurement.correction(scene, self._weight(stage, measurement))
+            step = measurement.correction(scene, step_weight(self.weight_law[stage], measurement))
             scene = scene + step
             fresh = entry(measurement.inputs(scene, 2 * step, stride=self.stride))
             features = body(fresh.add_(features) if stage else fresh)
         return scene, features
 
-    def _weight(self, stage: int, measurement: Measurement) -> Tensor:
-        level, by_noise, by_blur = self.weight_law[stage]
-        area = measurement.solver.operator.scale**2
-        blur = math.log(measurement.solver.sharpness * area) + 2.5  # about 0 for a typical lens
-        exponent: Tensor = 3 * level - 1.5 + (1.6 + 1.5 * by_noise) * measurement.noise.log() + by_blur * blur
-        return (exponent.exp() + MIN_WEIGHT) / area
+
+def step_weight(law: Tensor, measurement: Measurement) -> Tensor:
+    """λ of a least-squares step. Its log is linear in those of noise and blur, by three learned slopes."""
+    level, by_noise, by_blur = law
+    area = measurement.scale**2
+    blur = math.log(measurement.sharpness * area) + 2.5  # about 0 for a typical lens
+    exponent: Tensor = 3 * level - 1.5 + (1.6 + 1.5 * by_noise) * measurement.noise.log() + by_blur * blur
+    return (exponent.exp() + MIN_WEIGHT) / area

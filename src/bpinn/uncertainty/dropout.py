@@ -51,6 +51,7 @@ class MCDropout(UQMethod, name="mc_dropout"):
         # The last layer is linear. So the network runs once, the mean is exact, and each sample's
         # deviation from it is a few more output channels of one convolution.
         member = self.members[0]
+        measurement = member.read(measurement)
         scene, features = member.network(measurement)
         kernel, scatter = member.mean_head.weight, torch.tensor(0.0)
         for done in range(0, samples, SAMPLES_AT_ONCE):

@@ -65,18 +65,21 @@ class Heteroscedastic(UQMethod, name="heteroscedastic"):
         super().__init__()
 
 
-class NoUncertainty(Heteroscedastic, name="none"):
+class NoUncertainty(UQMethod, name="none"):
     """A point estimate."""
 
     learned_scale = False
 
+    def __init__(self) -> None:
+        super().__init__()
+
 
 def kernels(member: Estimator) -> dict[str, Tensor]:
-    """The weights w of the maths: the kernels and matrices behind the mean."""
+    """The weights w of the maths: the kernels and matrices behind the mean, less the camera reader's."""
     return {
         name: weight
         for name, weight in member.named_parameters()
-        if weight.ndim > 1 and name.endswith("weight") and not name.startswith("scale_head")
+        if weight.ndim > 1 and name.endswith("weight") and not name.startswith(("scale_head", "reader"))
     }
 
 

@@ -1,0 +1,171 @@
+"""The network that infers the camera from a frame.
+
+Edges show the width and the side of a blur, and local spectra show its zeros and the noise. Each
+kind of evidence is averaged with learned weights, over the whole frame and around each block of it.
+"""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from bpinn.networks.kernel_head import KernelHead
+from bpinn.networks.local_spectra import PATCH, QUANTILES, RINGS, LocalSpectra
+from bpinn.networks.network import convolution, residual_blocks
+
+CODE_CHANNELS, EVIDENCE_CHANNELS, HEADS = 96, 96, 4
+TRUST_KNOTS, STRIPE_DECAYS = 7, (0.0, 0.5, 0.75, 0.9)
+
+
+class Reading(NamedTuple):
+    """What a frame shows of its camera. Each field starts with the batch's axis.
+
+    Attributes:
+        code: Describes the camera at each block: (channels, grid rows, grid columns).
+        kernels: The PSF at each block, in observed pixels: (grid rows, grid columns, size, size).
+        caution: The log of a factor on the weight of a least-squares step, for the first step and
+            for later ones: (grid rows, grid columns, 2, knots of frequency).
+        noise: The NETD on the frame's normalised scale: (1, 1, 1).
+        stripes: How much of the steps between columns, and between rows, is stripes: (2, decays).
+    """
+
+    code: Tensor
+    kernels: Tensor
+    caution: Tensor
+    noise: Tensor
+    stripes: Tensor
+
+
+class Places(NamedTuple):
+    """The blocks along one axis of a frame, in its pixels."""
+
+    centres: Tensor
+    width: float
+
+
+class CameraReader(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.edges, self.spectra = _Edges(), _Spectra()
+        self.pools = nn.ModuleList([_Pool(stride=8), _Pool(stride=PATCH // 2)])
+        whole = 2 * EVIDENCE_CHANNELS + len(QUANTILES) * RINGS + 2
+        self.whole = _perceptron(whole, 128, CODE_CHANNELS)
+        self.local = _perceptron(2 * (EVIDENCE_CHANNELS + HEADS) + CODE_CHANNELS, 128, CODE_CHANNELS)
+        self.kernel = KernelHead(CODE_CHANNELS)
+        self.caution = nn.Linear(CODE_CHANNELS, 2 * TRUST_KNOTS)
+        self.sensor = nn.Linear(CODE_CHANNELS, 1 + 2 * len(STRIPE_DECAYS))
+        for layer in (self.caution, self.sensor):
+            nn.init.zeros_(layer.weight)
+            nn.init.zeros_(layer.bias)
+
+    def forward(
+        self, frames: Tensor, scale: int, places: tuple[Places, Places], measured: Tensor | None = None
+    ) -> Reading:
+        """`measured` is 0 at pixels that were filled in, which say nothing of the camera."""
+        spectra = LocalSpectra.of(frames, measured)
+        evidence = self.edges(frames, spectra.floor), self.spectra(spectra)
+        with torch.autocast(frames.device.type, enabled=False):
+            pooled = [
+                pool(part.float(), places, measured) for pool, part in zip(self.pools, evidence, strict=True)
+            ]
+            # A small frame shows less, and the code must know how far to trust itself.
+            facts = frames.new_tensor([math.log(scale), 64 / math.sqrt(frames[0].numel() + 256)])
+            whole = torch.cat(
+                [pooled[0][0], pooled[1][0], spectra.summary(), facts.expand(len(frames), -1)], 1
+            )
+            whole = whole[..., None, None]
+            local = torch.cat([pooled[0][1], pooled[1][1]], 1)
+            overall = self.whole(whole)
+            code = overall + self.local(torch.cat([local, overall.expand(-1, -1, *local.shape[-2:])], 1))
+            by_block, sensor = code.movedim(1, -1), self.sensor(overall.flatten(1))
+            return Reading(
+                code,
+                self.kernel(by_block),
+                self.caution(by_block).unflatten(-1, (2, -1)),
+                (spectra.floor * (0.3 * sensor[:, :1, None, None]).exp()).clamp(1e-4, 3),
+                0.3 * sensor[:, 1:].unflatten(1, (2, -1)),
+            )
+
+
+class _Edges(nn.Module):
+    """Features of the shape of edges at an eighth of the resolution, with their contrast set apart."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.entry = nn.Sequential(
+            nn.Conv2d(8, 32, 3, padding=1, bias=False),
+            nn.ReLU(inplace=True),
+            nn.Conv2d(32, 64, 3, 2, padding=1, bias=False),
+        )
+        self.from_contrast = nn.Conv2d(2, 64, 1)
+        self.body = nn.Sequential(
+            residual_blocks(64, 1),
+            nn.Conv2d(64, EVIDENCE_CHANNELS, 3, 2, padding=1),
+            residual_blocks(EVIDENCE_CHANNELS, 1),
+        )
+
+    def forward(self, frames: Tensor, floor: Tensor) -> Tensor:
+        padded = functional.pad(frames, (1, frames.shape[-1] % 2, 1, frames.shape[-2] % 2), "replicate")
+        steps = torch.cat([padded[..., 1:].diff(dim=-2), padded[..., 1:, :].diff(dim=-1)], 1)
+        features = self.entry(
+            functional.pixel_unshuffle(steps, 2).contiguous(memory_format=torch.channels_last)
+        )
+        energy = features.square().mean(1, keepdim=True) + 1e-10
+        contrasts = 0.2 * torch.cat([energy.log() + 5, (energy / floor**2).log()], 1)
+        evidence: Tensor = self.body(features * energy.rsqrt() + self.from_contrast(contrasts))
+        return evidence
+
+
+class _Spectra(nn.Module):
+    """Features of each patch's log periodogram: its shape, and its height over the calmest patches'."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.entry = convolution(PATCH * (PATCH // 2 + 1), EVIDENCE_CHANNELS, 1)
+        self.from_rings = nn.Conv2d(RINGS + 1, EVIDENCE_CHANNELS, 1)
+        self.body = _perceptron(EVIDENCE_CHANNELS, EVIDENCE_CHANNELS, EVIDENCE_CHANNELS)
+
+    def forward(self, spectra: LocalSpectra) -> Tensor:
+        level = spectra.power.mean(1, keepdim=True)
+        heights = torch.cat([spectra.rings - spectra.quantiles[:, 0, :, None, None], level + 6], 1)
+        features = self.entry(0.3 * (spectra.power - level)) + self.from_rings(0.4 * heights)
+        evidence: Tensor = features + self.body(features)
+        return evidence
+
+
+class _Pool(nn.Module):
+    """Weighted means of evidence that lies `stride` pixels apart. Each head has its own weights."""
+
+    def __init__(self, stride: int) -> None:
+        super().__init__()
+        self.stride = stride
+        self.relevance = nn.Conv2d(EVIDENCE_CHANNELS, HEADS, 1)
+
+    def forward(
+        self, evidence: Tensor, places: tuple[Places, Places], measured: Tensor | None
+    ) -> tuple[Tensor, Tensor]:
+        """Return the frame's means, and each block's with the log of its share of the weight."""
+        weights = (5 * torch.tanh(self.relevance(evidence) / 5)).exp()
+        if measured is not None:
+            shares = functional.avg_pool2d(measured, self.stride, ceil_mode=True)
+            weights = weights * (functional.avg_pool2d(shares, 3, 1, 1, count_include_pad=False) ** 16 + 1e-9)
+        weights = (weights / weights.mean((-2, -1), keepdim=True))[:, :, None]
+        weighted = evidence.unflatten(1, (HEADS, -1)) * weights
+        down, across = (self._windows(*axis) for axis in zip(places, evidence.shape[-2:], strict=True))
+        share = down @ weights @ across.T + 1e-6
+        local = (down @ weighted @ across.T / share).flatten(1, 2)
+        return weighted.mean((-2, -1)).flatten(1), torch.cat([local, 0.5 * share[:, :, 0].log()], 1)
+
+    def _windows(self, places: Places, count: int) -> Tensor:
+        positions = (torch.arange(count, device=places.centres.device) + 0.5) * self.stride
+        return (-0.5 * ((positions - places.centres[:, None]) / (0.4 * places.width + 2)) ** 2).softmax(-1)
+
+
+def _perceptron(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
+    """Of 1 × 1 convolutions, so that it applies at every place and Muon trains it."""
+    layers = [nn.Conv2d(inputs, hidden, 1), nn.Conv2d(hidden, hidden, 1), nn.Conv2d(hidden, outputs, 1)]
+    for layer in layers:
+        layer.weight.data *= 2  # so that the signal does not fade on its way through
+    return nn.Sequential(layers[0], nn.SiLU(), layers[1], nn.SiLU(), layers[2])

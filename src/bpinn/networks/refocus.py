@@ -1,0 +1,80 @@
+"""The unrolled network for cameras that are only inferred."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from bpinn.errors import check_range
+from bpinn.networks.measurement import Measurement, input_channels
+from bpinn.networks.network import Network, ResidualBlock, convolution
+from bpinn.networks.reader import CODE_CHANNELS
+from bpinn.networks.unrolled import step_weight
+
+
+class Refocus(Network, name="refocus"):
+    """Like `unrolled`, but each stage also works at a quarter of the resolution, where it sees far
+    enough to mend a PSF that is locally wrong, and the camera's code gates its channels.
+    """
+
+    stride = 2
+
+    def __init__(self, stages: int = 2, channels: int = 48, blocks: int = 1) -> None:
+        super().__init__()
+        check_range("stages", stages, 1, 32)
+        check_range("channels", channels, 1, 256)
+        check_range("blocks", blocks, 1, 32)
+        self.channels = channels
+        self.stages = nn.ModuleList(_Stage(channels, blocks) for _ in range(stages))
+        self.exits = nn.ModuleList(convolution(channels, 4, gain=0.1) for _ in range(stages - 1))
+        self.weight_law = nn.Parameter(torch.zeros(stages, 3))
+
+    def forward(self, measurement: Measurement) -> tuple[Tensor, Tensor]:
+        scene, features = measurement.start, torch.empty(0)
+        for index, stage in enumerate(self.stages):
+            if index:
+                scene = scene + measurement.to_scene(self.exits[index - 1](features), self.stride)
+            step = measurement.correction(scene, step_weight(self.weight_law[index], measurement))
+            scene = scene + step
+            inputs = measurement.inputs(scene, 2 * step, stride=self.stride)
+            features = stage(inputs, features if index else None, measurement.code)
+        return scene, features
+
+
+class _Stage(nn.Module):
+    def __init__(self, channels: int, blocks: int) -> None:
+        super().__init__()
+        self.entry = convolution(input_channels(1, 2), channels)
+        self.down = nn.Conv2d(channels, 2 * channels, 2, 2, bias=False)
+        self.coarse = _GatedBlocks(2 * channels, blocks)
+        self.up = nn.ConvTranspose2d(2 * channels, channels, 2, 2, bias=False)
+        self.fine = _GatedBlocks(channels, blocks)
+
+    def forward(self, inputs: Tensor, earlier: Tensor | None, code: Tensor | None) -> Tensor:
+        features = self.entry(inputs) if earlier is None else self.entry(inputs).add_(earlier)
+        rows, columns = features.shape[-2:]
+        even = (
+            functional.pad(features, (0, columns % 2, 0, rows % 2)) if rows % 2 or columns % 2 else features
+        )
+        context = self.up(self.coarse(self.down(even), code))
+        result: Tensor = self.fine(features + context[..., :rows, :columns], code)
+        return result
+
+
+class _GatedBlocks(nn.Module):
+    """Residual blocks whose hidden channels the code turns up or down, if there is a code."""
+
+    def __init__(self, channels: int, count: int) -> None:
+        super().__init__()
+        self.blocks = nn.ModuleList(ResidualBlock(channels) for _ in range(count))
+        self.gate = convolution(CODE_CHANNELS, channels, 1, gain=0.3)
+
+    def forward(self, features: Tensor, code: Tensor | None) -> Tensor:
+        gate = None
+        if code is not None:
+            gate = 2 * self.gate(code).sigmoid()
+            if gate.shape[-2:] != (1, 1):
+                gate = gate.contiguous(memory_format=torch.channels_last)
+                gate = functional.interpolate(gate, features.shape[-2:], mode="bilinear")
+        for block in self.blocks:
+            features = block(features, gate)
+        return features
