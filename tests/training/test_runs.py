@@ -16,15 +16,16 @@ GROUPS = {
     group: sorted(p.stem for p in (CONF / group).glob("*.yaml"))
     for group in ("task", "network", "loss", "prior", "uq")
 }
+# These differ from `deconv` only in an operator that is slow to solve, so each runs once, in OTHERS.
+GROUPS["task"] = [task for task in GROUPS["task"] if task not in ("lens", "smear", "varying_blur")]
+VARYING = {"task=any_camera", "task=blind"}
 
 
 def covering_every_pair():
     """A short list of combinations in which any two options meet, chosen greedily."""
     every = product(*([f"{group}={option}" for option in options] for group, options in GROUPS.items()))
     # Observations alone come from one camera, so a varying camera needs labels.
-    possible = {
-        c: set(combinations(c, 2)) for c in every if "task=any_camera" not in c or "loss=supervised" in c
-    }
+    possible = {c: set(combinations(c, 2)) for c in every if not VARYING & set(c) or "loss=supervised" in c}
     unmet, chosen = set().union(*possible.values()), []
     while unmet:
         chosen.append(max(possible, key=lambda combination: len(possible[combination] & unmet)))
@@ -33,6 +34,11 @@ def covering_every_pair():
 
 
 OTHERS = [
+    ("task=lens", "noise=stripes", "loss=unsupervised", "network=cnn"),
+    ("task=smear", "noise=[correlated,firmware]", "network=refocus"),
+    ("task=varying_blur", "noise=firmware", "task.noise.firmware.enlarging=2", "network=unet"),
+    ("task=any_camera", "noise=stripes", "network=cnn"),
+    ("experiment=blind", "baselines=[gaussian,tv]"),
     ("experiment=paper_deconv",),
     ("experiment=paper_sr", "baselines=[gaussian,tv]"),
     ("prior=[tv,gaussian,weights]", "response=stefan_boltzmann", "data.labelled_fraction=0.5"),

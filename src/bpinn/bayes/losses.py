@@ -6,15 +6,18 @@ A term is a mean over pixels, so its weight does not depend on batch size, crop 
 import math
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from bpinn.bayes.camera_losses import hidden_data_term
 from bpinn.bayes.priors import per_image
 from bpinn.data.batches import Batch, seeded_noise
 from bpinn.errors import check_positive, check_range
 from bpinn.networks.estimator import Estimate
 from bpinn.physics.camera import Camera
+from bpinn.physics.noise import Noise
 from bpinn.registry import Component
 
 Terms = dict[str, Tensor]
@@ -38,17 +41,23 @@ class Loss(Component):
     def __call__(self, restore: Restorer, batch: Batch) -> tuple[Terms, Tensor]:
         raise NotImplementedError
 
+    def caveats(self, noise: Noise, some_unlabelled: bool) -> list[str]:
+        """What this loss assumes that the noise breaks."""
+        if noise.has_covariance or not self.uses_observations:
+            return []
+        return ["the data term takes errors as independent, but with noise.firmware.enlarging they are not"]
+
 
 class UnsupervisedPaper(Loss, name="unsupervised_paper"):
     """‖g − HΦ(f)‖² / 2v_ε alone. Without a strong prior it learns to fit the noise."""
 
     def __call__(self, restore: Restorer, batch: Batch) -> tuple[Terms, Tensor]:
         camera = batch.camera
-        estimate = restore(camera, batch.observed, camera.noise)
+        estimate = restore(camera, batch.observed, camera.noise.level)
         terms = {"data": data_term(batch, estimate.scene)}
         if estimate.scale is not None:  # the error head needs examples; the mean gets none
             pretend = pretend_batch(batch, camera.operator.frame_of(estimate.scene))
-            terms |= scale_term(pretend, restore(camera, pretend.observed, camera.noise))
+            terms |= scale_term(pretend, restore(camera, pretend.observed, camera.noise.level))
         return terms, kelvin_frames(camera, estimate.scene)
 
 
@@ -70,12 +79,21 @@ class Unsupervised(Loss, name="unsupervised"):
         camera = batch.camera
         terms, scene = risk_terms(restore, batch, self.recorruption)
         pretend = pretend_batch(batch, camera.operator.frame_of(scene))
-        estimate = restore(camera, pretend.observed, camera.noise)
+        estimate = restore(camera, pretend.observed, camera.noise.level)
         terms["equivariance"] = self.equivariance * squared_error(pretend, estimate.scene).log().mean() / 2
         return terms | scale_term(pretend, estimate), kelvin_frames(camera, scene)
 
+    def caveats(self, noise: Noise, some_unlabelled: bool) -> list[str]:
+        caveats = super().caveats(noise, some_unlabelled)
+        if not noise.is_white:
+            caveats.append(
+                "without labels, the divergence term is unbiased only for noise=white; with this noise "
+                "the model may learn stripes or blotches as scene, and its intervals may be too narrow"
+            )
+        return caveats
 
-class Supervised(Unsupervised, name="supervised"):
+
+class Supervised(Loss, name="supervised"):
     """‖f_T − f‖² / 2v_f + ‖g − HΦ(f)‖² / 2v_ε. Images without labels get the unsupervised terms.
 
     Args:
@@ -92,36 +110,45 @@ class Supervised(Unsupervised, name="supervised"):
         recorruption: float = 0.5,
         equivariance: float = 1.0,
     ) -> None:
-        super().__init__(recorruption, equivariance)
+        self.unlabelled = Unsupervised(recorruption, equivariance)
         if label_variance is not None:
             check_positive("label_variance", label_variance)
         self.label_variance, self.uses_observations = label_variance, physics
 
     def __call__(self, restore: Restorer, batch: Batch) -> tuple[Terms, Tensor]:
         if batch.label is None:
-            terms, kelvin = super().__call__(restore, batch)
+            terms, kelvin = self.unlabelled(restore, batch)
             return {f"unlabelled_{name}": term for name, term in terms.items()}, kelvin
-        estimate = restore(batch.camera, batch.observed, batch.camera.noise)
+        return self.of_estimate(batch, restore(batch.camera, batch.observed, batch.camera.noise.level))
+
+    def caveats(self, noise: Noise, some_unlabelled: bool) -> list[str]:
+        if some_unlabelled and self.uses_observations:
+            return self.unlabelled.caveats(noise, some_unlabelled)
+        return super().caveats(noise, some_unlabelled)
+
+    def of_estimate(self, batch: Batch, estimate: Estimate) -> tuple[Terms, Tensor]:
         error = squared_error(batch, estimate.scene)
         if self.label_variance is None:  # the gradient is that of error / 2v_f, with v_f held still
             terms = {"label": error.log().mean() / (2 * LABEL_VARIANCE_SHARE)}
         else:
             terms = {"label": error.mean() / (2 * self.label_variance)}
         if self.uses_observations:
-            terms["data"] = data_term(batch, estimate.scene)
+            terms["data"] = (hidden_data_term if batch.hidden else data_term)(batch, estimate.scene)
         return terms | scale_term(batch, estimate), kelvin_frames(batch.camera, estimate.scene)
 
 
 def data_term(batch: Batch, scene: Tensor) -> Tensor:
-    return _residual(batch, scene).square().mean() / (2 * batch.camera.operator.scale**2)
+    misfit = batch.camera.misfit(batch.observed, scene)
+    return misfit.square().mean() / (2 * batch.camera.operator.scale**2)
 
 
 def risk_terms(restore: Restorer, batch: Batch, recorruption: float) -> tuple[Terms, Tensor]:
     """Restore observations with more noise added. Returns the two terms and the scenes."""
     camera, probe = batch.camera, seeded_noise(batch.observed, batch.seeds, _RECORRUPTING)
-    noisier = batch.observed + recorruption * camera.noise * probe
-    scene = restore(camera, noisier, camera.noise * math.hypot(1, recorruption)).scene
-    residual, area = _residual(batch, scene), camera.operator.scale**2
+    noisier = batch.observed + recorruption * camera.noise.level * probe
+    scene = restore(camera, noisier, camera.noise.level * math.hypot(1, recorruption)).scene
+    residual = (batch.observed - camera.noise.expected(camera.expose(scene))) / camera.noise.level
+    area = camera.operator.scale**2
     divergence = -(probe * residual).mean() / (recorruption * area)
     return {"data": residual.square().mean() / (2 * area), "divergence": divergence}, scene
 
@@ -146,8 +173,8 @@ def pretend_batch(batch: Batch, frames: Tensor) -> Batch:
     factor = SHRINK_FACTORS[int(torch.randint(len(SHRINK_FACTORS), ()))]
     shape = [max(int(factor * size - 2 * margin) // scale, 4) for size in frames.shape[-2:]]
     truth = functional.interpolate(frames.detach(), camera.operator.scene_shape(shape), mode="bicubic")
-    observed = camera.expose(truth)
-    observed += camera.noise * seeded_noise(observed, batch.seeds, _REOBSERVING)
+    rngs = [np.random.default_rng((seed, _REOBSERVING)) for seed in batch.seeds]
+    observed = camera.noise.corrupt(camera.expose(truth), rngs)
     return Batch(camera, observed, kelvin_frames(camera, truth), batch.seeds)
 
 
@@ -159,8 +186,3 @@ def squared_error(batch: Batch, scene: Tensor) -> Tensor:
 
 def kelvin_frames(camera: Camera, scene: Tensor) -> Tensor:
     return camera.response.kelvin(camera.operator.frame_of(scene))
-
-
-def _residual(batch: Batch, scene: Tensor) -> Tensor:
-    """g − Hx, in standard deviations of the noise."""
-    return (batch.observed - batch.camera.expose(scene)) / batch.camera.noise

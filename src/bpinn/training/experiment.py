@@ -26,7 +26,7 @@ from bpinn.files.read import read_psf
 from bpinn.files.run_folder import RunFolder
 from bpinn.inference.intervals import calibrate
 from bpinn.inference.model import Model
-from bpinn.inference.model_file import load_model
+from bpinn.inference.model_file import load_model, load_shipped
 from bpinn.physics.blur import PSF_NAMES
 from bpinn.registry import construct
 from bpinn.training.checkpoints import AtomicCheckpointIO, Checkpoints, read_checkpoint
@@ -41,6 +41,7 @@ class Experiment:
 
     Attributes:
         config: The config with its files read in: a PSF, and the network of an `init` model.
+        caveats: The assumptions of the loss that the noise breaks.
     """
 
     def __init__(self, config: dict[str, Any], saved: dict[str, Any] | None = None) -> None:
@@ -61,6 +62,7 @@ class Experiment:
         self.loss = Loss.build("loss", config["loss"])
         priors = Prior.build_each("prior", config["prior"])
         self.module = BPINN(self.model, self.loss, priors, self.trainer, self.run.seed)
+        self.caveats = self.loss.caveats(self.model.task.camera.noise, data.labelled_fraction < 1)
         uses = self.loss.uses_labels, self.loss.uses_observations
         self.data = ThermalData(data, self.model.task, self.run.seed, *uses, self.model.method.member_count)
 
@@ -117,7 +119,7 @@ class Experiment:
         if self.run.init is not None:
             if saved is None:
                 with blame("init: "):
-                    start = load_model(None if self.run.init == "shipped" else self.run.init)
+                    start = _load_init(self.run.init, blind=self.config["task"].get("blind") is not None)
                 saved = start.settings
             self.config |= {section: saved[section] for section in ("network", "uq")}
         torch.manual_seed(self.run.seed)
@@ -147,6 +149,14 @@ class Experiment:
             enable_model_summary=False,
             use_distributed_sampler=False,
         )
+
+
+def _load_init(init: str, blind: bool) -> Model:
+    model = load_shipped(blind=blind) if init == "shipped" else load_model(init)
+    if blind != bool(model.task.blind):
+        kinds = ("is told its camera", "is blind")
+        raise InputError(f"{init}: this model {kinds[not blind]}, but the task needs one that {kinds[blind]}")
+    return model
 
 
 def _read_psf_file(task: dict[str, Any]) -> None:

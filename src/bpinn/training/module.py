@@ -9,13 +9,15 @@ import torch
 from lightning import LightningModule
 from torch import Tensor
 
-from bpinn.bayes.losses import Loss, Terms, risk_terms, squared_error
+from bpinn.bayes.camera_losses import reading_terms
+from bpinn.bayes.losses import Loss, Supervised, Terms, risk_terms, squared_error
 from bpinn.bayes.priors import ImagePrior, Prior, WeightPrior
 from bpinn.data.batches import Batch
 from bpinn.data.module import Step
 from bpinn.errors import RunError
 from bpinn.inference.model import Model
 from bpinn.networks import Measurement
+from bpinn.networks.blind_measurement import BlindMeasurement
 from bpinn.networks.estimator import Estimate, Estimator
 from bpinn.networks.precision import autocast, uses_bf16
 from bpinn.physics.camera import Camera
@@ -52,7 +54,7 @@ class BPINN(LightningModule):
             torch.manual_seed(int(np.random.default_rng((self.seed, step.index, number)).integers(2**62)))
             parts = [(self.method.weight_terms(member, self.weight_priors), 1)]
             for batch in batches:
-                terms, kelvin = self.loss(partial(self.restore, member), batch)
+                terms, kelvin = self._batch_terms(member, batch)
                 for name, prior in self.image_priors.items():
                     terms[f"prior_{name}"] = prior.energy(kelvin).mean()
                 parts.append((terms, self.pixels[batch.label is None]))
@@ -62,8 +64,20 @@ class BPINN(LightningModule):
         return totals
 
     def restore(self, member: Estimator, camera: Camera, observed: Tensor, noise: float) -> Estimate:
-        measurement = Measurement(observed, noise, camera.solver(observed))
-        with autocast(observed.device, self.settings.precision):
+        if member.reader is not None:
+            return self._draw(member, BlindMeasurement(observed, camera.operator.scale))
+        return self._draw(member, Measurement(observed, noise, camera.solver(observed)))
+
+    def _batch_terms(self, member: Estimator, batch: Batch) -> tuple[Terms, Tensor]:
+        if batch.hidden is None:
+            return self.loss(partial(self.restore, member), batch)
+        assert isinstance(self.loss, Supervised) and member.reader is not None
+        measurement = BlindMeasurement(batch.hidden.view, batch.camera.operator.scale, batch.hidden.window)
+        terms, kelvin = self.loss.of_estimate(batch, self._draw(member, measurement))
+        return terms | reading_terms(batch, measurement.read_by(member.reader)), kelvin
+
+    def _draw(self, member: Estimator, measurement: Measurement) -> Estimate:
+        with autocast(measurement.observed.device, self.settings.precision):
             return self.method.draw(member, measurement)
 
     def training_step(self, step: Step) -> dict[str, Any]:
@@ -86,7 +100,7 @@ class BPINN(LightningModule):
                 risk = 2 * batch.camera.operator.scale**2 * (terms["data"] + terms["divergence"])
                 errors.append(risk.clamp_min(1e-6).expand(len(batch.observed)))
             else:
-                estimate = self._restore_together(batch.camera, batch.observed, batch.camera.noise)
+                estimate = self._restore_together(batch.camera, batch.observed, batch.camera.noise.level)
                 errors.append(squared_error(batch, estimate.scene))
         self.method.train()
         return 10 * float(torch.cat(errors).log10().mean())
@@ -111,8 +125,9 @@ class BPINN(LightningModule):
             torch.nn.utils.clip_grad_norm_(
                 [*member.network.parameters(), member.mean_head.weight], 1, foreach=True
             )
-            if member.scale_head is not None:
-                torch.nn.utils.clip_grad_norm_(member.scale_head.parameters(), 1, foreach=True)
+            for part in (member.scale_head, member.reader):
+                if part is not None:
+                    torch.nn.utils.clip_grad_norm_(part.parameters(), 1, foreach=True)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["bpinn"] = {"format": CHECKPOINT_VERSION, "history": self.history}

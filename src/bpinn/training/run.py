@@ -48,6 +48,8 @@ def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[st
             if folder.is_run and folder.record()["status"] == "finished":
                 print(f"{path}: already finished")
                 return folder.metrics()
+            for caveat in experiment.caveats:
+                print(f"warning: {caveat}", file=sys.stderr)
             with (
                 _recorded(folder, experiment.config, sweep),
                 wandb_logger(experiment.logger, folder) as logger,
@@ -126,6 +128,7 @@ def _write_results(folder: RunFolder, experiment: Experiment, evaluation: Evalua
         "training_seconds": last["seconds"],
         "intervals": calibration.kind(DEFAULT_LEVEL) if calibration else "none",
         "reliability": evaluation.reliability,
+        "warnings": experiment.caveats,
     }
     for number, example in enumerate(evaluation.examples, 1):
         name = "figure.png" if number == 1 else f"figure_{number}.png"

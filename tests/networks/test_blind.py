@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+import torch
+from helpers import experiment, read_json, train
+
+from bpinn import InputError, restore
+from bpinn.bayes.camera_losses import hidden_data_term, reading_terms
+from bpinn.data.batches import scaled
+from bpinn.networks.blind_measurement import BlindMeasurement, InferredMeasurement
+from bpinn.networks.kernel_head import KernelHead
+from bpinn.physics import psf
+from bpinn.physics.camera import BLIND_MARGIN
+
+
+@pytest.fixture(scope="module")
+def blind():
+    return experiment("task=blind", "network=refocus", "network.channels=8")
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (5, 2), (17, 30), (161, 33)])
+@pytest.mark.parametrize("scale", [1, 3])
+def test_any_frame_size(blind, shape, scale):
+    prediction, findings = blind.model.predict_blind(60 + torch.randn(1, 1, *shape), scale)
+    assert prediction.mean.shape == (1, 1, shape[0] * scale, shape[1] * scale)
+    assert all(image.isfinite().all() for image in (*prediction, findings.sigmas))
+
+
+def test_gain_and_offset_do_not_matter(blind):
+    observed = torch.randn(1, 1, 40, 48).cumsum(-1)
+    plain, found = blind.model.predict_blind(observed, 1, precision="fp32")
+    counts, in_counts = blind.model.predict_blind(300 * observed + 7000, 1, precision="fp32")
+    torch.testing.assert_close((counts.mean - 7000) / 300, plain.mean, atol=2e-3, rtol=0)
+    torch.testing.assert_close(counts.raw_std() / 300, plain.raw_std(), atol=0, rtol=2e-3)
+    assert in_counts.noise == pytest.approx(300 * found.noise, rel=1e-3)
+
+
+def test_each_image_has_its_own_camera_and_the_network_is_told_none(blind):
+    batch = blind.data.step(0).batches[0][0]
+    assert len({camera.noise.level for camera in batch.hidden.cameras}) == len(batch.observed)
+    assert batch.camera.operator.margin == 0
+    assert batch.camera.noise == blind.model.task.camera.noise
+
+
+@pytest.mark.parametrize("step", range(6))
+def test_labels_scenes_and_observations_line_up(step):
+    built = experiment("task=blind", "noise=stripes", "data.source.size=72", "task.blind.scales=[1,2,3]")
+    batch = built.data.step(step).batches[0][0]
+    truth = batch.hidden.scenes[..., *scaled(batch.hidden.window, batch.camera.operator.scale, BLIND_MARGIN)]
+    torch.testing.assert_close(batch.camera.response.signal(batch.label), truth)
+    assert float(hidden_data_term(batch, truth)) == pytest.approx(0, abs=0.1)  # the log of a unit misfit
+
+
+def test_the_psf_term_is_least_at_the_true_kernel():
+    only = [f"task.blind.optics.{kind}=0" for kind in ("in_focus", "soft", "defocused", "motion")]
+    fixed = ("task.blind.gaussian_sigma=[1.5,1.5]", "task.blind.scales=[1]", "noise=stripes")
+    built = experiment("task=blind", "data.source.size=64", *only, *fixed)
+    batch = built.data.step(0).batches[0][0]
+    measurement = BlindMeasurement(batch.hidden.view, 1, batch.hidden.window)
+    reading = measurement.read_by(built.model.method.members[0].reader).reading
+
+    def term(sigma):
+        kernel = torch.from_numpy(psf.gaussian(sigma)).float()
+        kernels = torch.nn.functional.pad(kernel, (12 - len(kernel) // 2,) * 4).expand_as(reading.kernels)
+        return reading_terms(batch, InferredMeasurement(measurement, reading._replace(kernels=kernels)))[
+            "psf"
+        ]
+
+    assert min((1.2, 1.35, 1.5, 1.65, 1.8), key=term) == 1.5
+
+
+def test_inferred_kernels_keep_the_level_and_the_place():
+    torch.manual_seed(0)
+    head = KernelHead(4)
+    torch.nn.init.normal_(head.bending.weight)
+    kernels, offsets = head(torch.randn(20, 4)).detach(), torch.arange(25.0) - 12
+    np.testing.assert_allclose(kernels.sum((1, 2)), 1, atol=1e-5)
+    assert max((kernels.sum(axis) @ offsets).abs().max() for axis in (1, 2)) < 0.05
+
+
+def test_the_prior_is_wide(blind):
+    rng, task = np.random.default_rng(0), blind.model.task
+    cameras = [task.draw_hidden_camera(rng, 1) for _ in range(200)]
+    first_steps = [camera.operator.steps[0] for camera in cameras]
+    assert {type(step).__name__ for step in first_steps} == {
+        "Downsample",
+        "Lens",
+        "VaryingBlur",
+        "Smear",
+        "Blur",
+    }
+    assert {step.pattern[1] for step in first_steps if hasattr(step, "pattern")} == {
+        "tilt",
+        "radial",
+        "depth",
+    }
+    for setting, unused in (("smoothing", 0), ("sharpening", 0), ("enlarging", 1)):
+        assert any(getattr(camera.noise.firmware, setting) != unused for camera in cameras)
+
+
+@pytest.mark.parametrize("uq", ["mc_dropout", "variational", "ensemble", "heteroscedastic"])
+def test_a_blind_run_restores_and_reports_its_camera(tmp_path, uq):
+    run = train(tmp_path, "task=blind", f"uq={uq}", "network.channels=8")
+    result = restore(300 + np.random.default_rng(0).normal(size=(20, 24)), run, scale=2, psf_sigma=1)
+    assert (result.lower < result.upper).all()
+    assert result.record["physics"]["psf_source"] == "estimated"
+    assert "the given one was not used" in result.record["warnings"][0]
+    assert "uncertainty" in read_json(run / "metrics.json")["test"]
+
+
+def test_init_needs_a_model_of_the_tasks_kind(sr_run):
+    assert experiment("task=blind", "init=shipped").config["network"]["name"] == "refocus"
+    assert experiment("init=shipped").config["network"]["name"] == "unrolled"
+    with pytest.raises(InputError, match="needs one that is blind"):
+        experiment("task=blind", f"init={sr_run}")
