@@ -21,7 +21,7 @@ def picture(pixels, kind, **options):
     return content.getvalue()
 
 
-def fff(order="<", coding="raw"):
+def fff(order="<", coding="raw", raw_range=(0, 0)):
     """KELVIN at emissivity 0.9, reflecting 295 K, at no distance."""
     counts = np.rint(0.9 * black_body(KELVIN) + 0.1 * black_body(295.0)).astype(np.uint16)
     payload = {
@@ -36,6 +36,7 @@ def fff(order="<", coding="raw"):
     struct.pack_into(order + "3f", camera, 0x58, R1, B, F)
     struct.pack_into(order + "5f", camera, 0x70, 0.0066, 0.0126, -0.0023, -0.0067, 1.9)
     struct.pack_into(order + "if", camera, 0x308, OFFSET, R2)
+    struct.pack_into(order + "2H", camera, 0x310, *raw_range)
     header = (b"FFF\0".ljust(0x14, b"\0") + struct.pack(order + "3I", 100, 64, 2)).ljust(64, b"\0")
     entries = ((0x20, 128, len(camera)), (0x01, 128 + len(camera), len(raw)))
     return header + b"".join(struct.pack(order + "H10xII12x", *e) for e in entries) + camera + raw

@@ -17,6 +17,7 @@ from bpinn.files.radiometry import Radiometry
 RAW_FRAME, CAMERA_INFO = 0x01, 0x20
 # Radiometry's fields in order, as a struct format that starts at byte 0x20 of the camera record.
 CAMERA_FIELDS = "6f 4x f 24x 3f 12x 5f 644x i f"
+SATURATION_KELVIN, RAW_RANGE = 0xA8, 0x310  # offsets in the camera record
 
 
 def embedded_fff(segments: dict[int, list[bytes]]) -> bytes | None:
@@ -39,6 +40,7 @@ def read_fff(content: bytes, overrides: Mapping[str, float]) -> Reading:
         counts = _raw_frame(records[RAW_FRAME])
         camera = records[CAMERA_INFO]
         settings = Radiometry(*struct.unpack_from(_byte_order(camera) + CAMERA_FIELDS, camera, 0x20))
+        ends = _raw_range(camera, settings, counts)
     except struct.error:
         raise InputError("its FLIR data is truncated or corrupt") from None
     settings = replace(settings, **overrides)
@@ -49,7 +51,21 @@ def read_fff(content: bytes, overrides: Mapping[str, float]) -> Reading:
     ]
     if content.find(content[:0x18], 1) > 0:
         notes.append("only the first frame of the sequence was read")
-    return Reading(kelvin[None] - 273.15, "C", tuple(notes), curve)
+    coldest, hottest = (float(end) - 273.15 if end > 0 else None for end in settings.temperatures(ends)[0])
+    return Reading(kelvin[None] - 273.15, "C", tuple(notes), curve, (coldest, hottest))
+
+
+def _raw_range(camera: bytes, settings: Radiometry, counts: np.ndarray) -> np.ndarray:
+    """The counts between which the camera measures: the narrower of the two ranges that it stores."""
+    order = _byte_order(camera)
+    low, high = struct.unpack_from(order + "2H", camera, RAW_RANGE)
+    # Some cores store the frame's own extremes there, which are no limits.
+    if low >= high or (low, high) == (counts.min(), counts.max()):
+        low, high = 0, 65535
+    hottest, coldest = struct.unpack_from(order + "2f", camera, SATURATION_KELVIN)
+    if 0 < coldest < hottest:  # a count's worth inwards, since the camera clips to whole counts
+        low, high = np.fmax(low, settings.counts(coldest) + 1), np.fmin(high, settings.counts(hottest) - 1)
+    return np.array([low, high] if low < high else [0, 65535])
 
 
 def _records(content: bytes) -> dict[int, bytes]:

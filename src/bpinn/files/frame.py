@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+#: The lowest and the highest value that a sensor can measure, where they are known.
+Limits = tuple[float | None, float | None]
+
 
 @dataclass(frozen=True)
 class SensorCurve:
@@ -22,6 +25,7 @@ class Reading:
     unit: str | None = None
     notes: tuple[str, ...] = ()
     curve: SensorCurve | None = None
+    limits: Limits = (None, None)
 
 
 @dataclass(frozen=True)
@@ -33,9 +37,11 @@ class Frame:
         unit: The unit in which to report results: "K", "C", "F" or "counts".
         assumptions: What had to be assumed to read the file.
         curve: The camera's own calibration, if the file holds one.
+        limits: The range of its sensor, in the unit of `values`. A value at or beyond an end is a bound.
     """
 
     values: np.ndarray
     unit: str = "K"
     assumptions: tuple[str, ...] = ()
     curve: SensorCurve | None = None
+    limits: Limits = (None, None)

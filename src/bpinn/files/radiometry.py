@@ -49,6 +49,11 @@ class Radiometry:
             kelvin = self.b / np.log(self.r1 / (self.r2 * emitted) + self.f)
         return np.where(emitted > 0, kelvin, np.nan), SensorCurve(self.b, self.f, min(transmission, 1))
 
+    def counts(self, kelvin: float) -> float:
+        """What a black body right in front of the lens gives."""
+        with np.errstate(all="ignore"):
+            return self._black_body(kelvin) - self.o
+
     def _black_body(self, kelvin: float) -> float:
         return float(self.r1 / (self.r2 * (np.exp(np.divide(self.b, kelvin)) - self.f)))
 

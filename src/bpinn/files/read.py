@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bpinn.errors import InputError, blame, check_choice, check_range, explain
 from bpinn.files import delimited, dji, flir, jpeg, matrix, rasters, spreadsheet, units
-from bpinn.files.frame import Frame, Reading, SensorCurve
+from bpinn.files.frame import Frame, Reading
 from bpinn.files.limits import check_bytes
 
 SIGNATURES = {
@@ -80,10 +80,10 @@ def _frames(reading: Reading, unit: str | None, notes: list[str]) -> list[Frame]
         notes.append("no unit in the file: read as counts (set it with --unit)")
     unit = unit or reading.unit or "K"
     check_choice("unit", unit, units.INPUT_UNITS)
-    return [_frame(page, unit, notes, reading.curve) for page in reading.values]
+    return [_frame(page, unit, notes, reading) for page in reading.values]
 
 
-def _frame(values: np.ndarray, unit: str, notes: list[str], curve: SensorCurve | None) -> Frame:
+def _frame(values: np.ndarray, unit: str, notes: list[str], reading: Reading) -> Frame:
     """Convert values in `unit` to kelvin, and mark the impossible ones as missing."""
     with np.errstate(all="ignore"):
         converted = units.to_kelvin(values, unit).astype(np.float32, copy=False)
@@ -96,7 +96,12 @@ def _frame(values: np.ndarray, unit: str, notes: list[str], curve: SensorCurve |
     converted[missing] = np.nan
     if missing.any():
         notes = [*notes, f"{missing.sum()} pixel(s) are missing or impossible"]
-    return Frame(converted, "C" if unit == "cK" else unit, tuple(notes), curve)
+    # Rounded as the values are, so that a pixel at a limit equals it.
+    coldest, hottest = (
+        None if end is None else float(np.float32(units.to_kelvin(np.array(end), unit)))
+        for end in reading.limits
+    )
+    return Frame(converted, "C" if unit == "cK" else unit, tuple(notes), reading.curve, (coldest, hottest))
 
 
 def sniff(path: Path) -> str:
