@@ -14,42 +14,103 @@ from bpinn.files.units import SYMBOLS, from_kelvin
 HEAT = ((0, 0, 10), (60, 15, 110), (150, 35, 110), (220, 80, 55), (250, 165, 15), (255, 250, 190))
 DOUBT = ((10, 15, 50), (35, 80, 130), (35, 145, 140), (120, 205, 100), (250, 240, 120))
 SMALLEST, LARGEST = 360, 720  # pixels along an image's longer side
-TITLE, GAP, BAR, LEGEND = 30, 10, 14, 92
+TITLE, GAP, BAR, LEGEND, SHORTEST_BAR = 30, 10, 14, 92, 90
+DETAIL_SHARE, LARGEST_DETAIL, OUTLINE = 0.25, 120, (90, 230, 255)
+
+Box = tuple[float, float, float, float]  # left, top, right and bottom, as shares of the frame
+Colours = tuple[tuple[int, int, int], ...]
 
 
 def draw_panel(images: Mapping[str, np.ndarray], unit: str) -> bytes:
-    """Return a PNG of images in kelvin, shown in `unit`.
+    """Return a PNG of images in kelvin, shown in `unit`, above an enlarged detail of each.
 
-    The image called "std" has a colour scale of its own. The others share that of the "estimate".
+    In each row, the image called "std" has a colour scale of its own and the others share one.
     """
-    longest = max(images["estimate"].shape)
-    zoom = math.ceil(SMALLEST / longest) if longest <= LARGEST else LARGEST / longest
-    height, width = (max(round(size * zoom), 1) for size in images["estimate"].shape)
-    bar_height, pitch = max(height, 90), max(width, 150) + LEGEND + GAP
-    sheet = Image.new("RGB", (pitch * len(images) + GAP, TITLE + bar_height + 2 * GAP), "white")
-    pen = ImageDraw.Draw(sheet)
-    shown = {
-        name: from_kelvin(_thinned(image), unit, difference=name == "std") for name, image in images.items()
+    shape = images["estimate"].shape
+    zoom = math.ceil(SMALLEST / max(shape)) if max(shape) <= LARGEST else LARGEST / max(shape)
+    height, width = (max(round(size * zoom), 1) for size in shape)
+    pitch, row_pitch = max(width, 150) + LEGEND + GAP, TITLE + max(height, SHORTEST_BAR) + GAP
+    sheet = Image.new("RGB", (pitch * len(images) + GAP, 2 * row_pitch + GAP), "white")
+    box = _most_changed(images["observation"], images["estimate"])
+    rows = {
+        "": {name: _thinned(image) for name, image in images.items()},
+        ", detail": {name: _cut(image, box) for name, image in images.items()},
     }
-    for position, (name, image) in enumerate(shown.items()):
-        left = GAP + position * pitch
-        low, high = np.nanpercentile(image if name == "std" else shown["estimate"], [0.1, 99.9]).tolist()
-        low, colours = (0.0, DOUBT) if name == "std" else (low, HEAT)
-        high = max(high, low + 1e-3)
-        picture = _coloured((image - low) / (high - low), colours)
-        resampling = Image.Resampling.NEAREST if zoom >= 1 else Image.Resampling.BOX
-        sheet.paste(picture.resize((width, height), resampling), (left, TITLE))
-        title = "standard deviation" if name == "std" else name
-        pen.text((left, TITLE - 8), f"{title} ({SYMBOLS[unit]})", "black", _font(), anchor="ls")
-        bar = _coloured(np.linspace(1, 0, bar_height)[:, None].repeat(BAR, 1), colours)
-        sheet.paste(bar, (left + width + 6, TITLE))
-        for value, label in _ticks(low, high):
-            place = left + width + 6 + BAR, TITLE + (bar_height - 1) * (high - value) / (high - low)
-            pen.line([place, (place[0] + 3, place[1])], "black")
-            pen.text((place[0] + 6, place[1]), label, "black", _font(), anchor="lm")
+    for row, (suffix, parts) in enumerate(rows.items()):
+        shown = {name: from_kelvin(image, unit, difference=name == "std") for name, image in parts.items()}
+        heat = _range(shown["estimate"], shown["observation"])
+        for column, (name, image) in enumerate(shown.items()):
+            corner = GAP + column * pitch, TITLE + row * row_pitch
+            title = f"{'standard deviation' if name == 'std' else name}{suffix} ({SYMBOLS[unit]})"
+            limits, colours = ((0.0, _range(image)[1]), DOUBT) if name == "std" else (heat, HEAT)
+            _draw_image(sheet, image, corner, (width, height), title, limits, colours)
+            if not suffix:
+                outline = np.array(box) * (width, height, width, height) + (*corner, *corner) - (0, 0, 1, 1)
+                outline[2:] = np.maximum(outline[2:], outline[:2])
+                ImageDraw.Draw(sheet).rectangle(outline.tolist(), outline=OUTLINE)
     content = BytesIO()
     sheet.save(content, "PNG", compress_level=1)
     return content.getvalue()
+
+
+def _draw_image(
+    sheet: Image.Image,
+    image: np.ndarray,
+    corner: tuple[int, int],
+    size: tuple[int, int],
+    title: str,
+    limits: tuple[float, float],
+    colours: Colours,
+) -> None:
+    (left, top), (width, height), pen = corner, size, ImageDraw.Draw(sheet)
+    low, high = limits[0], max(limits[1], limits[0] + 1e-3)
+    resampling = Image.Resampling.NEAREST if width >= image.shape[1] else Image.Resampling.BOX
+    sheet.paste(_coloured((image - low) / (high - low), colours).resize(size, resampling), corner)
+    pen.text((left, top - 8), title, "black", _font(), anchor="ls")
+    bar_height = max(height, SHORTEST_BAR)
+    sheet.paste(
+        _coloured(np.linspace(1, 0, bar_height)[:, None].repeat(BAR, 1), colours), (left + width + 6, top)
+    )
+    for value, label in _ticks(low, high):
+        place = left + width + 6 + BAR, top + (bar_height - 1) * (high - value) / (high - low)
+        pen.line([place, (place[0] + 3, place[1])], "black")
+        pen.text((place[0] + 6, place[1]), label, "black", _font(), anchor="lm")
+
+
+def _range(*images: np.ndarray) -> tuple[float, float]:
+    """That of the first image, widened to the others' less their odd pixels."""
+    ends: list[float] = []
+    for image, cut in zip(images, (0.05, 1.0), strict=False):
+        finite = image[np.isfinite(image)]
+        ends += np.percentile(finite, [cut, 100 - cut]).tolist() if finite.size else []
+    return min(ends, default=0.0), max(ends, default=1.0)
+
+
+def _most_changed(observation: np.ndarray, estimate: np.ndarray) -> Box:
+    """The window, on whole pixels of the observation, in which restoring changed most."""
+    shape, scale = np.array(observation.shape), len(estimate) // len(observation)
+    change = np.nan_to_num(np.abs(estimate[scale // 2 :: scale, scale // 2 :: scale] - observation))
+    share = min(max(DETAIL_SHARE, 24 / shape.max()), LARGEST_DETAIL / shape.max(), 1)
+    size = np.maximum(shape * share, 1).round().astype(int)
+    step = max(int(size.min()) // 6, 1)
+    grid = np.add.reduceat(
+        np.add.reduceat(change, np.arange(0, shape[0], step)), np.arange(0, shape[1], step), 1
+    )
+    # A window that favours its middle puts the change there rather than at an edge.
+    for axis, length in enumerate(size):
+        window = np.hanning(min(length // step, grid.shape[axis]) + 2)[1:-1]
+        grid = np.apply_along_axis(np.convolve, axis, grid, window, "same")
+    centre = (np.array(np.unravel_index(grid.argmax(), grid.shape)) + 0.5) * step
+    top, left = (start := np.clip(centre - size / 2, 0, shape - size).round()) / shape
+    bottom, right = (start + size) / shape
+    return left, top, right, bottom
+
+
+def _cut(image: np.ndarray, box: Box) -> np.ndarray:
+    left, top, right, bottom = (
+        round(share * size) for share, size in zip(box, image.shape[::-1] * 2, strict=True)
+    )
+    return image[top:bottom, left:right]
 
 
 def _thinned(image: np.ndarray) -> np.ndarray:
@@ -57,7 +118,7 @@ def _thinned(image: np.ndarray) -> np.ndarray:
     return image[::step, ::step]
 
 
-def _coloured(shares: np.ndarray, colours: tuple[tuple[int, int, int], ...]) -> Image.Image:
+def _coloured(shares: np.ndarray, colours: Colours) -> Image.Image:
     """Colour values from 0 to 1. Missing pixels are grey."""
     stops = np.linspace(0, 254, len(colours))
     ramp = np.stack([np.interp(np.arange(255), stops, channel) for channel in np.transpose(colours)], 1)
