@@ -31,6 +31,17 @@ def test_a_camera_file_needs_no_flags(tmp_path, cli):
     assert record["model"].startswith("shipped")
 
 
+def test_the_example_needs_no_camera(tmp_path, cli):
+    from PIL import Image
+
+    assert cli("example", "--truth", "truth.tif")[0] == 0
+    assert "exists already" in cli("example")[1]
+    assert cli("restore", "example.tif")[0] == 0
+    truth, observed, mean = map(tifffile.imread, ("truth.tif", "example.tif", "restored/example_mean.tif"))
+    assert (mean - truth).std() < 0.7 * (observed - truth).std()
+    assert Image.open("restored/example.png").height > 2 * 480  # the frames above their details
+
+
 def test_a_batch_goes_past_a_bad_file_and_overwrites_only_on_request(tmp_path, cli):
     folder = tmp_path / "a,b=[é]"
     folder.mkdir()

@@ -10,6 +10,7 @@ from bpinn.errors import InputError, RunError, explain
 
 COMMANDS = {
     "restore": "deblur or super-resolve thermal files, with error bars",
+    "example": "write a synthetic out-of-focus frame to try the other commands on",
     "convert": "write a thermal file as a float TIFF",
     "evaluate": "score a model on a folder of sharp frames",
     "train": "train a model, or a sweep of them, from Hydra overrides",

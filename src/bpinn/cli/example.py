@@ -1,0 +1,35 @@
+"""`bpinn example`."""
+
+import shlex
+from argparse import ArgumentParser
+from pathlib import Path
+
+from bpinn.data.example import example_frame, example_scene
+from bpinn.errors import InputError, check_range
+from bpinn.files.units import from_kelvin
+from bpinn.files.write import atomically, refuse_existing, save_tiff
+
+
+def main(parser: ArgumentParser, arguments: list[str]) -> int:
+    parser.add_argument(
+        "--out", type=Path, default=Path("example.tif"), metavar="FILE.tif", help="default: %(default)s"
+    )
+    parser.add_argument("--truth", type=Path, metavar="FILE.tif", help="also write the sharp scene here")
+    parser.add_argument("--seed", type=int, default=0, help="of the noise; default: %(default)s")
+    parser.add_argument("--overwrite", action="store_true", help="replace these files")
+    given = parser.parse_args(arguments)
+    check_range("--seed", given.seed, 0)
+    paths = [given.out, given.truth] if given.truth else [given.out]
+    for path in paths:
+        if path.suffix.lower() not in (".tif", ".tiff"):
+            raise InputError(f"{path}: must end in .tif or .tiff")
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError(f"{given.out}: --out and --truth must be different files")
+    refuse_existing(paths, given.overwrite)
+    scene = example_scene()
+    with atomically(*paths) as drafts:
+        for draft, kelvin in zip(drafts, (example_frame(scene, given.seed), scene), strict=False):
+            save_tiff(draft, [from_kelvin(kelvin, "C")], "C")
+    print(f"{given.out}: a synthetic circuit board, out of focus")
+    print(f"Now run: bpinn restore {shlex.quote(str(given.out))}")
+    return 0
