@@ -79,3 +79,7 @@ def photograph(truth, sigma=1.5, noise=0.1, scale=1, seed=0):
 
 def rmse(first, second):
     return float(np.sqrt(np.mean((first - second) ** 2)))
+
+
+def coverage(result, truth, where=...):
+    return ((result.lower <= truth) & (truth <= result.upper))[where].mean()

@@ -24,7 +24,8 @@ HOMES = {
 
 def test_imports_point_one_way():
     for index, layer in enumerate(LAYERS):
-        for path in (ROOT / "src/bpinn" / layer).glob("*.py"):
+        for path in (ROOT / "src/bpinn" / layer).rglob("*.py"):
             for package, module in re.findall(r"^\s*(?:from|import) (\w+)\.?(\w*)", path.read_text(), re.M):
                 assert not (package == "bpinn" and module in LAYERS[index + 1 :]), path
+                assert (package, module) != ("bpinn", "") or layer == "cli", path
                 assert layer in HOMES.get(package, LAYERS), path

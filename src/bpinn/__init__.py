@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from bpinn.errors import InputError
+from bpinn.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from bpinn.files.read import read_frames
@@ -11,7 +12,6 @@ if TYPE_CHECKING:
     from bpinn.inference.restore import restore
     from bpinn.inference.results import Restoration
 
-__version__ = "0.1.0"
 __all__ = ["InputError", "Restoration", "load_model", "read_frames", "restore"]
 
 # Loaded on first use, so that reading a file does not wait for torch.

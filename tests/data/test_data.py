@@ -49,7 +49,7 @@ def test_augmented_labels_stay_aligned_with_their_observations(task):
         (batch,) = data.step(index).batches[0]
         inner = batch.camera.expose(batch.camera.response.signal(batch.label))
         cut = (batch.observed.shape[-1] - inner.shape[-1]) // 2
-        assert (batch.observed[..., cut:-cut, cut:-cut] - inner).std() < 1.3 * batch.camera.noise
+        assert (batch.observed[..., cut:-cut, cut:-cut] - inner).std() < 1.3 * batch.camera.noise.level
 
 
 def test_label_noise_has_the_given_variance_and_spares_the_test_set():

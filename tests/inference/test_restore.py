@@ -1,28 +1,24 @@
 import camera_files
 import numpy as np
 import pytest
-from helpers import photograph, rmse, scene
+from helpers import coverage, photograph, rmse, scene
 from scipy import ndimage
 
 from bpinn import InputError, load_model, read_frames, restore
-from bpinn.data.scenes import synthetic_scene
+from bpinn.data.scenes import Look, synthetic_scene
 from bpinn.inference import tiling
-from bpinn.inference.frame_physics import response_for
+from bpinn.inference.signal import response_for
 
 TRUTH = scene(120)
 OBSERVED = photograph(TRUTH)
 KNOWN = {"psf_sigma": 1.5, "noise": 0.1}
 
 
-def coverage(result, truth, where=...):
-    return ((result.lower <= truth) & (truth <= result.upper))[where].mean()
-
-
 @pytest.mark.parametrize(("scale", "sigma"), [(1, 1.5), (1, 2.5), (2, 0.7), (3, 0.7), (4, 0.7)])
 def test_the_shipped_model_sharpens_and_its_intervals_hold(scale, sigma):
     gains, coverages = [], []
     for seed in range(16):  # unseen scenes of the kind that it was calibrated on
-        truth = synthetic_scene(120, np.random.default_rng((seed, 99, 99)), (0.015, 0.22)).astype(float)
+        truth = synthetic_scene(120, np.random.default_rng((seed, 99, 99)), Look((0.015, 0.22))).astype(float)
         observed = photograph(truth, sigma, scale=scale, seed=seed)
         result = restore(observed, scale=scale, psf_sigma=sigma, noise=0.1)
         start = ndimage.zoom(observed, scale, mode="reflect", grid_mode=True)
@@ -31,17 +27,6 @@ def test_the_shipped_model_sharpens_and_its_intervals_hold(scale, sigma):
         assert result.record["warnings"] == []
     assert np.mean(gains) > 2
     assert 0.85 < np.mean(coverages) < 0.95
-
-
-def test_physics_is_estimated_when_not_given():
-    result = restore(OBSERVED)
-    physics = result.record["physics"]
-    assert (physics["psf_source"], physics["noise_source"]) == ("estimated", "estimated")
-    assert (physics["psf_sigma"], physics["noise"]) == pytest.approx((1.5, 0.1), rel=0.2)
-    assert result.record["interval"]["calibration"] == "approximate"
-    told = restore(OBSERVED, psf_sigma=physics["psf_sigma"], noise=physics["noise"])
-    assert (result.std >= told.std).all() and result.std.mean() > told.std.mean()
-    assert rmse(result.mean, TRUTH) < 0.75 * rmse(OBSERVED, TRUTH)
 
 
 def test_a_psf_file_is_convolved_not_correlated(tmp_path):

@@ -1,4 +1,4 @@
-"""Priors, losses, the exact Gaussian posterior, and estimates of blur and noise."""
+"""Priors, losses, and the exact Gaussian posterior."""
 
 from bpinn.bayes.gaussian import GaussianPosterior
 from bpinn.bayes.priors import ImagePrior, WeightPrior

@@ -13,9 +13,8 @@ from bpinn.evaluation.baselines import BASELINES
 from bpinn.evaluation.scoring import evaluate, format_scores
 from bpinn.files.units import INPUT_UNITS
 from bpinn.files.write import json_bytes, write_bytes
-from bpinn.inference.frame_physics import operator_for
+from bpinn.inference.given import given_physics
 from bpinn.inference.model_file import load_model
-from bpinn.inference.restorer import given_physics
 from bpinn.plugins import load_plugins
 
 
@@ -32,14 +31,18 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     physics = given_physics(given.scale, given.psf_sigma, given.psf, given.noise)
     physics.check(model)
     task = copy(model.task)
-    task.variation = None
-    task.camera = replace(
-        task.camera, operator=operator_for(model, physics), noise=given.noise or task.camera.noise
-    )
+    noise = replace(task.camera.noise, level=given.noise or task.camera.noise.level)
+    if task.blind and not physics.has_blur:  # each frame draws a camera from the model's prior
+        levels = [noise.level] * 2 if given.noise else task.blind.noise_kelvin
+        task.blind = replace(task.blind, scales=[physics.scale_for(model)], noise_kelvin=levels)
+    else:
+        task.variation = task.blind = None
+        task.camera = replace(task.camera, operator=physics.operator(model), noise=noise)
     source = Folder(truths=given.folder, unit=given.unit)
     records = [record for path in source.truths for record in source.read(path, task)]
     scores = evaluate(model, whole_frames(records, task, (given.seed,)), list(BASELINES)).scores
-    print(f"{len(records)} frame(s) at scale {task.camera.operator.scale}, with noise {task.camera.noise:g}")
+    cameras = "each through a camera of its own" if task.blind else f"with noise {noise.level:g}"
+    print(f"{len(records)} frame(s) at scale {physics.scale_for(model)}, {cameras}")
     print(format_scores(scores))
     if given.out:
         write_bytes(given.out, json_bytes(scores))

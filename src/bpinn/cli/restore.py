@@ -9,9 +9,10 @@ from bpinn.cli import options
 from bpinn.errors import InputError, explain
 from bpinn.files.batch import choose_stems, list_inputs
 from bpinn.files.read import read_frames
+from bpinn.inference.given import given_physics
 from bpinn.inference.intervals import DEFAULT_LEVEL
 from bpinn.inference.model import DEFAULT_SAMPLES
-from bpinn.inference.restorer import Restorer, given_physics
+from bpinn.inference.restorer import Restorer
 from bpinn.plugins import load_plugins
 
 
@@ -25,12 +26,15 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
         "--samples", type=int, default=DEFAULT_SAMPLES, help="Monte Carlo; default: %(default)s"
     )
     parser.add_argument("--seed", type=int, default=0, help="of those samples; default: %(default)s")
+    parser.add_argument("--keep-defects", action="store_true", help="do not look for dead or stuck pixels")
     options.add_model(parser)
     options.add_reading(parser)
     given = parser.parse_intermixed_args(arguments)
     load_plugins(given.plugin)
     physics = given_physics(given.scale, given.psf_sigma, given.psf, given.noise)
-    restorer = Restorer(given.model, physics, given.level, given.samples, given.seed, given.out_unit)
+    restorer = Restorer(
+        given.model, physics, given.level, given.samples, given.seed, given.out_unit, given.keep_defects
+    )
     if given.out.exists() and not given.out.is_dir():
         raise InputError(f"{given.out}: --out must be a folder")
     inputs, failures = list_inputs(given.inputs), []
@@ -56,7 +60,9 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
 
 def _describe(path: Path, record: dict[str, Any]) -> None:
     physics, interval = record["physics"], record["interval"]
-    blur = f"PSF sigma {physics['psf_sigma']:.2f} px" if physics["psf_sigma"] else "PSF"
+    blur = "PSF" if physics["psf_sigma"] is None else f"PSF sigma {physics['psf_sigma']:.2f} px"
+    if physics["psf_source"] == "estimated":
+        blur += ", from {:.2f} to {:.2f} across the frame".format(*physics["found"]["psf_sigma_range"])
     lines = [
         f"{blur} ({physics['psf_source']}), "
         f"noise {physics['noise']:.3g} {physics['noise_unit']} ({physics['noise_source']})",

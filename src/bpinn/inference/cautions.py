@@ -1,59 +1,89 @@
-"""Warnings that a frame or its physics is not what the model knows."""
+"""Warnings, each under a key, so that the pages of a stack give one of each kind."""
 
 from typing import Any
 
 import numpy as np
 
-from bpinn.bayes.estimation import MIN_SIZE
-from bpinn.files.frame import Frame
+from bpinn.files.units import SYMBOLS, from_kelvin
+from bpinn.inference.findings import Findings
+from bpinn.inference.given import GivenPhysics
 from bpinn.inference.model import Model
+from bpinn.inference.signal import Signal
 
+Warnings = dict[str, str]
+
+MIN_SIZE = 16  # the smallest view that a blind model trains on
 #: With the right physics, the RMS of g − HΦ(f̂) is a little under the noise.
 RESIDUAL_RANGE = (0.25, 1.3)
 USUAL_KELVIN = (200.0, 800.0)
 
 
-def beyond_training(model: Model, physics: dict[str, Any], shape: tuple[int, ...]) -> list[str]:
-    variation, warnings = model.task.variation, []
-    if min(shape) < MIN_SIZE and "estimated" in (physics["psf_source"], physics["noise_source"]):
-        warnings.append("the frame is too small to show its blur and noise; give them yourself")
-    if variation:
-        warnings += _outside("the PSF's sigma", physics["psf_sigma"], variation.psf_sigma, "pixels")
-        if physics["noise_unit"] == "K":
-            warnings += _outside("the noise", physics["noise"], variation.noise_kelvin, "K")
-    elif physics["operator"] != model.settings["task"]["operator"]:
-        warnings.append("the model was trained for another PSF")
-    elif not np.isclose(physics["noise"], model.task.camera.noise, rtol=0.2):
-        warnings.append(f"the model was trained for a noise of {model.task.camera.noise:g}")
-    return warnings
+def too_small(signal: Signal) -> Warnings:
+    if min(signal.raw.shape) >= MIN_SIZE:
+        return {}
+    return {"size": "the frame is too small to show its blur and noise, so trust the result less"}
 
 
-def misfits(frame: Frame, residual: np.ndarray) -> list[str]:
-    """Warnings for a frame, given its residual in standard deviations of the noise."""
-    warnings, ratio = [], float(np.sqrt(np.mean(np.square(residual))))
+def psf_disagrees(given: GivenPhysics, found: Findings) -> Warnings:
+    return {
+        "psf": f"the frame disagrees with the given PSF (sigma {given.sigma:.2f} px), which does not fit it; "
+        f"the blur that the frame shows (about {found.sigma:.2f} px) was used instead"
+    }
+
+
+def noise_disagrees(given: float, found: float) -> Warnings:
+    return {
+        "noise": f"the frame disagrees with the given noise ({given:.3g}), which does not fit it; "
+        f"the noise that the frame shows ({found:.3g}) was used instead"
+    }
+
+
+def untrained_physics(model: Model, physics: dict[str, Any], signal: Signal) -> Warnings:
+    if variation := model.task.variation:
+        warnings = _outside("the PSF's sigma", physics["psf_sigma"], variation.psf_sigma, "pixels")
+        if signal.frame.unit != "counts" and physics["noise"] is not None:
+            warnings |= _outside("the noise", physics["noise"], variation.noise_kelvin, "K")
+        return warnings
+    if physics["operator"] != model.settings["task"]["operator"]:
+        return {"training": "the model was trained for another PSF"}
+    if not np.isclose(physics["noise"], model.task.camera.noise.level, rtol=0.2):
+        return {"training": f"the model was trained for a noise of {model.task.camera.noise.level:g}"}
+    return {}
+
+
+def misfit(residual: np.ndarray) -> Warnings:
+    """`residual` is in standard deviations of the noise."""
+    ratio = float(np.sqrt(np.mean(np.square(residual))))
     if ratio > RESIDUAL_RANGE[1]:
-        warnings.append(
-            f"the physics does not fit: the residual is {ratio:.1f} times the noise, "
-            "so the PSF is too wide or the noise too low"
-        )
+        cause = f"{ratio:.1f} times the noise, so the PSF is too wide or the noise too low"
     elif ratio < RESIDUAL_RANGE[0]:
-        warnings.append(
-            f"the physics does not fit: the residual is only {ratio:.2f} times the noise, "
-            "so the noise is set too high"
+        cause = f"only {ratio:.2f} times the noise, so the noise is set too high"
+    else:
+        return {}
+    return {"residual": f"the physics does not fit: the residual is {cause}"}
+
+
+def of_signal(signal: Signal, unit: str) -> Warnings:
+    """Of saturation, and of temperatures that no model has seen."""
+    warnings = {}
+    for saturation in signal.saturations:
+        limit = from_kelvin(signal.kelvin(saturation.limit), unit)
+        end, truth = ("hot", "higher") if saturation.sign > 0 else ("cold", "lower")
+        warnings[f"saturated {end}"] = (
+            f"{saturation.pixels.sum()} pixel(s) are saturated at {limit:.5g} {SYMBOLS[unit]}: their true "
+            f"values may be any amount {truth}, so their intervals are open-ended"
         )
-    coldest, hottest = np.nanmin(frame.values), np.nanmax(frame.values)
-    if frame.unit != "counts" and not USUAL_KELVIN[0] <= coldest <= hottest <= USUAL_KELVIN[1]:
-        warnings.append(
-            f"the frame spans {coldest:.0f} to {hottest:.0f} K, "
+    values = signal.frame.values[signal.measured]
+    if unit != "counts" and not USUAL_KELVIN[0] <= values.min() <= values.max() <= USUAL_KELVIN[1]:
+        warnings["range"] = (
+            f"the frame spans {values.min():.0f} to {values.max():.0f} K, "
             "beyond the synthetic training scenes; check its unit"
         )
     return warnings
 
 
-def _outside(what: str, value: float, trained: list[float], unit: str) -> list[str]:
+def _outside(what: str, value: float, trained: list[float], unit: str) -> Warnings:
     if 0.99 * trained[0] <= value <= 1.01 * trained[1]:
-        return []
-    return [
-        f"{what}, {value:.3g} {unit}, is outside the {trained[0]:g} to {trained[1]:g} "
-        "that the model was trained for"
-    ]
+        return {}
+    bounds = f"{trained[0]:g} to {trained[1]:g}"
+    return {what: f"{what}, {value:.3g} {unit}, is outside the {bounds} that the model was trained for"}

@@ -1,20 +1,23 @@
 """A trained model: its physics, its networks and its calibration."""
 
 from dataclasses import dataclass
-from itertools import product
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
-from bpinn.inference.tiling import spans
+from bpinn.inference.findings import Findings
+from bpinn.inference.tiling import Mosaic
 from bpinn.networks import Measurement, Network
+from bpinn.networks.blind_measurement import BlindMeasurement
 from bpinn.networks.measurement import contrast_of
 from bpinn.networks.memory import keep_freed_memory
 from bpinn.networks.precision import autocast
-from bpinn.physics.camera import Camera, Task
+from bpinn.physics.camera import Camera
+from bpinn.physics.task import Task
 from bpinn.uncertainty import UQMethod
 from bpinn.uncertainty.calibration import Calibration
+from bpinn.uncertainty.method import Moments
 
 DEFAULT_SAMPLES = 8
 
@@ -40,6 +43,8 @@ class Model:
     method: UQMethod
     calibration: Calibration | None = None
     origin: str = "unsaved"
+    #: The package's own pair of models work together. See `inference/evidence.py`.
+    is_shipped: bool = False
 
     @staticmethod
     def build(settings: dict[str, Any]) -> "Model":
@@ -48,8 +53,11 @@ class Model:
         settings = {section: settings[section] for section in ("task", "network", "uq")}
         task, method = Task.build(settings["task"]), UQMethod.build("uq", settings["uq"])
         method.attach(lambda: Network.build("network", settings["network"]))
+        if task.blind:
+            for member in method.members:
+                member.make_blind()
         for module in method.modules():
-            if isinstance(module, torch.nn.Conv2d):
+            if isinstance(module, torch.nn.Conv2d | torch.nn.ConvTranspose2d):
                 module.weight.data = module.weight.data.contiguous(memory_format=torch.channels_last)
         return Model(settings, task, method)
 
@@ -70,27 +78,54 @@ class Model:
         seed: int = 0,
         precision: str = "auto",
     ) -> Prediction:
-        """Restore signals shaped (batch, 1, rows, columns), in tiles if they are large."""
-        self.method.eval()
-        operator, (rows, columns) = camera.operator, observed.shape[-2:]
-        scale, margin = operator.geometry
-        tiles = list(product(*(spans(size, scale, margin, operator.tileable) for size in (rows, columns))))
+        """Restore signals shaped (batch, 1, rows, columns). A blind model is told only the scale."""
+        operator, noise = camera.operator, camera.noise.level
+        if self.task.blind:
+            return self.predict_blind(observed, operator.scale, samples, seed, precision)[0]
+        mosaic = Mosaic(observed, *operator.geometry, operator.tileable)
         # Tiles share one contrast and one seed, so that they agree where they meet.
-        contrast = None if len(tiles) == 1 else contrast_of(observed, camera.noise).to(self.device)
-        frames = [observed.new_empty(len(observed), 1, rows * scale, columns * scale) for _ in range(3)]
-        residual = torch.empty_like(observed)
-        for down, across in tiles:
-            tile = observed[..., down.read, across.read].to(self.device)
-            measurement = Measurement(tile, camera.noise, camera.solver(tile), contrast)
-            with torch.random.fork_rng([self.device] if self.device.type == "cuda" else []):
-                torch.manual_seed(seed)
-                with autocast(self.device, precision):
-                    moments = self.method.moments(measurement, samples)
-            for frame, scene in zip(frames, moments, strict=True):
-                kept = operator.frame_of(scene)[..., down.in_tile(scale), across.in_tile(scale)]
-                frame[..., down.in_frame(scale), across.in_frame(scale)] = kept
-            misfit = (tile - camera.expose(moments.mean)) * measurement.solver.alive
-            residual[..., down.kept, across.kept] = misfit[..., down.in_tile(1), across.in_tile(1)]
+        contrast = None if len(mosaic.tiles) == 1 else contrast_of(observed, noise).to(self.device)
+        for tile in mosaic.tiles:
+            part = tile.of(observed).to(self.device)
+            measurement = Measurement(part, noise, camera.solver(part), contrast)
+            moments = self._moments(measurement, samples, seed, precision)
+            residual = (part - camera.noise.expected(camera.expose(moments.mean))) * measurement.solver.alive
+            mosaic.add(tile, [*map(operator.frame_of, moments), residual])
+        prediction = Prediction(*mosaic.images)
         if self.calibration and self.calibration.hidden_grain:
-            frames[2] += (self.calibration.hidden_grain * camera.noise) ** 2
-        return Prediction(frames[0], frames[1], frames[2], residual)
+            prediction.measurement_variance.add_((self.calibration.hidden_grain * noise) ** 2)
+        return prediction
+
+    @torch.no_grad()
+    def predict_blind(
+        self,
+        observed: Tensor,
+        scale: int,
+        samples: int = DEFAULT_SAMPLES,
+        seed: int = 0,
+        precision: str = "auto",
+        measured: Tensor | None = None,
+        stated_noise: float | None = None,
+    ) -> tuple[Prediction, Findings]:
+        """Each tile infers its own camera. The last two arguments are those of BlindMeasurement."""
+        mosaic, found, reader = Mosaic(observed, scale, 0, True), [], self.method.members[0].reader
+        assert reader is not None
+        for tile in mosaic.tiles:
+            known = None if measured is None else tile.of(measured).to(self.device)
+            part = tile.of(observed).to(self.device)
+            measurement = BlindMeasurement(part, scale, measured=known, stated_noise=stated_noise)
+            moments = self._moments(measurement, samples, seed, precision)
+            inferred = measurement.read_by(reader)
+            found.append(Findings.of(inferred))
+            mosaic.add(
+                tile, [*moments, inferred.residual(moments.mean), inferred.stripes * inferred.contrast]
+            )
+        *images, stripes = mosaic.images
+        return Prediction(*images), Findings.joined(found, stripes[0, 0])
+
+    def _moments(self, measurement: Measurement, samples: int, seed: int, precision: str) -> Moments:
+        self.method.eval()
+        with torch.random.fork_rng([self.device] if self.device.type == "cuda" else []):
+            torch.manual_seed(seed)
+            with autocast(self.device, precision):
+                return self.method.moments(measurement, samples)

@@ -21,6 +21,7 @@ from bpinn.uncertainty.calibration import Calibration
 FORMAT_VERSION = 1
 FILE_NAME = "model.safetensors"
 SHIPPED = Path(__file__).with_name("shipped.safetensors")
+SHIPPED_BLIND = SHIPPED.with_name("blind.safetensors")
 
 
 def save_model(model: Model, path: Path) -> None:
@@ -33,7 +34,7 @@ def save_model(model: Model, path: Path) -> None:
 def load_model(path: str | os.PathLike[str] | None = None) -> Model:
     """Load a model file or a run folder's model or, by default, the model shipped with bpinn."""
     if path is None:
-        return _shipped_model()
+        return load_shipped(blind=False)
     file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
     with blame(f"{file}: "):
         if not file.is_file():
@@ -61,11 +62,13 @@ def _read(file: Path) -> Model:
         raise InputError("holds weights that are not finite")
     model.method.load_state_dict(weights)
     model.calibration = header["calibration"] and Calibration(**header["calibration"])
-    name = "shipped" if file == SHIPPED else str(file)
+    name = {SHIPPED: "shipped", SHIPPED_BLIND: "shipped blind"}.get(file, str(file))
+    model.is_shipped = file == SHIPPED
     model.origin = f"{name} (sha256 {hashlib.sha256(content).hexdigest()[:12]})"
     return model
 
 
 @cache
-def _shipped_model() -> Model:
-    return load_model(SHIPPED)
+def load_shipped(*, blind: bool) -> Model:
+    """The package's model that infers the camera, or the one that is told it."""
+    return load_model(SHIPPED_BLIND if blind else SHIPPED)

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from bpinn.files.batch import choose_stems
 from bpinn.files.read import frames_of_array, read_frames
+from bpinn.inference.given import PathLike, given_physics
 from bpinn.inference.intervals import DEFAULT_LEVEL
 from bpinn.inference.model import DEFAULT_SAMPLES, Model
-from bpinn.inference.restorer import PathLike, Restorer, given_physics
+from bpinn.inference.restorer import Restorer
 from bpinn.inference.results import Restoration
 
 
@@ -31,6 +32,7 @@ def restore(
     emissivity: float | None = None,
     reflected_kelvin: float | None = None,
     distance_m: float | None = None,
+    keep_defects: bool = False,
 ) -> Restoration:
     """Deblur or super-resolve a thermal frame, with error bars. Bad input raises `InputError`.
 
@@ -43,12 +45,15 @@ def restore(
         scale: The factor of super-resolution.
         psf_sigma: The σ of a Gaussian PSF in observed pixels. Or give `psf`, a file or an array.
         noise: The NETD in kelvin, or counts. Physics that is not given comes from the model if it
-            was trained for one camera, and is otherwise estimated from the frame.
+            was trained for one camera, and is otherwise inferred from the frame. The shipped model
+            sets aside, with a warning, whatever is given that the frame rules out.
         level: The share of true pixels that the interval should hold.
         samples: The number of Monte Carlo samples, drawn from `seed`.
         emissivity: Replaces that setting of a FLIR file, as do `reflected_kelvin` and `distance_m`.
+        keep_defects: Take every pixel for a measurement, even one that looks dead.
     """
-    job = Restorer(model, given_physics(scale, psf_sigma, psf, noise), level, samples, seed, out_unit)
+    given = given_physics(scale, psf_sigma, psf, noise)
+    job = Restorer(model, given, level, samples, seed, out_unit, keep_defects)
     folder = None if out is None else Path(out)
     if not isinstance(source, str | os.PathLike):
         return job.restore(frames_of_array(source, unit), "array", folder, "array", overwrite)

@@ -1,0 +1,158 @@
+"""Chooses the physics for a frame. What the user gives is evidence, and so is the frame itself."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import torch
+
+from bpinn.inference import cautions
+from bpinn.inference.findings import Findings
+from bpinn.inference.given import GivenPhysics
+from bpinn.inference.model import Model, Prediction
+from bpinn.inference.model_file import load_shipped
+from bpinn.inference.signal import Signal
+from bpinn.networks.blind_measurement import NOISE_TOLERANCE
+from bpinn.physics.camera import Camera
+from bpinn.physics.noise import Noise
+
+#: A right PSF gives a restoration inside the blind posterior, at a distance of about 1 or less.
+MAX_DISTANCE = 1.5
+#: The share of its difference from the blind restoration that counts as doubt about a believed PSF.
+REMAINING_DOUBT = 0.3
+#: Weaker stripes than this share of the noise are left to a model that expects white noise.
+CLEAR_STRIPES = 0.2
+
+
+@dataclass
+class Inference:
+    """A prediction, with the model and the physics that are behind it."""
+
+    signal: Signal
+    model: Model
+    prediction: Prediction
+    physics: dict[str, Any]
+    warnings: dict[str, str]
+    findings: Findings | None = None
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A model, what the user gave, and the Monte Carlo settings."""
+
+    model: Model
+    given: GivenPhysics
+    samples: int
+    seed: int
+
+    def infer(self, signal: Signal) -> Inference:
+        model, given = self.model, self.given
+        if model.task.blind:
+            return self._ignoring_psf(self._blind(model, signal))
+        if model.is_shipped:
+            blind = self._blind(load_shipped(blind=True), signal)
+            inference = self._weigh_psf(blind) if given.has_blur else blind
+            stated = {"psf_sigma": given.sigma, "noise": given.noise}
+            inference.warnings |= cautions.untrained_physics(model, stated, signal) if given.has_blur else {}
+            return inference
+        # A user's own model has the last word. The blind one only supplies what nobody has said.
+        in_kelvin = signal.frame.unit != "counts" or model.settings["task"]["response"]["name"] == "identity"
+        needs_psf = not model.task.is_one_camera and not given.has_blur
+        needs_noise = given.noise is None and not (model.task.is_one_camera and in_kelvin)
+        if not (needs_psf or needs_noise):
+            return self._informed(signal, given, {})
+        return self._completed(signal, needs_psf, needs_noise)
+
+    def _blind(self, model: Model, signal: Signal) -> Inference:
+        scale, noise = self.given.scale_for(self.model), self.given.noise
+
+        def run(signal: Signal) -> tuple[Prediction, Findings]:
+            measured = (
+                None if signal.measured.all() else torch.from_numpy(signal.measured)[None, None].float()
+            )
+            observed = torch.from_numpy(signal.filled)[None, None]
+            return model.predict_blind(
+                observed, scale, self.samples, self.seed, measured=measured, stated_noise=noise
+            )
+
+        prediction, findings = run(signal)
+        if (cleaner := signal.given_lens(findings.spread)) is not signal:
+            signal, (prediction, findings) = cleaner, run(cleaner)
+        found = GivenPhysics(scale, round(findings.sigma, 2))
+        physics = {
+            "operator": found.steps(model),
+            "scale": scale,
+            "psf_sigma": found.psf_sigma,
+            "psf_source": "estimated",
+            "noise": findings.noise,
+            "noise_source": "estimated",
+        }
+        warnings = cautions.too_small(signal)
+        if noise is not None and 1 / NOISE_TOLERANCE <= noise / max(findings.noise, 1e-30) <= NOISE_TOLERANCE:
+            physics |= {"noise": noise, "noise_source": "given"}
+        elif noise is not None:
+            warnings |= cautions.noise_disagrees(noise, findings.noise)
+        return Inference(signal, model, prediction, physics, warnings, findings)
+
+    def _weigh_psf(self, blind: Inference) -> Inference:
+        """Restore with the given PSF too, and believe it unless the frame rules that result out."""
+        assert blind.findings is not None
+        noises = {blind.physics["noise_source"]: blind.physics["noise"]}
+        # A busy scene can pass for noise, so a lower noise than the frame shows still gets a try.
+        if self.given.noise is not None and self.given.noise < blind.physics["noise"]:
+            noises = {"given": self.given.noise} | noises
+        for source, noise in noises.items():
+            told = self._informed(
+                blind.signal, replace(self.given, noise=noise), {"noise_source": source}, blind
+            )
+            difference = (told.prediction.mean - blind.prediction.mean).square_()
+            distance = float((difference / blind.prediction.raw_std().square_()).mean())
+            if distance <= MAX_DISTANCE and "residual" not in told.warnings:
+                told.prediction.measurement_variance.add_(difference, alpha=REMAINING_DOUBT**2)
+                told.warnings = {
+                    k: text for k, text in blind.warnings.items() if (k, source) != ("noise", "given")
+                }
+                return told
+        blind.warnings |= cautions.psf_disagrees(self.given, blind.findings)
+        return blind
+
+    def _ignoring_psf(self, blind: Inference) -> Inference:
+        if self.given.has_blur:
+            blind.warnings["psf"] = "this model infers the PSF from the frame, so the given one was not used"
+        return blind
+
+    def _completed(self, signal: Signal, needs_psf: bool, needs_noise: bool) -> Inference:
+        blind, given, sources = self._blind(load_shipped(blind=True), signal), self.given, {}
+        if needs_noise:
+            given, sources["noise_source"] = replace(given, noise=blind.physics["noise"]), "estimated"
+        if needs_psf and (variation := self.model.task.variation):
+            sigma = min(max(blind.physics["psf_sigma"], variation.psf_sigma[0]), variation.psf_sigma[1])
+            given, sources["psf_source"] = replace(given, psf_sigma=sigma), "estimated"
+        told = self._informed(blind.signal, given, sources, blind)
+        if needs_psf:  # the model knows of no doubt about the camera, so it borrows the blind one's
+            doubt = blind.prediction.raw_std().square_() + (told.prediction.mean - blind.prediction.mean) ** 2
+            told.prediction.measurement_variance.clamp_min_(doubt)
+        told.warnings |= cautions.too_small(signal)
+        return told
+
+    def _informed(
+        self, signal: Signal, given: GivenPhysics, sources: dict[str, str], blind: Inference | None = None
+    ) -> Inference:
+        """Restore by the model that is told its camera. `sources` corrects where the physics came from."""
+        model, observed = self.model, torch.from_numpy(signal.filled)[None, None]
+        level = model.task.camera.noise.level if given.noise is None else given.noise
+        findings = blind.findings if blind else None
+        if findings and not model.task.is_one_camera and findings.stripe_level > CLEAR_STRIPES * level:
+            observed = observed - findings.stripes
+        camera = Camera(given.operator(model), signal.response, Noise(level, model.task.camera.noise.effects))
+        prediction = model.predict(camera, observed, self.samples, self.seed)
+        physics = {
+            "operator": given.steps(model),
+            "scale": camera.operator.scale,
+            "psf_sigma": given.sigma,
+            "psf_source": "given" if given.has_blur else "model",
+            "noise": level,
+            "noise_source": "model" if given.noise is None else "given",
+        } | sources
+        residual = prediction.residual[0, 0].numpy()[signal.measured] / level
+        warnings = cautions.untrained_physics(model, physics, signal) | cautions.misfit(residual)
+        return Inference(signal, model, prediction, physics, warnings, findings)

@@ -1,0 +1,84 @@
+"""What the user says of the camera."""
+
+import json
+import os
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bpinn.errors import InputError, check_choice, check_positive, check_range
+from bpinn.files.read import read_psf
+from bpinn.inference.model import Model
+from bpinn.physics import Chain, Operator
+from bpinn.physics.psf import centred, equivalent_sigma
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class GivenPhysics:
+    """PSFs are in observed pixels, and noise is in kelvin or counts."""
+
+    scale: int | None = None
+    psf_sigma: float | None = None
+    psf: np.ndarray | None = None
+    noise: float | None = None
+
+    def check(self, model: Model) -> None:
+        if self.psf is not None and self.psf_sigma is not None:
+            raise InputError("give psf or psf_sigma, not both")
+        if self.psf is not None:
+            centred(self.psf)
+        if self.psf_sigma is not None:
+            check_range("psf_sigma", self.psf_sigma, 0.1, 16)
+        if self.noise is not None:
+            check_positive("noise", self.noise)
+        if self.scale is not None:
+            check_choice("with this model, scale", self.scale, model.task.scales)
+        if self.has_blur and not model.task.blind and "blur" not in model.settings["task"]["operator"]:
+            raise InputError("this model's operator has no blur for a PSF to replace")
+
+    @property
+    def has_blur(self) -> bool:
+        return self.psf is not None or self.psf_sigma is not None
+
+    @property
+    def sigma(self) -> float | None:
+        return self.psf_sigma if self.psf is None else equivalent_sigma(centred(self.psf))
+
+    def scale_for(self, model: Model) -> int:
+        return self.scale or model.task.scales[0]
+
+    def steps(self, model: Model) -> dict[str, Any]:
+        """The model's `task.operator` settings, with whatever is given put in their place."""
+        steps: dict[str, Any] = deepcopy(model.settings["task"]["operator"])
+        if not model.task.is_one_camera and (self.scale or self.scale_for(model) > 1):
+            steps = {"downsample": {"factor": int(self.scale_for(model))}, **steps}
+        if self.psf is not None:
+            steps["blur"] = steps.get("blur", {}) | {"psf": self.psf.tolist()}
+        elif self.psf_sigma is not None:
+            steps["blur"] = steps.get("blur", {}) | {"psf": "gaussian", "width": float(self.psf_sigma)}
+        return steps
+
+    def operator(self, model: Model) -> Operator:
+        steps = self.steps(model)
+        is_own = steps == model.settings["task"]["operator"]
+        return model.task.camera.operator if is_own else _built(json.dumps(steps))
+
+
+def given_physics(
+    scale: int | None, psf_sigma: float | None, psf: PathLike | ArrayLike | None, noise: float | None
+) -> GivenPhysics:
+    kernel = read_psf(Path(psf)) if isinstance(psf, str | os.PathLike) else psf
+    return GivenPhysics(scale, psf_sigma, None if kernel is None else np.asarray(kernel), noise)
+
+
+@lru_cache(maxsize=4)
+def _built(steps: str) -> Operator:
+    """Frames with the same physics share an operator, and so its eigendecompositions."""
+    return Chain(*Operator.build_each("operator", json.loads(steps)).values())

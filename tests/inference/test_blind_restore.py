@@ -1,0 +1,117 @@
+"""The shipped blind model, on cameras that are simulated here without the project's physics."""
+
+import numpy as np
+import pytest
+from helpers import coverage, photograph, rmse, scene
+from scipy import ndimage
+
+from bpinn import restore
+from bpinn.data.example import example_frame, example_scene
+from bpinn.inference import tiling
+
+TRUTHS = [scene(128, seed) for seed in range(5)]
+DISC = np.hypot(*np.indices((9, 9)) - 4) <= 3.2
+TAIL = np.exp(-np.arange(-1.0, 10) / 2)[None]
+TAIL = np.pad(TAIL, ((0, 0), (int(9 - 2 * ndimage.center_of_mass(TAIL)[1] + 1), 0)))
+
+
+def through(truth, kernel, seed=0):
+    rng = np.random.default_rng(seed)
+    noise = rng.normal(0, 0.06, truth.shape) + rng.normal(0, 0.03, truth.shape[1])
+    return ndimage.convolve(truth, kernel / kernel.sum()) + noise
+
+
+def gain(result, observed, truth):
+    return 20 * np.log10(rmse(observed, truth) / rmse(result.mean, truth))
+
+
+@pytest.mark.parametrize(("kernel", "least"), [(DISC, 3.0), (TAIL, 1.5), (np.ones((1, 1)), -1.0)])
+def test_unknown_cameras_are_undone_and_covered(kernel, least):
+    frames = [(truth, through(truth, kernel, seed)) for seed, truth in enumerate(TRUTHS)]
+    results = [(restore(observed), observed, truth) for truth, observed in frames]
+    assert np.median([gain(*result) for result in results]) > least
+    assert np.mean([coverage(result, truth) for result, _, truth in results]) > 0.83
+
+
+@pytest.mark.parametrize(("sigma", "noise"), [(1.0, 0.04), (1.5, 0.1), (2.5, 0.1)])
+def test_blur_and_noise_are_reported(sigma, noise):
+    records = [restore(photograph(truth, sigma, noise)).record for truth in TRUTHS]
+    found = np.median([(record["physics"]["psf_sigma"], record["physics"]["noise"]) for record in records], 0)
+    assert found == pytest.approx((sigma, noise), rel=0.2)
+    physics = records[0]["physics"]
+    assert (physics["psf_source"], physics["noise_source"]) == ("estimated", "estimated")
+    assert records[0]["interval"]["calibration"] == "approximate"
+
+
+@pytest.mark.parametrize("scale", [2, 3, 4])
+def test_super_resolution(scale):
+    gains = []
+    for truth in (scene(192, seed) for seed in range(3)):
+        observed = photograph(truth, 0.6, scale=scale)
+        start = ndimage.zoom(observed, scale, mode="reflect", grid_mode=True)
+        gains.append(gain(restore(observed, scale=scale), start, truth))
+    assert np.mean(gains) > 1.5
+
+
+def test_stripes_are_removed():
+    stripes = np.random.default_rng(1).normal(0, 0.15, 128)
+    plain, striped = (restore(photograph(TRUTHS[0]) + offsets) for offsets in (0, stripes))
+    assert np.diff((striped.mean - plain.mean).mean(0)).std() < 0.25 * np.diff(stripes).std()
+    assert "stripes were removed" in striped.record["assumptions"]
+    assert "stripes were removed" not in plain.record["assumptions"]
+
+
+@pytest.mark.parametrize("sigma", [0.5, 2.5, 3.0, 8.0])
+def test_a_wrong_psf_is_set_aside(sigma):
+    observed = photograph(TRUTHS[0], 1.5)
+    result = restore(observed, psf_sigma=sigma)
+    np.testing.assert_array_equal(result.mean, restore(observed).mean)
+    assert "the frame disagrees with the given PSF" in " ".join(result.record["warnings"])
+    assert result.record["physics"]["psf_source"] == "estimated"
+
+
+def test_a_rough_psf_does_not_ring():
+    for truth in TRUTHS:
+        observed = through(truth, DISC)
+        assert gain(restore(observed, psf_sigma=1.7), observed, truth) > 1
+
+
+def test_a_right_psf_is_believed_without_its_noise_and_a_wrong_noise_is_not():
+    observed = photograph(TRUTHS[0])
+    alone, noisy = restore(observed, psf_sigma=1.5), restore(observed, psf_sigma=1.5, noise=0.01)
+    assert (alone.record["physics"]["psf_source"], alone.record["warnings"]) == ("given", [])
+    np.testing.assert_array_equal(noisy.mean, alone.mean)
+    assert "the frame disagrees with the given noise" in noisy.record["warnings"][0]
+
+
+def test_a_users_model_for_many_cameras_gets_its_physics_from_the_frame(tmp_path):
+    import shutil
+
+    from bpinn.inference.model_file import SHIPPED
+
+    own, observed = shutil.copy(SHIPPED, tmp_path / "own.safetensors"), photograph(TRUTHS[0])
+    result = restore(observed, own)
+    assert result.record["model"].startswith(str(own))
+    assert result.record["physics"]["psf_source"] == "estimated"
+    assert gain(result, observed, TRUTHS[0]) > 2
+    assert coverage(result, TRUTHS[0]) > 0.85
+
+
+def test_tiles_that_infer_their_own_cameras_leave_no_seam(monkeypatch):
+    truth = scene(420)[:, :112]
+    observed = photograph(truth)
+    whole = restore(observed)
+    monkeypatch.setattr(tiling, "WHOLE_UP_TO", 200)
+    monkeypatch.setattr(tiling, "TILE", 210)
+    tiled = restore(observed)
+    assert rmse(tiled.mean, truth) < 1.15 * rmse(whole.mean, truth)
+    jumps = np.abs(np.diff((tiled.mean - whole.mean) / whole.std, axis=0)).mean(1)
+    assert jumps[tiling.spans(420, 1, 0, True)[0].kept.stop - 1] < 2 * np.quantile(jumps, 0.75)
+
+
+def test_the_example_is_refocused():
+    truth = example_scene()
+    observed = example_frame(truth, 0)
+    result = restore(observed)
+    assert gain(result, observed, truth) > 3
+    assert result.record["warnings"] == []
