@@ -7,5 +7,6 @@ data:
   unlabelled_crop: 32
 trainer:
   steps: 4
+  draw_steps: 2
   log_every: 2
   checkpoint_every: 2

@@ -1,4 +1,5 @@
 steps: 4000
+draw_steps: 300  # afterwards, for the head that makes draws; 0 leaves it out
 learning_rate: 0.005
 weight_decay: 0.0  # of the optimiser, for long runs; the weight priors are in the prior group
 precision: auto  # bf16 for convolutions where the hardware has it, or else fp32

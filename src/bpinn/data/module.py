@@ -121,6 +121,11 @@ class ThermalData(LightningDataModule):
         """Every image of a role exactly once, with the same noise each time."""
         return whole_frames(self.records[role], self.task, (self.seed, _OBSERVING, ROLES.index(role)))
 
+    def training_frames(self, count: int) -> list[Batch]:
+        """Some training images, whole: with labels if any have them."""
+        records = (self.records["train"] or self.records["unlabelled"])[:count]
+        return whole_frames(records, self.task, (self.seed, _OBSERVING, ROLES.index("train")))
+
     def train_dataloader(self) -> "_Steps":
         return _Steps(self)
 

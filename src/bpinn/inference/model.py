@@ -1,6 +1,6 @@
 """A trained model: its physics, its networks and its calibration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import torch
@@ -17,6 +17,7 @@ from bpinn.physics.camera import Camera
 from bpinn.physics.task import Task
 from bpinn.uncertainty import UQMethod
 from bpinn.uncertainty.calibration import Calibration
+from bpinn.uncertainty.draws import DrawHead
 from bpinn.uncertainty.method import Moments
 
 DEFAULT_SAMPLES = 8
@@ -45,6 +46,9 @@ class Model:
     origin: str = "unsaved"
     #: The package's own pair of models work together. See `inference/evidence.py`.
     is_shipped: bool = False
+    #: Makes draws, on the CPU. With it comes a calibration for the "mean" and the "peak" of regions.
+    draw_head: DrawHead | None = None
+    regions: dict[str, Calibration] = field(default_factory=dict)
 
     @staticmethod
     def build(settings: dict[str, Any]) -> "Model":

@@ -17,8 +17,10 @@ from bpinn.files.write import write_bytes
 from bpinn.inference.model import Model
 from bpinn.networks.precision import default_device
 from bpinn.uncertainty.calibration import Calibration
+from bpinn.uncertainty.draws import DrawHead
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 adds the draw head and the regions' calibration, and is otherwise 1
+DRAW_HEAD = "draw_head."
 FILE_NAME = "model.safetensors"
 SHIPPED = Path(__file__).with_name("shipped.safetensors")
 SHIPPED_BLIND = SHIPPED.with_name("blind.safetensors")
@@ -27,7 +29,11 @@ SHIPPED_BLIND = SHIPPED.with_name("blind.safetensors")
 def save_model(model: Model, path: Path) -> None:
     calibration = model.calibration and asdict(model.calibration)
     header = {"format": FORMAT_VERSION, "settings": model.settings, "calibration": calibration}
-    weights = {name: value.cpu().contiguous() for name, value in model.method.state_dict().items()}
+    header["regions"] = {kind: asdict(calibration) for kind, calibration in model.regions.items()}
+    state = model.method.state_dict() | (
+        model.draw_head.state_dict(prefix=DRAW_HEAD) if model.draw_head else {}
+    )
+    weights = {name: value.cpu().contiguous() for name, value in state.items()}
     write_bytes(path, safetensors.torch.save(weights, {"bpinn": json.dumps(header)}))
 
 
@@ -52,14 +58,19 @@ def load_model(path: str | os.PathLike[str] | None = None) -> Model:
 def _read(file: Path) -> Model:
     with safetensors.safe_open(file, "pt") as archive:
         header = json.loads((archive.metadata() or {})["bpinn"])
-    if header["format"] != FORMAT_VERSION:
+    if header["format"] not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"has model format {header['format']}, which needs a newer bpinn")
     content = file.read_bytes()
     with torch.random.fork_rng([]):  # the initial weights must not disturb the caller's randomness
         model = Model.build(header["settings"])
+        model.draw_head = DrawHead() if header.get("regions") else None
     weights = safetensors.torch.load(content)
     if not all(weight.isfinite().all() for weight in weights.values()):
         raise InputError("holds weights that are not finite")
+    if model.draw_head:
+        names = model.draw_head.state_dict()
+        model.draw_head.load_state_dict({name: weights.pop(DRAW_HEAD + name) for name in names})
+        model.regions = {kind: Calibration(**header["regions"][kind]) for kind in ("mean", "peak")}
     model.method.load_state_dict(weights)
     model.calibration = header["calibration"] and Calibration(**header["calibration"])
     name = {SHIPPED: "shipped", SHIPPED_BLIND: "shipped blind"}.get(file, str(file))

@@ -20,6 +20,7 @@ from bpinn.data.batches import Batch
 from bpinn.data.generated import GaussianField
 from bpinn.data.module import DataSettings, ThermalData
 from bpinn.errors import InputError, RunError, blame
+from bpinn.evaluation.regions import calibrate_regions
 from bpinn.evaluation.scoring import Evaluation, evaluate
 from bpinn.evaluation.yardstick import distance_from_posterior
 from bpinn.files.read import read_psf
@@ -30,10 +31,13 @@ from bpinn.inference.model_file import load_model, load_shipped
 from bpinn.physics.blur import PSF_NAMES
 from bpinn.registry import construct
 from bpinn.training.checkpoints import AtomicCheckpointIO, Checkpoints, read_checkpoint
+from bpinn.training.draw_fitting import fit_draw_head
 from bpinn.training.interrupts import Interrupted, StopRequests
 from bpinn.training.module import BPINN
 from bpinn.training.progress import Progress
 from bpinn.training.settings import LoggerSettings, RunSettings, TrainerSettings
+
+STEPS_PER_DRAW_EXAMPLE = 3
 
 
 class Experiment:
@@ -93,12 +97,18 @@ class Experiment:
         self.model.to(self.trainer.device)
 
     def calibrate(self) -> None:
-        if self.model.method.has_variance:
-            batches = self.data.whole_frames("calibration")
-            from_truth = batches[0].label is not None
-            torch.manual_seed(self.run.seed)
-            batches = batches if from_truth else [self._pretend(batch) for batch in batches]
-            self.model.calibration = calibrate(self.model, batches, from_truth, self.trainer.precision)
+        """Pixel intervals first, since draws are fitted to agree with them; then intervals for regions."""
+        model, precision = self.model, self.trainer.precision
+        if not model.method.has_variance:
+            return
+        observed = self.data.whole_frames("calibration")
+        torch.manual_seed(self.run.seed)
+        batches = [self._with_truth(batch) for batch in observed]
+        model.calibration = calibrate(model, batches, observed[0].label is not None, precision)
+        if steps := self.trainer.draw_steps:
+            examples = map(self._with_truth, self.data.training_frames(steps // STEPS_PER_DRAW_EXAMPLE + 1))
+            model.draw_head = fit_draw_head(model, examples, steps, self.run.seed, precision)
+            model.regions = calibrate_regions(model, batches, precision)
 
     def test(self) -> Evaluation:
         """Runs in one process, so that each image counts once however many devices trained."""
@@ -110,7 +120,10 @@ class Experiment:
             )
         return evaluation
 
-    def _pretend(self, batch: Batch) -> Batch:
+    def _with_truth(self, batch: Batch) -> Batch:
+        """Without labels, shrunken restorations stand in."""
+        if batch.label is not None:
+            return batch
         restored = self.model.predict(batch.camera, batch.observed, precision=self.trainer.precision).mean
         return pretend_batch(batch, restored)
 

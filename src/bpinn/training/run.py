@@ -30,6 +30,7 @@ FREE_SETTINGS = (
     "trainer.progress_bar",
     "trainer.checkpoint_every",
     "trainer.accelerator",
+    "trainer.draw_steps",
 )
 
 

@@ -45,11 +45,13 @@ class TrainerSettings:
     validate_every: int
     checkpoint_every: int
     progress_bar: bool
+    draw_steps: int = 0
 
     def __post_init__(self) -> None:
         for name in ("steps", "devices", "log_every", "validate_every", "checkpoint_every"):
             check_range(name, getattr(self, name), 1)
         check_range("learning_rate", self.learning_rate, 1e-9)
+        check_range("draw_steps", self.draw_steps, 0)
         check_range("weight_decay", self.weight_decay, 0)
         check_choice("precision", self.precision, PRECISIONS)
         check_choice("accelerator", self.accelerator, ("auto", "cpu", "cuda"))

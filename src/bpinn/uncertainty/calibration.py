@@ -7,11 +7,13 @@ each image's share of missed pixels (Angelopoulos et al., arXiv 2208.02814).
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
 
 GRID = 1000
+MATCHED_LEVEL = 0.9  # at which draws agree exactly with the pixel intervals
 # Restorations lack the fine grain of true scenes, and no observation shows it. So it is assumed.
 HIDDEN_GRAIN = 0.5
 MIN_IMAGES = 30  # with fewer, the finite-sample correction makes intervals uselessly wide
@@ -48,8 +50,26 @@ class Calibration:
 
     def multiplier(self, level: float) -> float:
         """The half-width of the interval at `level`, in raw standard deviations."""
-        wanted = self._corrected(level) if self._correctable(level) else level
-        return self.quantiles[math.ceil(wanted * GRID - 1e-9)]
+        return self.quantiles[math.ceil(self.level_for(level) * GRID - 1e-9)]
+
+    def level_for(self, level: float) -> float:
+        """The quantile of the scores that promises `level`, given how few images there were."""
+        return self._corrected(level) if self._correctable(level) else level
+
+    @cached_property
+    def scale_mixture(self) -> tuple[float, float]:
+        """The log's spread and the median of a log-normal factor that gives a unit Gaussian these tails.
+
+        The product keeps the Gaussian's bound at MATCHED_LEVEL.
+        """
+        normal = np.array([NormalDist().inv_cdf((index + 0.5) / 200) for index in range(200)])
+        size = np.array([gaussian_multiplier((index + 0.5) / 400) for index in range(400)])
+        levels = (MATCHED_LEVEL, 0.5, 0.75, 0.98)
+        own = np.log(np.maximum([self.quantiles[round(level * GRID)] for level in levels], 1e-12))
+        spreads = np.linspace(0, 0.7, 15)
+        mixed = np.log([np.quantile(np.outer(np.exp(spread * normal), size), levels) for spread in spreads])
+        best = np.square((mixed - mixed[:, :1]) - (own - own[0])).sum(1).argmin()
+        return float(spreads[best]), gaussian_multiplier(MATCHED_LEVEL) / math.exp(mixed[best, 0])
 
     def kind(self, level: float) -> str:
         """ "conformal" if the guarantee applies at this level, and otherwise "approximate"."""
