@@ -10,6 +10,7 @@ LAYERS = [
     "bayes",
     "uncertainty",
     "inference",
+    "measuring",
     "evaluation",
     "training",
     "cli",

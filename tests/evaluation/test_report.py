@@ -33,6 +33,7 @@ def test_table_holds_mean_and_spread_over_seeds(sweep, cli, tmp_path):
         (np.mean(psnr), np.std(psnr, ddof=1))
     )
     assert float(row["TV PSNR dB"]) > 0
+    assert 0 <= float(row["Peak coverage"]) <= 1
 
 
 def test_a_name_cannot_become_a_formula(sweep, cli, tmp_path):
@@ -41,27 +42,21 @@ def test_a_name_cannot_become_a_formula(sweep, cli, tmp_path):
         assert next(csv.DictReader(table))["Settings"] == "'" + HOSTILE
 
 
-def test_page_in_a_browser(sweep, cli, tmp_path):
-    from playwright.sync_api import sync_playwright
-
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        pytest.skip("Chromium is not installed")
+def test_page_in_a_browser(sweep, cli, tmp_path, browser):
     cli("report", sweep, "--out", tmp_path / "report.html")
-    with sync_playwright() as playwright:
-        page, requests = playwright.chromium.launch(executable_path=chromium).new_page(), []
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto((tmp_path / "report.html").as_uri())
-        assert [url for url in requests if not url.startswith("data:")] == [page.url]
-        assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 100).length") == 7
-        assert page.evaluate("window.ran") is None
-        assert HOSTILE in page.inner_text("tbody")
-        assert "<b>damaged" in page.inner_text("ul")
-        for descending in (False, True):
-            page.get_by_role("button", name="RMSE K").click()
-            column = page.locator("th").all_inner_texts().index("RMSE K") + 1
-            values = [
-                float(text.split()[0]) for text in page.locator(f"td:nth-child({column})").all_inner_texts()
-            ]
-            assert values == sorted(values, reverse=descending)
-            assert values[0] != values[-1]
+    page, requests = browser.new_page(), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((tmp_path / "report.html").as_uri())
+    assert [url for url in requests if not url.startswith("data:")] == [page.url]
+    assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 100).length") == 7
+    assert page.evaluate("window.ran") is None
+    assert HOSTILE in page.inner_text("tbody")
+    assert "<b>damaged" in page.inner_text("ul")
+    for descending in (False, True):
+        page.get_by_role("button", name="RMSE K").click()
+        column = page.locator("th").all_inner_texts().index("RMSE K") + 1
+        values = [
+            float(text.split()[0]) for text in page.locator(f"td:nth-child({column})").all_inner_texts()
+        ]
+        assert values == sorted(values, reverse=descending)
+        assert values[0] != values[-1]

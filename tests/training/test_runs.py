@@ -53,6 +53,9 @@ def test_smoke(tmp_path, overrides):
     metrics = read_json(train(tmp_path, *overrides) / "metrics.json")
     assert all(math.isfinite(value) for value in flatten(metrics["test"]).values())
     assert ("uncertainty" in metrics["test"]) == ("uq=none" not in overrides)
+    assert ("regions" in metrics["test"]) == (
+        "uq=none" not in overrides and "experiment=blind" not in overrides
+    )
 
 
 def test_what_a_run_leaves(sr_run):

@@ -89,6 +89,11 @@ class GaussianPosterior:
             variance += (probes * (spread - self._gain(self.operator(spread)))).sum((0, 1))
         return variance
 
+    def variance_of(self, weights: Tensor) -> Tensor:
+        """The variance of Σ weights ⊙ f, such as a region's mean, for each image of `weights`."""
+        spread = _filter(weights, self.power)
+        return (weights * (spread - self._gain(self.operator(spread)))).sum((1, 2, 3))
+
     def _gain(self, innovation: Tensor) -> Tensor:
         solution = conjugate_gradient(
             lambda image: self._gram(image) + self.noise_variance * image,

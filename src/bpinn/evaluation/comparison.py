@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bpinn.files.run_folder import RunFolder, flatten
+from bpinn.files.write import as_text
 
 # Settings that do not change a result, and so do not tell two groups apart.
 INCIDENTAL = ("seed", "logger.", "plugins", "baselines", "trainer.progress_bar", "trainer.checkpoint_every")
@@ -24,6 +25,8 @@ COLUMNS = {
     "Raw coverage": "test.uncertainty.raw_coverage",
     "Coverage": "test.uncertainty.coverage",
     "Interval score K": "test.uncertainty.interval_score_kelvin",
+    "Region mean coverage": "test.regions.mean_coverage",
+    "Peak coverage": "test.regions.peak_coverage",
     "Validation error dB": "validation_error_db",
     "Training s": "training_seconds",
 }
@@ -60,7 +63,7 @@ def as_csv(groups: Sequence[Group]) -> bytes:
     for group in groups:
         numbers = [number for title in COLUMNS for number in group.figures.get(title, (None, None))]
         folders = " | ".join(str(run.path) for run in group.runs)
-        writer.writerow([_as_text(group.name), len(group.runs), *numbers, _as_text(folders)])
+        writer.writerow([as_text(group.name), len(group.runs), *numbers, as_text(folders)])
     return text.getvalue().encode("utf-8", "replace")
 
 
@@ -81,8 +84,3 @@ def _figures(runs: list[RunFolder]) -> dict[str, tuple[float, float | None]]:
         if values := [run[key] for run in metrics if run.get(key) is not None]:
             figures[title] = statistics.fmean(values), statistics.stdev(values) if len(values) > 1 else None
     return figures
-
-
-def _as_text(cell: str) -> str:
-    """Stop a spreadsheet from running a name as a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

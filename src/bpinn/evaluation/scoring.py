@@ -10,6 +10,7 @@ from torch import Tensor
 
 from bpinn.data.batches import Batch
 from bpinn.evaluation import baselines, metrics
+from bpinn.evaluation.regions import region_coverage
 from bpinn.inference.intervals import DEFAULT_LEVEL, interval, std_in_kelvin
 from bpinn.inference.model import Model, Prediction
 from bpinn.uncertainty.calibration import Calibration, gaussian_multiplier
@@ -21,7 +22,7 @@ Scores = dict[str, dict[str, float]]
 
 @dataclass
 class Evaluation:
-    """Means over images, by section: "model", "observation", each baseline, "uncertainty"."""
+    """Means over images, by section: "model", "observation", each baseline, "uncertainty", "regions"."""
 
     scores: Scores = field(default_factory=dict)
     reliability: dict[str, list[float]] = field(default_factory=dict)
@@ -66,6 +67,8 @@ def evaluate(
         raw = result.reliability["raw"][RELIABILITY_LEVELS.index(DEFAULT_LEVEL)]
         result.scores["uncertainty"] = {"raw_coverage": raw, **result.scores["uncertainty"]}
         result.reliability["levels"] = list(RELIABILITY_LEVELS)
+    if model.draw_head and batches[0].label is not None:
+        result.scores["regions"] = region_coverage(model, batches, precision)
     return result
 
 

@@ -1,16 +1,20 @@
 """How far a model is from the true posterior, on scenes whose prior is known."""
 
 from collections.abc import Sequence
+from itertools import islice, product
 
 import torch
+from torch import Tensor
 
 from bpinn.bayes.gaussian import GaussianPosterior
 from bpinn.bayes.priors import per_image
 from bpinn.data.batches import Batch
 from bpinn.data.generated import GaussianField
-from bpinn.inference.model import Model
+from bpinn.inference.drawing import signal_draws
+from bpinn.inference.model import Model, Prediction
 
 PROBE_SPACING = 12
+BOX_SIDES, BOX_DRAWS = (1, 3, 8, 24), 100
 
 
 def distance_from_posterior(model: Model, batches: Sequence[Batch], field: GaussianField) -> dict[str, float]:
@@ -36,4 +40,22 @@ def distance_from_posterior(model: Model, batches: Sequence[Batch], field: Gauss
     figures = {"mean_gap_db": torch.cat(gaps), "mean_distance_kelvin": torch.cat(distances)}
     if ratios:
         figures |= {"std_ratio": torch.cat(ratios), "std_error": (torch.cat(ratios) - 1).abs()}
+    if model.draw_head:
+        figures |= _box_std_ratios(model, batches[-1].observed, prediction, posterior)
     return {name: float(values.mean()) for name, values in figures.items()}
+
+
+def _box_std_ratios(
+    model: Model, observed: Tensor, prediction: Prediction, posterior: GaussianPosterior
+) -> dict[str, Tensor]:
+    """The draws' standard deviation of the mean of a box over the exact one, on a grid of boxes."""
+    draws = islice(signal_draws(model, prediction, observed, (0,)), BOX_DRAWS)
+    errors, operator, ratios = torch.cat([draw - prediction.mean for draw in draws]), posterior.operator, {}
+    for side in (side for side in BOX_SIDES if side <= min(errors.shape[-2:])):
+        starts = [torch.linspace(0, size - side, 6)[1:-1].int().tolist() for size in errors.shape[-2:]]
+        boxes = torch.zeros(len(starts[0]) * len(starts[1]), 1, *posterior.shape, dtype=torch.float64)
+        for box, (top, left) in zip(operator.frame_of(boxes), product(*starts), strict=True):
+            box[:, top : top + side, left : left + side] = 1 / side**2
+        drawn = errors.flatten(1) @ operator.frame_of(boxes).flatten(1).T.float()
+        ratios[f"box_{side}_std_ratio"] = (drawn.square().mean(0) / posterior.variance_of(boxes)).sqrt()
+    return ratios

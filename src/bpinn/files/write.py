@@ -58,3 +58,8 @@ def save_tiff(draft: Path, pages: Sequence[np.ndarray] | np.ndarray, unit: str) 
     """Write float32 pages, labelled with their unit so that they read back without a guess."""
     stack = np.asarray(pages[0] if len(pages) == 1 else pages, np.float32)
     tifffile.imwrite(draft, stack, photometric="minisblack", metadata={"unit": unit})
+
+
+def as_text(cell: str) -> str:
+    """Stop a spreadsheet from running a name in a CSV file as a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -1,0 +1,1 @@
+"""Spots and regions: where they are, and what the posterior says of them."""

@@ -1,0 +1,31 @@
+"""From a quantity's value in each draw to its centre and its spread on either side."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Summary(NamedTuple):
+    centre: np.ndarray
+    below: np.ndarray
+    above: np.ndarray
+
+    @staticmethod
+    def of(drawn: np.ndarray, restored: np.ndarray | None = None) -> "Summary":
+        """The draws are on the first axis.
+
+        A mean is symmetric about its `restored` value. An extreme is skewed, and lies beyond the
+        restoration's own because the scene has finer detail, so the draws alone place it.
+        """
+        if restored is not None:
+            spread = drawn.std(0, ddof=1)
+            return Summary(restored, spread, spread)
+        centre = np.median(drawn, 0)
+        below, above = (np.sqrt(2 * np.square((sign * (drawn - centre)).clip(0)).mean(0)) for sign in (-1, 1))
+        return Summary(centre, below, above)
+
+    def score(self, true: np.ndarray) -> np.ndarray:
+        """How many spreads away the truth is."""
+        return np.asarray(
+            np.abs(true - self.centre) / (np.where(true < self.centre, self.below, self.above) + 1e-9)
+        )
