@@ -9,7 +9,7 @@ from safetensors import safe_open
 from safetensors.torch import load_file, save_file
 
 from bpinn import InputError, load_model, restore
-from bpinn.inference.model_file import SHIPPED, save_model
+from bpinn.inference.model_file import SHIPPED, SHIPPED_BLIND, save_model
 
 
 @pytest.mark.parametrize("uq", ["mc_dropout", "variational", "ensemble", "none"])
@@ -51,8 +51,8 @@ def test_altered_files_are_refused(tmp_path, change, message):
         load_model(tmp_path / "model")
 
 
-def test_the_shipped_model_is_small():
-    assert SHIPPED.stat().st_size < 5e6
+def test_the_shipped_models_are_small():
+    assert SHIPPED.stat().st_size + SHIPPED_BLIND.stat().st_size < 8e6
 
 
 def test_a_run_folder_of_format_1_still_opens_whole(tmp_path, cli):
@@ -75,3 +75,15 @@ def test_a_run_folder_of_format_1_still_opens_whole(tmp_path, cli):
     (run / "model.safetensors").unlink()
     assert cli("resume", run)[0] == 0
     torch.testing.assert_close(weights(run), weights(released / "run"))
+
+
+def test_a_blind_model_of_format_2_still_restores_and_draws_the_same(monkeypatch):
+    """The fixture holds what the shipped blind model gave when format 2 was released.
+
+    Before that model is replaced, move it beside the fixture.
+    """
+    monkeypatch.setenv("BPINN_PRECISION", "fp32")
+    released = np.load(Path(__file__).parent / "format_2.npz")
+    result = restore(released["observed"], SHIPPED_BLIND, scale=2, draws=2)
+    for name in ("mean", "upper", "draws"):
+        np.testing.assert_allclose(getattr(result, name), released[name], atol=5e-3)

@@ -10,6 +10,7 @@ from bpinn.errors import InputError
 from bpinn.files.read import sniff
 
 RESULT_ENDINGS = ("_mean.tif", "_std.tif", "_lower.tif", "_upper.tif", ".png", ".json")
+DRAWS_ENDING, PAGE_ENDING = EXTRA_ENDINGS = "_draws.tif", ".html"
 # A folder's file is tried if its content is known or its name promises an image or a table.
 PROMISING_SUFFIXES = ".csv .tsv .txt .asc .dat .xlsx .jpg .jpeg .fff .tif .tiff .png .bmp .npy"
 
@@ -27,7 +28,7 @@ def list_folder(folder: Path) -> list[Path]:
     """A folder's frames, without hidden files, subfolders and the results of an earlier batch."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
-    earlier = {name for record in folder.glob("*.json") for name in _results_named_in(record)}
+    earlier = {path.name for record in folder.glob("*.json") for path in recorded_results(record)}
     files = [
         path
         for path in sorted(folder.iterdir())
@@ -38,8 +39,17 @@ def list_folder(folder: Path) -> list[Path]:
     return files
 
 
-def result_paths(folder: Path, stem: str) -> list[Path]:
-    return [folder / f"{stem}{ending}" for ending in RESULT_ENDINGS]
+def result_paths(folder: Path, stem: str, extras: Iterable[str] = EXTRA_ENDINGS) -> list[Path]:
+    return [folder / f"{stem}{ending}" for ending in (*RESULT_ENDINGS, *extras)]
+
+
+def recorded_results(record: Path) -> list[Path]:
+    """The files that belong to the restoration with this record, if it is one."""
+    with suppress(OSError, ValueError, TypeError, AttributeError):
+        if "bpinn" in (content := json.loads(record.read_bytes())):
+            extras = [ending for ending in EXTRA_ENDINGS if ending in content.get("extras", ())]
+            return result_paths(record.parent, record.stem, extras)
+    return []
 
 
 def choose_stems(inputs: list[Path], folder: Path, also_read: Iterable[Path] = ()) -> list[str]:
@@ -68,10 +78,3 @@ def _is_worth_trying(path: Path) -> bool:
         return path.suffix.lower() in PROMISING_SUFFIXES.split() or sniff(path) != "text"
     except OSError:
         return True  # so that it is reported as a failure
-
-
-def _results_named_in(record: Path) -> list[str]:
-    with suppress(OSError, ValueError, TypeError):
-        if "bpinn" in json.loads(record.read_bytes()):
-            return [path.name for path in result_paths(record.parent, record.stem)]
-    return []

@@ -1,88 +1,116 @@
-"""What is known of one frame's scene, and the images that follow from it."""
+"""What is known of one frame's scene: its mean, intervals and draws."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from bpinn.inference.drawing import signal_draws
 from bpinn.inference.intervals import Interval, interval, std_in_kelvin
-from bpinn.inference.model import Prediction
+from bpinn.inference.model import Model, Prediction
 from bpinn.inference.signal import Signal
 from bpinn.physics.gaps import gap_variance
-from bpinn.physics.responses import Response
 from bpinn.physics.saturation import Saturation
-from bpinn.uncertainty.calibration import Calibration
+from bpinn.uncertainty.calibration import MATCHED_LEVEL, gaussian_multiplier
+from bpinn.uncertainty.draws import smooth_noise
 
 SPILL_STD = 0.7  # so that a 90% interval reaches from a lit pixel down to its dark surroundings
+FILL_SPACING = 12  # pixels of the frame over which the error of a filled gap holds its sign
 
 
-@dataclass
 class Posterior:
-    """Held as the signal's mean and raw variances, shaped (1, 1, rows, columns). It answers in kelvin."""
+    """Held in the sensor's signal, shaped (1, 1, rows, columns). It answers in kelvin.
 
-    prediction: Prediction
-    response: Response
-    calibration: Calibration | None
-    saturations: list[Saturation] = field(default_factory=list)
+    The network took filled-in pixels for measurements, so the doubt about them is added here.
+    """
 
-    @staticmethod
-    def of(prediction: Prediction, signal: Signal, calibration: Calibration | None) -> "Posterior":
-        """Allow for the pixels that the network took for measurements, but that were filled in."""
-        posterior = Posterior(prediction, signal.response, calibration, signal.saturations)
+    def __init__(self, model: Model, signal: Signal, prediction: Prediction) -> None:
+        self.model, self.signal, self.prediction = model, signal, prediction
+        self.fill_variance = torch.zeros(())
         if signal.missing.any():
-            known = (
-                signal.filled
-                if signal.measured.all()
-                else np.where(signal.missing, signal.filled, signal.raw)
-            )
-            prediction.measurement_variance.add_(posterior._enlarged(gap_variance(known, signal.missing)))
+            self.fill_variance = self.enlarged(gap_variance(signal.patched, signal.missing))
         for saturation in signal.saturations:
             # How much light spills is unknown, so the zone keeps the camera's own reading.
-            zone = posterior._enlarged(saturation.zone)
-            reading = posterior._enlarged(np.where(signal.missing, signal.filled, signal.raw))
-            prediction.mean[zone] = reading[zone]
-            prediction.measurement_variance.add_(posterior._enlarged(SPILL_STD * saturation.spill).square_())
-        return posterior
+            zone = self.enlarged(saturation.zone)
+            prediction.mean[zone] = self.enlarged(signal.patched)[zone]
+            self.fill_variance = self.fill_variance + self.enlarged(SPILL_STD * saturation.spill).square_()
 
     def mean(self) -> Tensor:
-        return self.response.kelvin(self.prediction.mean)
+        return self.signal.response.kelvin(self.prediction.mean)
 
     def interval(self, level: float) -> Interval:
         """Open-ended where the sensor was saturated."""
-        assert self.calibration is not None
-        half_width = self.calibration.multiplier(level) * self.prediction.raw_std()
-        bounds = interval(self.response, self.prediction.mean, half_width)
-        for saturation in self.saturations:
+        assert self.model.calibration is not None
+        half_width = self.model.calibration.multiplier(level) * self._raw_std
+        bounds = interval(self.signal.response, self.prediction.mean, half_width)
+        for saturation in self.signal.saturations:
             near, far = bounds if saturation.sign > 0 else bounds[::-1]
-            far[self._enlarged(saturation.pixels)] = saturation.sign * torch.inf
-            core = self._enlarged(saturation.core)
-            limit = self.response.kelvin(torch.tensor(saturation.limit))
-            near[core] = (torch.minimum if saturation.sign > 0 else torch.maximum)(self.mean()[core], limit)
+            own = self.model.calibration.multiplier(level) * self.prediction.raw_std()
+            unlit = self.signal.response.kelvin(
+                self._unlit(self.prediction.mean - saturation.sign * own, saturation)
+            )
+            beyond = self.enlarged(saturation.zone & ~self.signal.missing) & (
+                saturation.sign * (unlit - near) > 0
+            )
+            near[beyond] = unlit[beyond]
+            far[self.enlarged(saturation.pixels)] = saturation.sign * torch.inf
+            near[self.enlarged(saturation.core)] = float(self.signal.kelvin(saturation.limit))
         return bounds
 
     def spreads(self) -> dict[str, Tensor]:
         """The calibrated standard deviation, and its two parts."""
-        assert self.calibration is not None
-        raw_std = self.prediction.raw_std()
-        std = std_in_kelvin(self.response, self.prediction.mean, self.calibration.rms * raw_std)
-        to_kelvin = raw_std.reciprocal_().mul_(std)
-        weights = self.prediction.weight_variance.sqrt().mul_(to_kelvin)
-        measurement = self.prediction.measurement_variance.sqrt().mul_(to_kelvin)
-        for saturation in self.saturations:
-            unbounded = self._enlarged(saturation.pixels)
+        assert self.model.calibration is not None
+        std = std_in_kelvin(
+            self.signal.response, self.prediction.mean, self.model.calibration.rms * self._raw_std
+        )
+        weight_share = self.prediction.weight_variance.sqrt().div_(self._raw_std)
+        measurement = weight_share.square().neg_().add_(1).clamp_min_(0).sqrt_().mul_(std)
+        weights = weight_share.mul_(std)
+        for saturation in self.signal.saturations:
+            unbounded = self.enlarged(saturation.pixels)
             std[unbounded] = measurement[unbounded] = torch.inf
         return {"std": std, "weight_std": weights, "measurement_std": measurement}
 
     def images(self, level: float) -> dict[str, np.ndarray]:
         """The fields of a Restoration."""
         images = {"mean": self.mean()}
-        if self.calibration:
+        if self.model.calibration:
             images |= self.interval(level)._asdict() | self.spreads()
         return {name: image[0, 0].numpy() for name, image in images.items()}
 
-    def _enlarged(self, observed: np.ndarray) -> Tensor:
+    def draws(self, seed: tuple[int, ...]) -> Iterator[np.ndarray]:
+        """Endless scenes that each could be the truth. Where it is saturated, they stop at the limit."""
+        assert self.model.calibration is not None
+        observed = torch.from_numpy(self.signal.patched)[None, None]
+        widening = self.model.calibration.multiplier(MATCHED_LEVEL) / gaussian_multiplier(MATCHED_LEVEL)
+        fill_std, spacing = (
+            widening * self.fill_variance.sqrt(),
+            FILL_SPACING * self.prediction.mean.shape[-1] // observed.shape[-1],
+        )
+        generator = torch.Generator().manual_seed(int(np.random.default_rng((*seed, 1)).integers(2**62)))
+        ends = [(end, self.enlarged(end.zone), self.enlarged(end.core)) for end in self.signal.saturations]
+        for own in signal_draws(self.model, self.prediction, observed, seed):
+            draw = (
+                own.addcmul(fill_std, smooth_noise(own.shape, spacing, generator)) if fill_std.ndim else own
+            )
+            for end, zone, core in ends:
+                unlit = self._unlit(own, end)
+                draw = unlit.where(zone & (end.sign * (unlit - draw) > 0), draw)
+                draw[core | (zone & (end.sign * draw > end.sign * end.limit))] = end.limit
+            yield self.signal.response.kelvin(draw)[0, 0].numpy()
+
+    def enlarged(self, observed: np.ndarray) -> Tensor:
         """An image on the observed grid, repeated onto that of the result."""
         image = torch.from_numpy(observed)[None, None]
         return functional.interpolate(image.float(), self.prediction.mean.shape[-2:]).to(image.dtype)
+
+    def _unlit(self, signal: Tensor, saturation: Saturation) -> Tensor:
+        """With all the light taken out that can have spilled there. The truth lies no further."""
+        return signal - saturation.sign * self.enlarged(saturation.spill)
+
+    @cached_property
+    def _raw_std(self) -> Tensor:
+        return self.prediction.raw_std().square_().add_(self.fill_variance).sqrt_()

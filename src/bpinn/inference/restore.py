@@ -5,12 +5,13 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from bpinn.errors import InputError
 from bpinn.files.batch import choose_stems
 from bpinn.files.read import frames_of_array, read_frames
 from bpinn.inference.given import PathLike, given_physics
 from bpinn.inference.intervals import DEFAULT_LEVEL
 from bpinn.inference.model import DEFAULT_SAMPLES, Model
-from bpinn.inference.restorer import Restorer
+from bpinn.inference.restorer import Extras, Restorer
 from bpinn.inference.results import Restoration
 
 
@@ -33,6 +34,8 @@ def restore(
     reflected_kelvin: float | None = None,
     distance_m: float | None = None,
     keep_defects: bool = False,
+    draws: int = 0,
+    page: bool = False,
 ) -> Restoration:
     """Deblur or super-resolve a thermal frame, with error bars. Bad input raises `InputError`.
 
@@ -51,14 +54,19 @@ def restore(
         samples: The number of Monte Carlo samples, drawn from `seed`.
         emissivity: Replaces that setting of a FLIR file, as do `reflected_kelvin` and `distance_m`.
         keep_defects: Take every pixel for a measurement, even one that looks dead.
+        draws: How many scenes to draw from the posterior, with `seed`.
+        page: Also write a page to explore in a browser. This needs `out`.
     """
     given = given_physics(scale, psf_sigma, psf, noise)
     job = Restorer(model, given, level, samples, seed, out_unit, keep_defects)
-    folder = None if out is None else Path(out)
+    folder, extras = None if out is None else Path(out), Extras(draws, page)
+    job.check(extras)
+    if page and folder is None:
+        raise InputError("page needs out, the folder in which to write it")
     if not isinstance(source, str | os.PathLike):
-        return job.restore(frames_of_array(source, unit), "array", folder, "array", overwrite)
+        return job.restore(frames_of_array(source, unit), "array", folder, "array", overwrite, extras)
     frames = read_frames(
         source, unit=unit, emissivity=emissivity, reflected_kelvin=reflected_kelvin, distance_m=distance_m
     )
     stem = choose_stems([Path(source)], folder or Path())[0]
-    return job.restore(frames, str(source), folder, stem, overwrite)
+    return job.restore(frames, str(source), folder, stem, overwrite, extras)

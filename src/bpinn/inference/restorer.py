@@ -1,20 +1,24 @@
 """The pipeline: frame, signal, posterior, results."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from bpinn.errors import InputError, blame, check_range
-from bpinn.files.batch import result_paths
+from bpinn.files.batch import DRAWS_ENDING, PAGE_ENDING, result_paths
 from bpinn.files.frame import Frame
 from bpinn.files.limits import check_pixels
 from bpinn.files.panel import draw_panel
 from bpinn.files.units import from_kelvin, output_unit
 from bpinn.files.write import refuse_existing
+from bpinn.inference.drawing import DEFAULT_DRAWS, check_can_draw
 from bpinn.inference.evidence import Evidence
 from bpinn.inference.given import GivenPhysics, PathLike
 from bpinn.inference.model import Model
 from bpinn.inference.model_file import load_model
+from bpinn.inference.page import check_page_size, render_page
 from bpinn.inference.posterior import Posterior
 from bpinn.inference.record import Record
 from bpinn.inference.results import Restoration, save_results
@@ -22,6 +26,18 @@ from bpinn.inference.signal import Signal, response_for
 from bpinn.physics.defects import unsteady_pixels
 
 PAGES_WATCHED = 16  # for pixels that stick or blink
+
+
+@dataclass(frozen=True)
+class Extras:
+    """Results that are made only on request."""
+
+    draws: int = 0
+    page: bool = False
+
+    @property
+    def endings(self) -> list[str]:
+        return [DRAWS_ENDING] * bool(self.draws) + [PAGE_ENDING] * self.page
 
 
 class Restorer:
@@ -45,44 +61,73 @@ class Restorer:
         self.evidence = Evidence(self.model, given, samples, seed)
         self.level, self.out_unit, self.keep_defects = level, out_unit, keep_defects
 
+    def check(self, extras: Extras) -> None:
+        check_range("draws", extras.draws, 0, 10_000)
+        if extras.draws or extras.page:
+            check_can_draw(self.model)
+
+    def record_for(self, frames: list[Frame], name: str) -> Record:
+        return Record(name, output_unit(frames[0].unit, self.out_unit), self.evidence, self.level)
+
+    def posteriors(self, frames: list[Frame], record: Record) -> Iterator[Posterior]:
+        """One for each page of a file. What there is to say of them goes into `record`."""
+        check_pixels(self._result_shape(frames[0]))
+        watched = [frame.values for frame in frames[:: max(len(frames) // PAGES_WATCHED, 1)]]
+        unsteady = None if self.keep_defects else unsteady_pixels(watched)
+        for frame in frames:
+            inference = self.evidence.infer(Signal.of(frame, response_for(self.model, frame)[0], unsteady))
+            if not inference.prediction.mean.sum().isfinite():
+                raise InputError("the restoration is not finite; check the unit, the noise and the PSF")
+            record.add(inference)
+            yield Posterior(inference.model, inference.signal, inference.prediction)
+
     def restore(
-        self, frames: list[Frame], name: str, folder: Path | None, stem: str, overwrite: bool
+        self, frames: list[Frame], name: str, folder: Path | None, stem: str, overwrite: bool, extras: Extras
     ) -> Restoration:
         """Restore the pages of one file and, if there is a `folder`, write the results there."""
         if folder is not None:
-            refuse_existing(result_paths(folder, stem), overwrite)
+            refuse_existing(result_paths(folder, stem, extras.endings), overwrite)
+        pages, pictures = [], {}
         with blame(f"{name}: "):
-            unit, scale = (
-                output_unit(frames[0].unit, self.out_unit),
-                self.evidence.given.scale_for(self.model),
-            )
-            check_pixels([len(frames), *(size * scale for size in frames[0].values.shape)])
-            record, unsteady = Record(name, unit, self.evidence, self.level), self._unsteady(frames)
-            pages = [self._posterior(frame, unsteady, record).images(self.level) for frame in frames]
-        panel = b"" if folder is None else _panel(frames[0], pages[0], unit)
-        images = _stacked(pages, unit)
-        result = Restoration(unit, record.finish(images), **images)
+            record, shape = self.record_for(frames, name), self._result_shape(frames[0])
+            check_pixels([len(frames) * max(extras.draws, 1), *shape])
+            if extras.page:
+                check_page_size(*shape)
+            for number, posterior in enumerate(self.posteriors(frames, record)):
+                pages.append(posterior.images(self.level))
+                if folder is not None and number == 0:
+                    pictures = self._pictures(posterior, pages[0], record, extras.page)
+                if extras.draws:
+                    pages[-1]["draws"] = self._draws(posterior, number, extras.draws)
+        del posterior
+        images = _stacked(pages, record.unit)
+        result = Restoration(record.unit, record.finish(images) | {"extras": extras.endings}, **images)
         if folder is not None:
-            save_results(result, panel, folder, stem)
+            save_results(result, pictures, folder, stem)
         return result
 
-    def _posterior(self, frame: Frame, unsteady: np.ndarray | None, record: Record) -> Posterior:
-        signal = Signal.of(frame, response_for(self.model, frame)[0], unsteady)
-        inference = self.evidence.infer(signal)
-        if not inference.prediction.mean.sum().isfinite():
-            raise InputError("the restoration is not finite; check the unit, the noise and the PSF")
-        record.add(inference)
-        return Posterior.of(inference.prediction, inference.signal, inference.model.calibration)
+    def _pictures(
+        self, posterior: Posterior, images: dict[str, np.ndarray], record: Record, page: bool
+    ) -> dict[str, bytes]:
+        """Of a file's first frame, by the endings of their names."""
+        signal = posterior.signal
+        shown = {"observation": signal.frame.values, "estimate": images["mean"]}
+        pictures = {
+            ".png": draw_panel(shown | ({"std": images["std"]} if "std" in images else {}), record.unit)
+        }
+        if page:
+            kelvin = {"observation": np.where(signal.missing, np.nan, signal.frame.values), **images}
+            kelvin["draws"] = self._draws(posterior, 0, DEFAULT_DRAWS)
+            in_unit = _stacked([kelvin], record.unit)
+            pictures[PAGE_ENDING] = render_page(in_unit, record.finish({}), posterior.model.regions)
+        return pictures
 
-    def _unsteady(self, frames: list[Frame]) -> np.ndarray | None:
-        if self.keep_defects:
-            return None
-        return unsteady_pixels([frame.values for frame in frames[:: max(len(frames) // PAGES_WATCHED, 1)]])
+    def _draws(self, posterior: Posterior, number: int, count: int) -> np.ndarray:
+        frame = np.dtype((np.float32, tuple(posterior.prediction.mean.shape[-2:])))
+        return np.fromiter(posterior.draws((self.evidence.seed, number)), frame, count)
 
-
-def _panel(frame: Frame, page: dict[str, np.ndarray], unit: str) -> bytes:
-    shown = {"observation": frame.values, "estimate": page["mean"]}
-    return draw_panel(shown | ({"std": page["std"]} if "std" in page else {}), unit)
+    def _result_shape(self, frame: Frame) -> list[int]:
+        return [size * self.evidence.given.scale_for(self.model) for size in frame.values.shape]
 
 
 def _stacked(pages: list[dict[str, np.ndarray]], unit: str) -> dict[str, np.ndarray]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bpinn.files.batch import result_paths
+from bpinn.files.batch import recorded_results, result_paths
 from bpinn.files.write import atomically, json_bytes, save_tiff
 
 
@@ -21,6 +21,7 @@ class Restoration:
         weight_std: The part that is doubt about the network's weights.
         measurement_std: The part that the measurement cannot tell.
         lower: With `upper`, the interval at the level that was asked for.
+        draws: If they were asked for, scenes that each could be the truth, on an axis before the rows.
         record: The model, physics, interval, assumptions and warnings, as in `<stem>.json`.
     """
 
@@ -32,16 +33,21 @@ class Restoration:
     upper: np.ndarray | None = None
     weight_std: np.ndarray | None = None
     measurement_std: np.ndarray | None = None
+    draws: np.ndarray | None = None
 
 
-def save_results(result: Restoration, panel: bytes, folder: Path, stem: str) -> None:
-    *image_paths, panel_path, record_path = result_paths(folder, stem)
-    images = dict(zip(image_paths, (result.mean, result.std, result.lower, result.upper), strict=True))
-    present = {path: image for path, image in images.items() if image is not None}
-    with atomically(*present, panel_path, record_path) as drafts:
-        for draft, image in zip(drafts, present.values(), strict=False):
-            save_tiff(draft, image if image.ndim == 3 else [image], result.unit)
-        drafts[-2].write_bytes(panel)
-        drafts[-1].write_bytes(json_bytes(result.record))
-    for path in images.keys() - present.keys():  # an earlier model's intervals do not fit this mean
+def save_results(result: Restoration, pictures: dict[str, bytes], folder: Path, stem: str) -> None:
+    """`pictures` are files' contents, by the endings of their names."""
+    images = {f"_{name}.tif": getattr(result, name) for name in ("mean", "std", "lower", "upper", "draws")}
+    contents = {end: image for end, image in images.items() if image is not None} | pictures
+    contents[".json"] = json_bytes(result.record)
+    files = {folder / f"{stem}{ending}": content for ending, content in contents.items()}
+    earlier = {*result_paths(folder, stem, extras=()), *recorded_results(folder / f"{stem}.json")}
+    with atomically(*files) as drafts:
+        for draft, content in zip(drafts, files.values(), strict=True):
+            if isinstance(content, bytes):
+                draft.write_bytes(content)
+            else:
+                save_tiff(draft, [content], result.unit)
+    for path in earlier - files.keys():  # an earlier restoration's intervals or draws do not fit this mean
         path.unlink(missing_ok=True)

@@ -89,6 +89,11 @@ class Signal:
     def filled(self) -> np.ndarray:
         return self.raw if self.measured.all() else fill_gaps(np.where(self.measured, self.raw, np.nan))
 
+    @cached_property
+    def patched(self) -> np.ndarray:
+        """As it was read, saturation and all, with only the missing pixels filled in."""
+        return np.where(self.missing, self.filled, self.raw) if self.missing.any() else self.raw
+
 
 def response_for(model: Model, frame: Frame) -> tuple[Response, dict[str, Any]]:
     """Φ, and its description. A camera's own curve gives its raw signal, up to gain and offset."""

@@ -1,0 +1,45 @@
+"""What the commands that restore many files share."""
+
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from bpinn.errors import InputError, explain
+
+
+def for_each(inputs: Sequence[Path], work: Callable[[Path, str], None]) -> int:
+    """Call `work` with each file and its counter. Go on past failures, and return the exit code."""
+    failures = []
+    for number, path in enumerate(inputs, 1):
+        counter = f"[{number}/{len(inputs)}] " if len(inputs) > 1 else ""
+        try:
+            work(path, counter)
+        except (InputError, OSError, MemoryError) as error:
+            failures.append(explain(error) if str(path) in explain(error) else f"{path}: {explain(error)}")
+            if counter:
+                print(f"{counter}{path} failed", flush=True)
+    if failures and len(inputs) > 1:
+        print(f"{len(failures)} of {len(inputs)} files failed:", file=sys.stderr)
+    for failure in failures:
+        print(f"error: {failure}", file=sys.stderr)
+    return int(bool(failures))
+
+
+def describe(path: Path, record: dict[str, Any]) -> None:
+    """Print the physics, assumptions and warnings of a restoration."""
+    physics, interval = record["physics"], record["interval"]
+    blur = "PSF" if physics["psf_sigma"] is None else f"PSF sigma {physics['psf_sigma']:.2f} px"
+    if physics["psf_source"] == "estimated":
+        narrowest, widest = physics["found"]["psf_sigma_range"]
+        blur += f", from {narrowest:.2f} to {widest:.2f} across the frame" * (widest - narrowest > 0.2)
+    lines = [
+        f"{blur} ({physics['psf_source']}), "
+        f"noise {physics['noise']:.3g} {physics['noise_unit']} ({physics['noise_source']})",
+        *record["assumptions"],
+    ]
+    if interval is None or interval["calibration"] == "approximate":
+        lines.append("the intervals are approximate" if interval else "this model gives no error bars")
+    print(*(f"  {line}" for line in lines), sep="\n", flush=True)
+    for warning in record["warnings"]:
+        print(f"warning: {path}: {warning}", file=sys.stderr)

@@ -1,0 +1,33 @@
+"""The flags that `restore` and `measure` share."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from bpinn.cli import options
+from bpinn.inference.given import given_physics
+from bpinn.inference.intervals import DEFAULT_LEVEL
+from bpinn.inference.model import DEFAULT_SAMPLES
+from bpinn.inference.restorer import Restorer
+from bpinn.plugins import load_plugins
+
+
+def add_restoring(parser: ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="files, or folders of them")
+    parser.add_argument(
+        "--level", type=float, default=DEFAULT_LEVEL, help="of intervals; default: %(default)s"
+    )
+    parser.add_argument(
+        "--samples", type=int, default=DEFAULT_SAMPLES, help="Monte Carlo; default: %(default)s"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="of samples and draws; default: %(default)s")
+    parser.add_argument("--keep-defects", action="store_true", help="do not look for dead or stuck pixels")
+    options.add_model(parser)
+    options.add_reading(parser)
+
+
+def restorer_for(given: Namespace) -> Restorer:
+    load_plugins(given.plugin)
+    physics = given_physics(given.scale, given.psf_sigma, given.psf, given.noise)
+    return Restorer(
+        given.model, physics, given.level, given.samples, given.seed, given.out_unit, given.keep_defects
+    )

@@ -1,0 +1,223 @@
+"use strict";
+// Places are in pixels of the input, as in `bpinn measure`. The result has `scale` times as many a side.
+const element = (id) => document.getElementById(id);
+const content = JSON.parse(element("content").textContent);
+const { rows, columns, scale } = content;
+const width = columns / scale, height = rows / scale;
+const canvas = element("view"), planes = {}, pictures = {};
+const view = { zoom: 1, left: 0, top: 0 };
+let draws, box = null, drag = null;
+
+async function unpack(text) {
+  const binary = atob(text), bytes = new Uint8Array(binary.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).arrayBuffer();
+}
+
+async function unpackPlane(text) {
+  const apart = new Uint8Array(await unpack(text)), together = new Uint8Array(apart.length), count = apart.length / 4;
+  for (let i = 0; i < apart.length; i++) together[i] = apart[(i % 4) * count + (i >> 2)];
+  return new Float32Array(together.buffer);
+}
+
+// The indices of a box's pixels in an image with `zoom` pixels for each of the input's.
+function indices({ x, y, w, h }, zoom) {
+  const found = new Uint32Array(w * h * zoom * zoom);
+  for (let i = 0; i < found.length; i++) {
+    found[i] = (y * zoom + Math.floor(i / (w * zoom))) * width * zoom + x * zoom + (i % (w * zoom));
+  }
+  return found;
+}
+
+const average = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+const largest = (values) => values.reduce((most, value) => Math.max(most, value), -Infinity);
+const pick = (plane, where) => Float64Array.from(where, (index) => plane[index]);
+
+// Measuring: the same sums as in measuring/quantities.py and summary.py.
+
+function symmetric(drawn, restored) {
+  const middle = average(drawn), squares = drawn.map((value) => (value - middle) ** 2);
+  const spread = Math.sqrt((average(squares) * drawn.length) / (drawn.length - 1));
+  return [restored, spread, spread];
+}
+
+function skewed(drawn) {
+  const sorted = Float64Array.from(drawn).sort(), centre = (sorted[(drawn.length - 1) >> 1] + sorted[drawn.length >> 1]) / 2;
+  const spread = (sign) => Math.sqrt(2 * average(drawn.map((value) => Math.max(sign * (value - centre), 0) ** 2)));
+  return [centre, spread(-1), spread(1)];
+}
+
+function measure(region) {
+  const where = indices(region, scale), drawn = { mean: [], peak: [] }, { mean, step } = planes;
+  for (const draw of draws) {
+    let sum = 0, peak = -Infinity;
+    for (const index of where) {
+      const value = mean[index] + draw[index] * step[index];
+      sum += value;
+      if (value > peak) peak = value;
+    }
+    drawn.mean.push(sum / where.length);
+    drawn.peak.push(peak);
+  }
+  const unbounded = (plane) => pick(plane, where).filter((size) => size === Infinity).length;
+  const hot = unbounded(planes.above), cold = unbounded(planes.below);
+  const read = pick(planes.observation, indices(region, 1)), known = read.filter((value) => !Number.isNaN(value));
+  const restored = average(hot || cold ? drawn.mean : pick(mean, where));
+  for (const name of ["mean", "peak"]) {
+    const kind = where.length === 1 ? "mean" : name;
+    const [centre, below, above] = kind === "peak" ? skewed(drawn.peak) : symmetric(drawn.mean, restored);
+    const lower = centre - content.multipliers[kind] * below, upper = centre + content.multipliers[kind] * above;
+    const openBelow = name === "mean" ? cold > 0 : cold === where.length;
+    const camera = known.length ? (name === "mean" ? average : largest)(known) : NaN;
+    show(name, camera, centre, openBelow ? -Infinity : lower, hot ? Infinity : upper);
+  }
+  element("box-place").textContent = `--box ${region.x},${region.y},${region.w},${region.h}`;
+  element("box-note").textContent = [
+    hot || cold ? "Some pixels are saturated, so this is only a bound." : "",
+    known.length < read.length ? `${read.length - known.length} pixel(s) are missing, and were filled in.` : "",
+  ].join(" ");
+}
+
+function show(id, camera, restored, lower, upper) {
+  const text = (value) => (Number.isNaN(value) ? "missing" : value.toFixed(upper - lower < 0.05 ? 3 : 2));
+  let interval = `${text(lower)} to ${text(upper)}`;
+  if (upper === Infinity) interval = lower === -Infinity ? "unbounded" : `at least ${text(lower)}`;
+  else if (lower === -Infinity) interval = `at most ${text(upper)}`;
+  [text(camera), text(restored), interval].forEach((cell, i) => (element(id).cells[i + 1].textContent = cell));
+}
+
+function showPixel([x, y]) {
+  if (x < 0 || y < 0 || x >= width || y >= height) return;
+  const index = Math.floor(y * scale) * columns + Math.floor(x * scale), value = planes.mean[index];
+  const camera = planes.observation[Math.floor(y) * width + Math.floor(x)];
+  show("value", camera, value, value - planes.below[index], value + planes.above[index]);
+  element("pixel-place").textContent = `X ${Math.floor(x)}, Y ${Math.floor(y)}`;
+}
+
+// Drawing.
+
+const ramp = Array.from({ length: 256 }, (_, index) => {
+  const place = (index / 255) * (content.colours.length - 1), stop = Math.min(Math.floor(place), content.colours.length - 2);
+  return [...content.colours[stop].map((from, c) => from + (content.colours[stop + 1][c] - from) * (place - stop)), 255];
+});
+
+function paint(target, values, across, low, high) {
+  const image = new ImageData(across, values.length / across);
+  values.forEach((value, index) => {
+    const share = Math.min(Math.max((value - low) / (high - low || 1e-9), 0), 1);
+    image.data.set(Number.isNaN(value) ? [128, 128, 128, 255] : ramp[Math.round(255 * share)], 4 * index);
+  });
+  Object.assign(target, { width: image.width, height: image.height }).getContext("2d").putImageData(image, 0, 0);
+  return target;
+}
+
+// Unless it is fixed, the colour scale spans what is in view.
+function recolour() {
+  if (!element("fixed").checked) {
+    const visible = boxBetween(placeAt(0, 0), placeAt(canvas.clientWidth, canvas.clientHeight));
+    const values = pick(planes.mean, indices(visible, scale)).sort(), cut = Math.floor(values.length / 2000);
+    element("low").value = values[cut].toFixed(2);
+    element("high").value = values[values.length - 1 - cut].toFixed(2);
+  }
+  const low = element("low").valueAsNumber, high = element("high").valueAsNumber;
+  if (Number.isNaN(low) || Number.isNaN(high)) return;
+  pictures.before = paint(document.createElement("canvas"), planes.observation, width, low, high);
+  pictures.after = paint(document.createElement("canvas"), planes.mean, columns, low, high);
+  redraw();
+}
+
+function redraw() {
+  const ratio = window.devicePixelRatio, across = canvas.clientWidth, down = canvas.clientHeight;
+  const pen = Object.assign(canvas, { width: across * ratio, height: down * ratio }).getContext("2d");
+  const split = (element("split").value / 100) * across;
+  pen.scale(ratio, ratio);
+  pen.imageSmoothingEnabled = view.zoom < 1;
+  for (const [picture, from, to] of [[pictures.before, 0, split], [pictures.after, split, across]]) {
+    pen.save();
+    pen.clip(new Path2D(`M${from} 0H${to}V${down}H${from}Z`));
+    pen.drawImage(picture, view.left, view.top, width * view.zoom, height * view.zoom);
+    pen.restore();
+  }
+  pen.fillStyle = "white";
+  pen.fillRect(split - 0.5, 0, 1, down);
+  if (!box) return;
+  Object.assign(pen, { strokeStyle: "#5ae6ff", lineWidth: 2 });
+  pen.strokeRect(view.left + box.x * view.zoom, view.top + box.y * view.zoom, box.w * view.zoom, box.h * view.zoom);
+}
+
+// The pointer and the controls.
+
+const placeAt = (x, y) => [(x - view.left) / view.zoom, (y - view.top) / view.zoom];
+
+function boxBetween(first, second) {
+  const [[x, right], [y, bottom]] = [width, height].map((size, axis) =>
+    [first[axis], second[axis]].map((place) => Math.min(Math.max(Math.floor(place), 0), size - 1)).sort((a, b) => a - b));
+  return { x, y, w: right - x + 1, h: bottom - y + 1 };
+}
+
+let settling;
+function moved() {
+  redraw();
+  clearTimeout(settling);
+  settling = setTimeout(recolour, 150);
+}
+
+function zoomBy(factor, x = canvas.clientWidth / 2, y = canvas.clientHeight / 2) {
+  const [across, down] = placeAt(x, y), zoom = Math.min(Math.max(view.zoom * factor, 0.05), 200);
+  Object.assign(view, { zoom, left: x - across * zoom, top: y - down * zoom });
+  moved();
+}
+
+function fit() {
+  const zoom = Math.min(canvas.clientWidth / width, canvas.clientHeight / height);
+  Object.assign(view, { zoom, left: (canvas.clientWidth - width * zoom) / 2, top: (canvas.clientHeight - height * zoom) / 2 });
+  recolour();
+}
+
+function listen() {
+  canvas.onpointerdown = (event) => {
+    canvas.setPointerCapture(event.pointerId);
+    drag = { start: placeAt(event.offsetX, event.offsetY), moving: event.shiftKey || event.button !== 0 };
+    canvas.onpointermove(event);
+  };
+  canvas.onpointermove = (event) => {
+    const place = placeAt(event.offsetX, event.offsetY);
+    showPixel(place);
+    if (drag?.moving) {
+      Object.assign(view, { left: event.offsetX - drag.start[0] * view.zoom, top: event.offsetY - drag.start[1] * view.zoom });
+      moved();
+    } else if (drag) {
+      box = boxBetween(drag.start, place);
+      redraw();
+    }
+  };
+  canvas.onpointerup = canvas.onpointercancel = () => {
+    if (drag && !drag.moving) measure(box);
+    drag = null;
+  };
+  canvas.oncontextmenu = (event) => event.preventDefault();
+  canvas.addEventListener("wheel", (event) => {
+    event.preventDefault();
+    zoomBy(event.deltaY < 0 ? 1.2 : 1 / 1.2, event.offsetX, event.offsetY);
+  }, { passive: false });
+  element("zoom-in").onclick = () => zoomBy(1.5);
+  element("zoom-out").onclick = () => zoomBy(1 / 1.5);
+  element("fit").onclick = window.onresize = fit;
+  element("split").oninput = redraw;
+  element("fixed").onchange = recolour;
+  element("low").oninput = element("high").oninput = () => {
+    element("fixed").checked = true;
+    recolour();
+  };
+}
+
+async function start() {
+  for (const [name, text] of Object.entries(content.planes)) planes[name] = await unpackPlane(text);
+  draws = await Promise.all(content.draws.map(async (text) => new Int8Array(await unpack(text))));
+  paint(element("bar"), ramp.map((_, index) => index), 256, 0, 255);
+  element("status").remove();
+  fit();
+  listen();
+}
+
+start().catch((error) => (element("status").textContent = `This browser cannot show the page: ${error.message}`));
