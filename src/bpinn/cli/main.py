@@ -10,6 +10,7 @@ from bpinn.errors import InputError, RunError, explain
 
 COMMANDS = {
     "restore": "deblur or super-resolve thermal files, with error bars",
+    "measure": "give the mean and the peak of spots and regions, with intervals",
     "example": "write a synthetic out-of-focus frame to try the other commands on",
     "convert": "write a thermal file as a float TIFF",
     "evaluate": "score a model on a folder of sharp frames",

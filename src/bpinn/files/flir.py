@@ -52,7 +52,7 @@ def read_fff(content: bytes, overrides: Mapping[str, float]) -> Reading:
     if content.find(content[:0x18], 1) > 0:
         notes.append("only the first frame of the sequence was read")
     coldest, hottest = (float(end) - 273.15 if end > 0 else None for end in settings.temperatures(ends)[0])
-    return Reading(kelvin[None] - 273.15, "C", tuple(notes), curve, (coldest, hottest))
+    return Reading(kelvin[None] - 273.15, "C", tuple(notes), curve, (coldest, hottest), settings)
 
 
 def _raw_range(camera: bytes, settings: Radiometry, counts: np.ndarray) -> np.ndarray:
@@ -64,7 +64,10 @@ def _raw_range(camera: bytes, settings: Radiometry, counts: np.ndarray) -> np.nd
         low, high = 0, 65535
     hottest, coldest = struct.unpack_from(order + "2f", camera, SATURATION_KELVIN)
     if 0 < coldest < hottest:  # a count's worth inwards, since the camera clips to whole counts
-        low, high = np.fmax(low, settings.counts(coldest) + 1), np.fmin(high, settings.counts(hottest) - 1)
+        low, high = (
+            np.fmax(low, settings.bare_counts(coldest) + 1),
+            np.fmin(high, settings.bare_counts(hottest) - 1),
+        )
     return np.array([low, high] if low < high else [0, 65535])
 
 

@@ -4,17 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bpinn.files.radiometry import Radiometry, SensorCurve
+
 #: The lowest and the highest value that a sensor can measure, where they are known.
 Limits = tuple[float | None, float | None]
-
-
-@dataclass(frozen=True)
-class SensorCurve:
-    """A camera's signal is `transmission` / (exp(`b_kelvin` / T) − `f`), up to gain and offset."""
-
-    b_kelvin: float
-    f: float
-    transmission: float
 
 
 @dataclass(frozen=True)
@@ -26,6 +19,7 @@ class Reading:
     notes: tuple[str, ...] = ()
     curve: SensorCurve | None = None
     limits: Limits = (None, None)
+    radiometry: Radiometry | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +32,7 @@ class Frame:
         assumptions: What had to be assumed to read the file.
         curve: The camera's own calibration, if the file holds one.
         limits: The range of its sensor, in the unit of `values`. A value at or beyond an end is a bound.
+        radiometry: The settings that turned a FLIR file's counts into `values`.
     """
 
     values: np.ndarray
@@ -45,3 +40,4 @@ class Frame:
     assumptions: tuple[str, ...] = ()
     curve: SensorCurve | None = None
     limits: Limits = (None, None)
+    radiometry: Radiometry | None = None

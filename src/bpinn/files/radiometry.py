@@ -5,7 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpinn.errors import InputError, check_range
-from bpinn.files.frame import SensorCurve
+
+
+@dataclass(frozen=True)
+class SensorCurve:
+    """A camera's signal is `transmission` / (exp(`b_kelvin` / T) − `f`), up to gain and offset."""
+
+    b_kelvin: float
+    f: float
+    transmission: float
 
 
 @dataclass(frozen=True)
@@ -36,26 +44,35 @@ class Radiometry:
         check_range("distance", self.distance_m, 0)
         check_range("the window's transmission", self.window_transmission, 0.01, 1)
         with np.errstate(all="ignore"):
-            air, window = self._air_transmission(), self.window_transmission
-            transmission = self.emissivity * air * window
-            stray = (
-                (1 - self.emissivity) * air * window * self._black_body(self.reflected)
-                + (1 - air) * window * self._black_body(self.air)
-                + (1 - window) * self._black_body(self.window)
-            )
+            transmission, stray = self._path()
             if not (transmission > 1e-3 and self.r1 > 0 and self.r2 > 0 and np.isfinite(stray)):
                 raise InputError("its calibration, or the distance, lets no signal reach the sensor")
             emitted = (counts.astype(np.float64) + self.o - stray) / transmission
             kelvin = self.b / np.log(self.r1 / (self.r2 * emitted) + self.f)
         return np.where(emitted > 0, kelvin, np.nan), SensorCurve(self.b, self.f, min(transmission, 1))
 
-    def counts(self, kelvin: float) -> float:
+    def counts(self, kelvin: np.ndarray) -> np.ndarray:
+        """The inverse of `temperatures`."""
+        transmission, stray = self._path()
+        return np.asarray(transmission * self._black_body(kelvin) + stray - self.o)
+
+    def bare_counts(self, kelvin: float) -> float:
         """What a black body right in front of the lens gives."""
         with np.errstate(all="ignore"):
-            return self._black_body(kelvin) - self.o
+            return float(self._black_body(kelvin) - self.o)
 
-    def _black_body(self, kelvin: float) -> float:
-        return float(self.r1 / (self.r2 * (np.exp(np.divide(self.b, kelvin)) - self.f)))
+    def _path(self) -> tuple[float, float]:
+        """The share of a black body's signal that the object sends to the sensor, and all other signal."""
+        air, window = self._air_transmission(), self.window_transmission
+        stray = (
+            (1 - self.emissivity) * air * window * self._black_body(self.reflected)
+            + (1 - air) * window * self._black_body(self.air)
+            + (1 - window) * self._black_body(self.window)
+        )
+        return self.emissivity * air * window, float(stray)
+
+    def _black_body(self, kelvin: np.ndarray | float) -> np.ndarray:
+        return np.asarray(self.r1 / (self.r2 * (np.exp(np.divide(self.b, kelvin)) - self.f)))
 
     def _air_transmission(self) -> float:
         """Once over the whole path. Two half paths miss FLIR's own export by up to 0.5 K."""

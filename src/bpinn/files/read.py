@@ -101,7 +101,14 @@ def _frame(values: np.ndarray, unit: str, notes: list[str], reading: Reading) ->
         None if end is None else float(np.float32(units.to_kelvin(np.array(end), unit)))
         for end in reading.limits
     )
-    return Frame(converted, "C" if unit == "cK" else unit, tuple(notes), reading.curve, (coldest, hottest))
+    return Frame(
+        converted,
+        "C" if unit == "cK" else unit,
+        tuple(notes),
+        reading.curve,
+        (coldest, hottest),
+        reading.radiometry,
+    )
 
 
 def sniff(path: Path) -> str:

@@ -14,9 +14,9 @@ POSSIBLE_KELVIN = (50.0, 5000.0)
 _LINES = {"K": (1, 0), "C": (1, -273.15), "F": (1.8, -459.67), "cK": (100, 0), "counts": (1, 0)}
 
 
-def to_kelvin(values: np.ndarray, unit: str) -> np.ndarray:
+def to_kelvin(values: np.ndarray, unit: str, difference: bool = False) -> np.ndarray:
     per_kelvin, at_zero = _LINES[unit]
-    return np.asarray((values - at_zero) / per_kelvin)
+    return np.asarray((values - (0 if difference else at_zero)) / per_kelvin)
 
 
 def from_kelvin(kelvin: np.ndarray, unit: str, difference: bool = False) -> np.ndarray:

@@ -1,0 +1,58 @@
+"""Doubt about a FLIR file's emissivity and reflected temperature, carried through its calibration."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from bpinn.errors import InputError, check_range
+from bpinn.files.frame import Frame
+from bpinn.files.radiometry import Radiometry
+
+SAMPLES = 512
+EMISSIVITY_RANGE, COLDEST_REFLECTION = (0.02, 1.0), 1.0
+
+
+@dataclass(frozen=True)
+class SettingsDoubt:
+    """Standard deviations of normal distributions, which are cut off at what is possible."""
+
+    emissivity: float = 0.0
+    reflected_kelvin: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_range("--emissivity-std", self.emissivity, 0, 1)
+        check_range("--reflected-std", self.reflected_kelvin, 0, 1000)
+
+    def alternatives(self, frame: Frame) -> list[Radiometry]:
+        """Settings that could be the true ones. They span the doubt evenly, and need no seed."""
+        if not (self.emissivity or self.reflected_kelvin):
+            return []
+        if (own := frame.radiometry) is None:
+            raise InputError("--emissivity-std and --reflected-std need the calibration of a FLIR file")
+        shares = stats.qmc.Sobol(2, scramble=False).random(SAMPLES) + 0.5 / SAMPLES
+        emissivities = _cut_normal(shares[:, 0], own.emissivity, self.emissivity, *EMISSIVITY_RANGE)
+        reflections = _cut_normal(
+            shares[:, 1], own.reflected, self.reflected_kelvin, COLDEST_REFLECTION, np.inf
+        )
+        return [
+            replace(own, emissivity=e, reflected=r) for e, r in zip(emissivities, reflections, strict=True)
+        ]
+
+
+def shifts(frame: Frame, alternatives: list[Radiometry], kelvin: np.ndarray) -> np.ndarray:
+    """How far each of these temperatures moves under each alternative: (alternatives, temperatures).
+
+    Where an alternative's reflection alone outshines the signal, the object would be at 0 K.
+    """
+    assert frame.radiometry is not None
+    counts = frame.radiometry.counts(kelvin)
+    return np.asarray(
+        np.nan_to_num([other.temperatures(counts)[0] for other in alternatives], nan=0) - kelvin
+    )
+
+
+def _cut_normal(shares: np.ndarray, mean: float, std: float, low: float, high: float) -> list[float]:
+    if not std:
+        return [mean] * len(shares)
+    return list(stats.truncnorm.ppf(shares, (low - mean) / std, (high - mean) / std, mean, std))

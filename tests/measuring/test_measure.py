@@ -1,0 +1,183 @@
+import csv
+
+import camera_files
+import numpy as np
+import pytest
+import tifffile
+from helpers import photograph, read_json, scene, train
+from PIL import Image
+from scipy import ndimage, stats
+
+from bpinn import read_frames, restore
+from bpinn.measuring.hot_spots import hottest_pixels
+from bpinn.measuring.regions import Region
+
+TRUTH = scene(64)
+OBSERVED = (photograph(TRUTH) - 273.15).astype(np.float32)
+
+
+@pytest.fixture(autouse=True)
+def in_scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("a.npy", OBSERVED)
+
+
+@pytest.fixture
+def measure(cli, tmp_path):
+    def run(*arguments):
+        code, printed = cli("measure", *arguments, "--out", "rows.json", "--overwrite")
+        assert code == 0, printed
+        return read_json(tmp_path / "rows.json")["rows"], printed
+
+    return run
+
+
+@pytest.mark.parametrize("scale", [1, 2])
+def test_regions_are_in_the_inputs_pixels_and_agree_with_the_draws(measure, scale):
+    mask = np.zeros((64, 64), np.uint8)
+    mask[20:26, 10:22] = 255
+    Image.fromarray(mask).save("mask.png")
+    flags = "--box b=10,20,12,6 --mask m=mask.png --spot s=5,9 --ellipse e=40,30,6,3 --difference b e"
+    (box, masked, spot, ellipse, difference), printed = measure("a.npy", "--scale", scale, *flags.split())
+    assert masked | {"region": "b", "place": box["place"]} == box
+    assert spot["mean_camera"] == pytest.approx(OBSERVED[9, 5], abs=1e-4)
+    assert [box[f"{name}_camera"] for name in ("mean", "max", "min")] == pytest.approx(
+        [reduce(OBSERVED[20:26, 10:22]) for reduce in (np.mean, np.max, np.min)], abs=1e-4
+    )
+    result = restore("a.npy", scale=scale, draws=40)
+    inside = np.s_[..., 20 * scale : 26 * scale, 10 * scale : 22 * scale]
+    assert box["mean"] == pytest.approx(result.mean[inside].mean(), abs=1e-4)
+    assert box["max"] == pytest.approx(np.median(result.draws[inside].max((1, 2))), abs=1e-4)
+    spread = result.draws[inside].mean((1, 2), dtype=float).std()
+    assert box["mean_upper"] - box["mean_lower"] == pytest.approx(2 * 1.645 * spread, rel=0.3)
+    assert difference["mean"] == pytest.approx(box["mean"] - ellipse["mean"], abs=1e-4)
+    assert "camera's own accuracy" in printed
+
+
+def test_intervals_of_means_and_peaks_hold(measure):
+    held = []
+    boxes = [(x, y, side) for x in (4, 24, 44) for y in (4, 24, 44) for side in (3, 12)]
+    for seed in range(8):
+        np.save("b.npy", photograph(truth := scene(64, seed), seed=seed))
+        rows, _ = measure("b.npy", *(f"--box={x},{y},{side},{side}" for x, y, side in boxes))
+        for row, (x, y, side) in zip(rows, boxes, strict=True):
+            part = truth[y : y + side, x : x + side]
+            true = {"mean": part.mean(), "max": part.max(), "min": part.min()}
+            held.append(
+                [row[f"{name}_lower"] <= value <= row[f"{name}_upper"] for name, value in true.items()]
+            )
+    assert (np.mean(held, 0) > 0.8).all()
+
+
+def test_the_probability_of_exceeding_agrees_with_the_interval(measure):
+    (row,), _ = measure("a.npy", "--box", "10,20,12,6", "--out-unit", "F")
+    for key, expected in (("max_lower", 0.95), ("max", 0.5), ("max_upper", 0.05)):
+        (again,), _ = measure("a.npy", "--box", "10,20,12,6", "--out-unit", "F", "--limit", row[key])
+        assert again["max_above_limit"] == pytest.approx(expected, abs=0.01)
+
+
+def test_the_hottest_spots_are_separate_objects():
+    frame = np.random.default_rng(0).normal(20, 0.05, (60, 80))
+    frame[10:30, 10:40] += 30
+    frame[45, 60] += 120
+    frame[50:53, 20:23] += 12
+    plate, *spots = hottest_pixels(ndimage.gaussian_filter(frame, 1), 3)
+    assert 10 <= plate[0] < 30 and 10 <= plate[1] < 40
+    assert spots == [(45, 60), (51, 21)]
+
+
+def test_an_ellipse_has_its_area():
+    assert Region.parse("ellipse", "50,40.5,30,12", "e").pixels(90, 90).sum() == pytest.approx(
+        360 * np.pi, rel=0.01
+    )
+
+
+def test_doubt_about_the_settings_goes_through_the_calibration(measure, tmp_path):
+    (tmp_path / "a.jpg").write_bytes(camera_files.flir_jpeg())
+    regions = ("a.jpg", "--box", "cold=20,12,4,4", "--box", "twin=20,13,4,4", "--difference", "cold", "twin")
+
+    def read(**settings):
+        return float(read_frames("a.jpg", **settings)[0].values[12:16, 20:24].mean()) - 273.15
+
+    for flag, std, name, own in (
+        ("emissivity", 0.03, "emissivity", 0.9),
+        ("reflected", 10, "reflected_kelvin", 295),
+    ):
+        (cold, _, difference), printed = measure(*regions, f"--{flag}-std", std)
+        ends = sorted(read(**{name: end}) for end in stats.norm.interval(0.9, own, std))
+        assert [cold["mean_lower"], cold["mean_upper"]] == pytest.approx(ends, abs=0.1 * np.ptp(ends))
+        assert difference["mean_upper"] - difference["mean_lower"] < 0.2 * np.ptp(ends)
+        assert f"doubt about {flag}" not in printed
+
+
+def test_saturated_and_missing_pixels_are_said(measure):
+    frame = OBSERVED.copy()
+    frame[20:30, 20:30], frame[50:52, 50:53] = 150, np.nan
+    np.save("b.npy", frame)
+    regions = ("--box", "hot=18,18,14,14", "--box", "gap=48,48,6,6", "--difference", "gap", "hot")
+    (hot, gap, difference), printed = measure("b.npy", *regions, "--limit", 200)
+    assert (hot["max_lower"], hot["max_upper"], hot["max_above_limit"]) == (
+        pytest.approx(150, abs=0.01),
+        None,
+        None,
+    )
+    assert hot["mean_upper"] is None and hot["min_upper"] < 40
+    assert difference["max_lower"] is None
+    assert "at least 150.00" in printed
+    assert "6 of its 36 pixel(s) are missing" in gap["notes"]
+
+
+def test_a_sequence_and_a_folder_give_rows_and_a_plot(cli, tmp_path):
+    (tmp_path / "frames").mkdir()
+    tifffile.imwrite("frames/=a.tif", np.stack([OBSERVED, OBSERVED + 1]))
+    np.save("frames/b.npy", OBSERVED + 2)
+    np.save("frames/c.npy", OBSERVED[:20])
+    code, printed = cli("measure", "frames", "--box", "=1+1,$é$=10,20,12,6", "--out", "rows.csv")
+    assert code == 1
+    assert "c.npy: region '=1+1,$é$' (box 10,20,12,6) reaches outside the frame" in printed
+    with open("rows.csv", encoding="utf-8-sig") as table:
+        rows = list(csv.DictReader(table))
+    assert [(row["frame"], row["region"]) for row in rows] == [(frame, "'=1+1,$é$") for frame in "121"]
+    assert np.diff([float(row["mean"]) for row in rows]) == pytest.approx([1, 1], abs=0.05)
+    assert Image.open("rows.png").width > 500
+
+
+def test_without_regions_the_hottest_spot_is_measured(measure):
+    rows, _ = measure("a.npy")
+    assert rows[0]["region"] == "hot1"
+    assert rows[0]["max_camera"] == pytest.approx(OBSERVED.max(), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("flags", "named"),
+    [
+        ("--spot 64,0", "X is 0 to 63"),
+        ("--box a=-1,0,5,5", "outside the frame"),
+        ("--ellipse 3,30,5,5", "outside the frame"),
+        ("--box 1,2,3", "NAME=X,Y,WIDTH,HEIGHT"),
+        ("--box 1,2,0,4", "above 0"),
+        ("--spot a=1,1 --spot a=2,2", "two regions are called 'a'"),
+        ("--spot a=1,1 --difference a b", "no region is called 'b'"),
+        ("--mask absent.png", "absent.png: no such file"),
+        ("--emissivity-std 0.05", "a.npy: --emissivity-std and --reflected-std need"),
+        ("--limit nan", "--limit"),
+        ("--draws 3", "--draws"),
+        ("--out rows.txt", "must end in .csv or .json"),
+    ],
+)
+def test_bad_input_gets_one_line(tmp_path, cli, flags, named):
+    code, printed = cli("measure", "a.npy", *flags.split())
+    assert (code, len(printed.splitlines())) == (1, 1)
+    assert named in printed
+    assert [path.name for path in tmp_path.iterdir()] == ["a.npy"]
+
+
+def test_models_without_draws_say_so(tmp_path, cli):
+    from pathlib import Path
+
+    released = Path(__file__).parents[1] / "inference/format_1/run"
+    assert "is of format 1" in cli("measure", "a.npy", "--model", released)[1]
+    assert "is of format 1" in cli("restore", "a.npy", "--draws", 2, "--model", released)[1]
+    assert (
+        "no error bars" in cli("restore", "a.npy", "--page", "--model", train(tmp_path / "run", "uq=none"))[1]
+    )
