@@ -1,7 +1,11 @@
 #!/usr/bin/env bash
-# Train the model that ships inside the package, and put it there. Running this again resumes.
+# Train a model that ships inside the package, and put it there. Running this again resumes.
+# The argument is "blind", or "shipped" for the model that is told its camera. By default, both.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-.venv/bin/python train.py experiment=shipped logger=csv out=outputs/shipped
-.venv/bin/python train.py experiment=shipped_polish logger=csv out=outputs/shipped_polish
-cp outputs/shipped_polish/model.safetensors src/bpinn/inference/shipped.safetensors
+for model in ${1:-shipped blind}; do
+    for experiment in "$model" "${model}_polish"; do
+        .venv/bin/python train.py "experiment=$experiment" logger=csv "out=outputs/$experiment"
+    done
+    cp "outputs/${model}_polish/model.safetensors" "src/bpinn/inference/$model.safetensors"
+done

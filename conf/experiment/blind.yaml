@@ -1,5 +1,5 @@
 # @package _global_
-# The first half of the recipe of the blind model inside the package. scripts/ship_model.sh runs both.
+# The first half of the recipe of the shipped blind model. See scripts/ship_model.sh.
 defaults:
   - override /task: blind
   - override /network: refocus
@@ -23,7 +23,8 @@ data:
 loss:
   physics: false
 trainer:
-  steps: 14000
+  steps: 10500
+  draw_steps: 0
   learning_rate: 0.004
   weight_decay: 0.02
   validate_every: 1000

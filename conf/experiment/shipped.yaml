@@ -14,6 +14,7 @@ data:
     calibration: 1000
 trainer:
   steps: 36000
+  draw_steps: 0
   learning_rate: 0.002
   weight_decay: 0.02
   validate_every: 2000

@@ -13,4 +13,5 @@ data:
     train: 3000
 trainer:
   steps: 4000
+  draw_steps: 1200
   learning_rate: 0.0004

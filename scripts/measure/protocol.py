@@ -55,6 +55,8 @@ def score(truths: list[np.ndarray], observations: list[np.ndarray], results: lis
     """Each result is (mean,) or (mean, lower, upper). Figures are means over scenes, or the worst."""
     rows = [_score_one(*scene) for scene in zip(truths, observations, results, strict=True)]
     figures = {key: float(np.mean([row[key] for row in rows])) for key in rows[0]}
+    if "coverage" in figures:
+        figures["tenth coverage"] = float(np.quantile([row["coverage"] for row in rows], 0.1))
     return figures | {
         f"worst {key}": min(row[key] for row in rows) for key in ("gain", "coverage") if key in figures
     }

@@ -54,7 +54,7 @@ class Results:
             for case in CASES
             for source, physics in (
                 ("given", known_physics(case)),
-                ("estimated", {"scale": CASES[case].scale}),
+                ("inferred", {"scale": CASES[case].scale}),
             )
         ]
         write_table(self.page, "shipped", ["case", "physics", *REAL], rows)

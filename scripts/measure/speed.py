@@ -64,6 +64,22 @@ def large_frames(scratch: Path) -> Rows:
     return rows
 
 
+def warm() -> Rows:
+    observed = frame(512, 640)
+    calls = {
+        "no flags": {},
+        "its PSF and noise given": {"psf_sigma": 1.5, "noise": 0.1},
+        "40 draws": {"draws": 40},
+    }
+    return [
+        (
+            f"Warm restoration of 640×512, {name}",
+            f"{median_seconds(partial(bpinn.restore, observed, **flags)):.2f} s",
+        )
+        for name, flags in calls.items()
+    ]
+
+
 def training(scratch: Path) -> Rows:
     """Real runs through Lightning, with a stopwatch round the optimiser's step and its closure."""
     rows, step, spent = [], Muon.step, Counter()
@@ -107,7 +123,7 @@ def throughput() -> Rows:
     )
     kernel = network.bodies[0][0].expand.weight.detach().to(dtype)
     seconds = median_seconds(lambda: torch.nn.functional.conv2d(features, kernel, padding=1), 31)
-    restore = partial(bpinn.restore, frame(512, 640), psf_sigma=1.5, noise=0.1)
+    restore = partial(bpinn.restore, frame(512, 640))
     with FlopCounterMode(display=False) as counter:
         restore()
     rates = {
@@ -130,7 +146,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         np.save(scratch / "frame.npy", frame(240, 320))
-        rows = start_up(options.file or scratch / "frame.npy", scratch) + large_frames(scratch)
+        rows = start_up(options.file or scratch / "frame.npy", scratch) + warm() + large_frames(scratch)
         write_table(options.page, "speed", ["measure", "figure"], rows + throughput() + training(scratch))
 
 
