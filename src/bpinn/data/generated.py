@@ -50,6 +50,7 @@ class Synthetic(Generated, name="synthetic"):
         glaring: float = Look.glaring,
         rounded: float = Look.rounded,
         clutter: list[float] | None = None,
+        built: float = Look.built,
     ) -> None:
         super().__init__(size, train, validation, calibration, test)
         self.look = Look(
@@ -59,6 +60,7 @@ class Synthetic(Generated, name="synthetic"):
             glaring,
             rounded,
             clutter or Look.clutter,
+            built,
         )
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:

@@ -6,13 +6,14 @@ A scene is a few layers of overlapping objects, seen through the optics and elec
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from PIL import Image, ImageDraw
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from bpinn.data.shapes import draw_outlines, log_uniform
+from bpinn.data.surfaces import built_pattern
+from bpinn.data.textures import shuffled, texture
 from bpinn.errors import check_bounds, check_range
 
 SUPERSAMPLING = 3
@@ -35,6 +36,7 @@ class Look:
         rounded: The share of scenes whose edges are sharp but have wide shoulders, as conduction and
             curved surfaces give them.
         clutter: The range of the factor on the number of objects.
+        built: The share of scenes that show walls, roofs or machines behind the smaller objects.
     """
 
     grain_kelvin: Sequence[float] = (0.035, 0.25)
@@ -43,36 +45,40 @@ class Look:
     glaring: float = 0.0
     rounded: float = 0.0
     clutter: Sequence[float] = (0.4, 3.0)
+    built: float = 0.0
 
     def __post_init__(self) -> None:
         check_bounds("grain_kelvin", self.grain_kelvin)
         check_bounds("softness", self.softness)
         check_bounds("clutter", self.clutter)
         check_range("clutter", self.clutter[1], 0, 100)
-        check_range("soft_layers", self.soft_layers, 0, 1)
-        check_range("glaring", self.glaring, 0, 1)
-        check_range("rounded", self.rounded, 0, 1)
+        for share in ("soft_layers", "glaring", "rounded", "built"):
+            check_range(share, getattr(self, share), 0, 1)
 
 
 def synthetic_scene(size: int, rng: np.random.Generator, look: Look | None = None) -> np.ndarray:
     """Draw one square scene of temperatures in kelvin."""
     look = look or Look()
-    texture = _texture(size, rng, slope=rng.uniform(1.6, 3.4))
-    swell = _texture(size, rng, slope=4.5)
+    rough = texture(size, rng, slope=rng.uniform(1.6, 3.4))
+    swell = texture(size, rng, slope=4.5)
     roughness = log_uniform(rng, 0.004, 0.25)
-    pattern = rng.uniform(0, 0.4) * swell + roughness * texture
+    pattern = rng.uniform(0, 0.4) * swell + roughness * rough
     # Objects of one scene tend to line up, as walls and roads do.
     heading = rng.choice([0.0, rng.normal(0, 0.08), rng.uniform(0, np.pi)])
     clutter = log_uniform(rng, *look.clutter) * (size / 128) ** 2
-    if rng.random() < 0.3:
+    layers = list(LAYERS)
+    if look.built and rng.random() < look.built:
+        swell, layers, clutter = texture(size, rng, slope=7), layers[1:], clutter / 2
+        pattern = built_pattern(size, rng, heading)
+    elif rng.random() < 0.3:
         pattern += _foliage(size, rng)
-    for count, sizes in LAYERS:
+    for count, sizes in layers:
         cover, level, grain = _layer(size, rng, rng.poisson(count * clutter), sizes, heading, look)
-        shading = 1 + rng.uniform(0, 0.35) * _shuffled(swell, rng)
+        shading = 1 + rng.uniform(0, 0.35) * shuffled(swell, rng)
         pattern = (1 - cover * (1.0 if rng.random() < 2 / 3 else 0.3)) * pattern + level * shading
-        pattern += grain * roughness * _shuffled(texture, rng)
+        pattern += grain * roughness * shuffled(rough, rng)
     if rng.random() < 0.5:  # real scenes are busy in one place and calm in another
-        pattern *= np.exp(rng.uniform(0.2, 0.8) * _shuffled(swell, rng))
+        pattern *= np.exp(rng.uniform(0.2, 0.8) * shuffled(swell, rng))
     if look.rounded and rng.random() < look.rounded:
         pattern = _rounded(pattern, swell, rng)
     pattern = (pattern - pattern.mean()) / pattern.std()
@@ -114,7 +120,7 @@ def _layer(
 
 def _foliage(size: int, rng: np.random.Generator) -> np.ndarray:
     """Ragged patches, as of leaves against the sky."""
-    field = _texture(size, rng, slope=rng.uniform(2.0, 3.2))
+    field = texture(size, rng, slope=rng.uniform(2.0, 3.2))
     return np.asarray(rng.normal(0, 0.6) * np.tanh(rng.uniform(1, 5) * (field - rng.uniform(0, 1.5))))
 
 
@@ -132,7 +138,7 @@ def _rounded(pattern: np.ndarray, swell: np.ndarray, rng: np.random.Generator) -
         ndimage.gaussian_filter(pattern, log_uniform(rng, *widths)) for widths in ((1.5, 5), (5, 14))
     )
     pattern = pattern + rng.uniform(0, 1.2) * near + rng.uniform(0, 4) * far
-    return np.asarray(pattern + rng.uniform(0, 1.5) * pattern.std() * _shuffled(swell, rng))
+    return np.asarray(pattern + rng.uniform(0, 1.5) * pattern.std() * shuffled(swell, rng))
 
 
 def _glare(size: int, rng: np.random.Generator, heading: float) -> np.ndarray:
@@ -155,23 +161,3 @@ def _as_photographed(kelvin: np.ndarray, rng: np.random.Generator, look: Look) -
         detail = kelvin - ndimage.gaussian_filter(kelvin, rng.uniform(0.8, 2))
         kelvin += rng.uniform(0.2, 1.2) * detail
     return kelvin
-
-
-def _texture(size: int, rng: np.random.Generator, slope: float) -> np.ndarray:
-    """A Gaussian field of unit variance whose power falls as frequency ** -slope."""
-    rows, columns = _squared_frequencies(size)
-    stretch = np.float32(np.exp(rng.normal(0, 0.5)))
-    amplitude = (rows * stretch + columns / stretch + np.float32(1e-4)) ** np.float32(-slope / 4)
-    field = fft.idctn(amplitude * rng.standard_normal((size, size), np.float32))
-    return np.asarray((field - field.mean()) / field.std())
-
-
-@lru_cache(maxsize=4)
-def _squared_frequencies(size: int) -> tuple[np.ndarray, np.ndarray]:
-    squared = (np.arange(size, dtype=np.float32) / (2 * size)) ** 2
-    return squared[:, None], squared[None, :]
-
-
-def _shuffled(field: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Reuse a field under another orientation and sign, which is cheaper than drawing one."""
-    return np.asarray(rng.choice([-1, 1]).item() * np.rot90(field, int(rng.integers(1, 4))))
