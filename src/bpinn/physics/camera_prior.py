@@ -16,6 +16,7 @@ from bpinn.physics.varying_blur import VaryingBlur
 
 OPTICS = ("in_focus", "soft", "defocused", "gaussian", "motion")
 WAVELENGTH_UM = 10.5  # the middle of a Lens's default band
+SIMULATED_SHARE = 0.5  # of Gaussian blurs, which mostly come from simulators and then have white noise
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class CameraPrior:
         cutoff: Where a lens's MTF ends, pitch / (λ × f-number), in cycles a pixel.
         defocus: The radius of the circle of confusion. Soft lenses lie below it.
         changing_focus: The share of lenses whose focus changes across the frame.
+        fine_blur: At scales above 1, the share of lenses and smears whose size is in pixels of the
+            result instead. Super-resolution pays with a sharp lens.
+        lens_above_scale_1: The share of `in_focus` cameras that get a soft lens at those scales,
+            where no real lens is sharp to a pixel of the result.
     """
 
     scales: list[int]
@@ -38,6 +43,8 @@ class CameraPrior:
     smear: list[float]
     changing_focus: float
     noise_kelvin: list[float]
+    fine_blur: float = 0.6
+    lens_above_scale_1: float = 0.0
 
     def __post_init__(self) -> None:
         for scale in self.scales or [0]:
@@ -53,33 +60,29 @@ class CameraPrior:
             check_bounds(name, getattr(self, name))
             for bound in getattr(self, name):
                 check_range(name, bound, *limit)
-        check_range("changing_focus", self.changing_focus, 0, 1)
+        for name in ("changing_focus", "fine_blur", "lens_above_scale_1"):
+            check_range(name, getattr(self, name), 0, 1)
 
-    def draw_operator(self, rng: np.random.Generator, scale: int) -> Operator:
+    def draw(self, rng: np.random.Generator, scale: int) -> tuple[Operator, Noise]:
         chances = np.array(list(self.optics.values()), float)
         kind = list(self.optics)[rng.choice(len(chances), p=chances / chances.sum())]
+        simulated = kind == "gaussian" and rng.random() < SIMULATED_SHARE
+        noise = Noise(between(self.noise_kelvin, rng.random()), [] if simulated else _noise_effects(rng))
+        return self._operator(kind, rng, scale), noise
+
+    def _operator(self, kind: str, rng: np.random.Generator, scale: int) -> Operator:
+        if kind == "in_focus" and scale > 1 and self.lens_above_scale_1:
+            kind = "soft" if rng.random() < self.lens_above_scale_1 else kind
         if kind == "in_focus":
             return Chain(Downsample(scale))
         if kind == "gaussian":  # as in `task=sr`, on the coarse grid and more often narrow
             sigma = between(self.gaussian_sigma, rng.random() ** min(scale, 2))
             return Chain(Downsample(scale), Blur("gaussian", sigma))
-        # Super-resolution pays with a sharp lens, so most of its blurs are narrower than the ranges.
-        zoom = 1.0 if rng.random() < 0.6 else rng.uniform(1, scale)
+        zoom = 1.0 if rng.random() < self.fine_blur else rng.uniform(1, scale)
         if kind == "motion":
             return Chain(*self._motion(rng, zoom), Downsample(scale))
         defocus = _uniform(rng, self.defocus) if kind == "defocused" else rng.uniform(0, self.defocus[0])
         return Chain(self._lens(rng, defocus, zoom), Downsample(scale))
-
-    def draw_noise(self, rng: np.random.Generator) -> Noise:
-        effects: list[NoiseEffect] = []
-        if rng.random() < 0.8:
-            strength = 1.0 if rng.random() < 0.85 else 2.5
-            along, across = strength * rng.uniform(0, 0.9), strength * rng.uniform(0, 0.45)
-            effects.append(Stripes(along, across) if rng.random() < 0.85 else Stripes(across, along))
-        if rng.random() < 0.15:
-            effects.append(Correlated(rng.uniform(0.2, 1.5), between([0.6, 3], rng.random())))
-        effects.append(_firmware(rng))
-        return Noise(between(self.noise_kelvin, rng.random()), effects)
 
     def _lens(self, rng: np.random.Generator, defocus: float, zoom: float) -> Operator:
         # The lens that is out of focus is more often a fast one, with a high cutoff.
@@ -124,6 +127,17 @@ def between(bounds: list[float], position: float) -> float:
 
 def _uniform(rng: np.random.Generator, bounds: list[float]) -> float:
     return rng.uniform(bounds[0], bounds[1])
+
+
+def _noise_effects(rng: np.random.Generator) -> list[NoiseEffect]:
+    effects: list[NoiseEffect] = []
+    if rng.random() < 0.8:
+        strength = 1.0 if rng.random() < 0.85 else 2.5
+        along, across = strength * rng.uniform(0, 0.9), strength * rng.uniform(0, 0.45)
+        effects.append(Stripes(along, across) if rng.random() < 0.85 else Stripes(across, along))
+    if rng.random() < 0.15:
+        effects.append(Correlated(rng.uniform(0.2, 1.5), between([0.6, 3], rng.random())))
+    return [*effects, _firmware(rng)]
 
 
 def _firmware(rng: np.random.Generator) -> Firmware:

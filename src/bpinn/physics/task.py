@@ -106,7 +106,7 @@ class Task:
     def draw_hidden_camera(self, rng: np.random.Generator, scale: int) -> HiddenCamera:
         """The camera of one image of a blind task. A noise other than white replaces the prior's."""
         assert self.blind is not None
-        operator, noise = self.blind.draw_operator(rng, scale), self.blind.draw_noise(rng)
+        operator, noise = self.blind.draw(rng, scale)
         if not self.camera.noise.is_white:
             noise = replace(self.camera.noise, level=noise.level)
         return HiddenCamera(operator, self.camera.response, noise)
