@@ -19,6 +19,7 @@ from bpinn.inference.model import Model
 from bpinn.networks import Measurement
 from bpinn.networks.blind_measurement import BlindMeasurement
 from bpinn.networks.estimator import Estimate, Estimator
+from bpinn.networks.memory import keep_freed_memory
 from bpinn.networks.precision import autocast, uses_bf16
 from bpinn.physics.camera import Camera
 from bpinn.training.optimizer import Muon, schedule
@@ -108,6 +109,9 @@ class BPINN(LightningModule):
     def _restore_together(self, camera: Camera, observed: Tensor, noise: float) -> Estimate:
         scenes = [self.restore(member, camera, observed, noise).scene for member in self.method.members]
         return Estimate(torch.stack(scenes).mean(0), None)
+
+    def on_fit_start(self) -> None:
+        keep_freed_memory()  # again, since a DDP worker is a fresh process
 
     def configure_optimizers(self) -> Any:
         bf16 = uses_bf16(self.device, self.settings.precision)
