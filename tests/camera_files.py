@@ -21,9 +21,9 @@ def picture(pixels, kind, **options):
     return content.getvalue()
 
 
-def fff(order="<", coding="raw", raw_range=(0, 0)):
-    """KELVIN at emissivity 0.9, reflecting 295 K, at no distance."""
-    counts = np.rint(0.9 * black_body(KELVIN) + 0.1 * black_body(295.0)).astype(np.uint16)
+def fff(order="<", coding="raw", raw_range=(0, 0), kelvin=KELVIN):
+    """`kelvin` at emissivity 0.9, reflecting 295 K, at no distance."""
+    counts = np.rint(0.9 * black_body(kelvin) + 0.1 * black_body(295.0)).astype(np.uint16)
     payload = {
         "raw": lambda: counts.astype(order + "u2").tobytes(),
         "png": lambda: picture(counts.byteswap() if order == "<" else counts, "PNG"),

@@ -83,3 +83,7 @@ def rmse(first, second):
 
 def coverage(result, truth, where=...):
     return ((result.lower <= truth) & (truth <= result.upper))[where].mean()
+
+
+def network_weights(folder):
+    return {name: value for name, value in weights(folder).items() if not name.startswith("draw_head.")}

@@ -11,8 +11,8 @@ from bpinn.inference import tiling
 
 TRUTHS = [scene(128, seed) for seed in range(5)]
 DISC = np.hypot(*np.indices((9, 9)) - 4) <= 3.2
-TAIL = np.exp(-np.arange(-1.0, 10) / 2)[None]
-TAIL = np.pad(TAIL, ((0, 0), (int(9 - 2 * ndimage.center_of_mass(TAIL)[1] + 1), 0)))
+TAIL = np.pad(np.exp(-np.arange(9) / 2), (8, 0))
+TAIL = ndimage.shift(TAIL, 8 - ndimage.center_of_mass(TAIL)[0], order=1, mode="grid-constant")[None]
 
 
 def through(truth, kernel, seed=0):
@@ -61,13 +61,20 @@ def test_stripes_are_removed():
     assert "stripes were removed" not in plain.record["assumptions"]
 
 
-@pytest.mark.parametrize("sigma", [0.5, 2.5, 3.0, 8.0])
+@pytest.mark.parametrize("sigma", [2.5, 3.0, 8.0])
 def test_a_wrong_psf_is_set_aside(sigma):
     observed = photograph(TRUTHS[0], 1.5)
     result = restore(observed, psf_sigma=sigma)
     np.testing.assert_array_equal(result.mean, restore(observed).mean)
     assert "the frame disagrees with the given PSF" in " ".join(result.record["warnings"])
     assert result.record["physics"]["psf_source"] == "estimated"
+
+
+def test_a_psf_that_is_far_too_narrow_is_warned_of_and_still_covered():
+    result = restore(photograph(TRUTHS[0], 1.5), psf_sigma=0.5, noise=0.1)
+    assert "the frame disagrees with the given PSF" in " ".join(result.record["warnings"])
+    assert result.record["interval"]["calibration"] == "approximate"
+    assert coverage(result, TRUTHS[0]) > 0.85
 
 
 def test_a_rough_psf_does_not_ring():

@@ -93,7 +93,9 @@ def test_an_ellipse_has_its_area():
 
 
 def test_doubt_about_the_settings_goes_through_the_calibration(measure, tmp_path):
-    (tmp_path / "a.jpg").write_bytes(camera_files.flir_jpeg())
+    (tmp_path / "a.jpg").write_bytes(
+        camera_files.fff(kelvin=np.random.default_rng(0).normal(262, 0.05, (24, 32)))
+    )
     regions = ("a.jpg", "--box", "cold=20,12,4,4", "--box", "twin=20,13,4,4", "--difference", "cold", "twin")
 
     def read(**settings):

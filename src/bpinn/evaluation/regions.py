@@ -22,7 +22,7 @@ KINDS = ("mean", "peak")
 
 
 class Outcomes(NamedTuple):
-    """One kind of quantity in one image: true values (boxes,), drawn ones (draws, boxes) and their summary."""
+    """One kind of quantity in one image: true values (boxes,) and drawn ones (draws, boxes)."""
 
     true: np.ndarray
     drawn: np.ndarray

@@ -31,6 +31,14 @@ def psf_disagrees(given: GivenPhysics, found: Findings) -> Warnings:
     }
 
 
+def psf_is_narrow(given: GivenPhysics, found: Findings) -> Warnings:
+    return {
+        "psf": f"the frame disagrees with the given PSF (sigma {given.sigma:.2f} px): it shows about "
+        f"{found.sigma:.2f} px of blur. The scene itself may be that soft, so the PSF was used, but the "
+        "intervals were widened"
+    }
+
+
 def noise_disagrees(given: float, found: float) -> Warnings:
     return {
         "noise": f"the frame disagrees with the given noise ({given:.3g}), which does not fit it; "

@@ -3,10 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import torch
+from torch import Tensor
 
 from bpinn.inference import cautions
-from bpinn.inference.findings import Findings
+from bpinn.inference.consistency import Comparison, is_much_narrower
+from bpinn.inference.findings import WIDEST_SPREAD, Findings, least_spread
 from bpinn.inference.given import GivenPhysics
 from bpinn.inference.model import Model, Prediction
 from bpinn.inference.model_file import load_shipped
@@ -15,12 +18,8 @@ from bpinn.networks.blind_measurement import NOISE_TOLERANCE
 from bpinn.physics.camera import Camera
 from bpinn.physics.noise import Noise
 
-#: A right PSF gives a restoration inside the blind posterior, at a distance of about 1 or less.
-MAX_DISTANCE = 1.5
-#: The share of its difference from the blind restoration that counts as doubt about a believed PSF.
-REMAINING_DOUBT = 0.3
-#: Weaker stripes than this share of the noise are left to a model that expects white noise.
-CLEAR_STRIPES = 0.2
+#: The share of its difference from the blind restoration that counts as doubt about a PSF that nearly fits.
+REMAINING_DOUBT = 0.5
 
 
 @dataclass
@@ -50,10 +49,7 @@ class Evidence:
             return self._ignoring_psf(self._blind(model, signal))
         if model.is_shipped:
             blind = self._blind(load_shipped(blind=True), signal)
-            inference = self._weigh_psf(blind) if given.has_blur else blind
-            stated = {"psf_sigma": given.sigma, "noise": given.noise}
-            inference.warnings |= cautions.untrained_physics(model, stated, signal) if given.has_blur else {}
-            return inference
+            return self._weigh_psf(blind) if given.has_blur else blind
         # A user's own model has the last word. The blind one only supplies what nobody has said.
         in_kelvin = signal.frame.unit != "counts" or model.settings["task"]["response"]["name"] == "identity"
         needs_psf = not model.task.is_one_camera and not given.has_blur
@@ -64,19 +60,12 @@ class Evidence:
 
     def _blind(self, model: Model, signal: Signal) -> Inference:
         scale, noise = self.given.scale_for(self.model), self.given.noise
-
-        def run(signal: Signal) -> tuple[Prediction, Findings]:
-            measured = (
-                None if signal.measured.all() else torch.from_numpy(signal.measured)[None, None].float()
-            )
-            observed = torch.from_numpy(signal.filled)[None, None]
-            return model.predict_blind(
-                observed, scale, self.samples, self.seed, measured=measured, stated_noise=noise
-            )
-
-        prediction, findings = run(signal)
-        if (cleaner := signal.given_lens(findings.spread)) is not signal:
-            signal, (prediction, findings) = cleaner, run(cleaner)
+        if signal.given_lens(WIDEST_SPREAD) is not signal:  # it has spikes that only the lens can settle
+            signal = signal.given_lens(least_spread(model.read_camera(_batched(signal.filled), scale)))
+        measured = None if signal.measured.all() else _batched(signal.measured).float()
+        prediction, findings = model.predict_blind(
+            _batched(signal.filled), scale, self.samples, self.seed, measured=measured, stated_noise=noise
+        )
         found = GivenPhysics(scale, round(findings.sigma, 2))
         physics = {
             "operator": found.steps(model),
@@ -96,24 +85,33 @@ class Evidence:
     def _weigh_psf(self, blind: Inference) -> Inference:
         """Restore with the given PSF too, and believe it unless the frame rules that result out."""
         assert blind.findings is not None
+        stated = {"psf_sigma": self.given.sigma, "noise": self.given.noise}
+        blind.warnings |= cautions.untrained_physics(self.model, stated, blind.signal)
         noises = {blind.physics["noise_source"]: blind.physics["noise"]}
-        # A busy scene can pass for noise, so a lower noise than the frame shows still gets a try.
-        if self.given.noise is not None and self.given.noise < blind.physics["noise"]:
+        # A busy scene can pass for noise, so a noise that is not far above the frame's still gets a try.
+        if self.given.noise is not None and self.given.noise < NOISE_TOLERANCE**2 * blind.findings.noise:
             noises = {"given": self.given.noise} | noises
         for source, noise in noises.items():
-            told = self._informed(
-                blind.signal, replace(self.given, noise=noise), {"noise_source": source}, blind
-            )
-            difference = (told.prediction.mean - blind.prediction.mean).square_()
-            distance = float((difference / blind.prediction.raw_std().square_()).mean())
-            if distance <= MAX_DISTANCE and "residual" not in told.warnings:
-                told.prediction.measurement_variance.add_(difference, alpha=REMAINING_DOUBT**2)
-                told.warnings = {
-                    k: text for k, text in blind.warnings.items() if (k, source) != ("noise", "given")
-                }
-                return told
+            given = replace(self.given, noise=noise)
+            told = self._informed(blind.signal, given, {"noise_source": source}, blind)
+            comparison = Comparison.of(told.prediction, blind.prediction, given, noise)
+            if comparison.is_consistent and "residual" not in told.warnings:
+                return self._believed(told, blind, comparison)
         blind.warnings |= cautions.psf_disagrees(self.given, blind.findings)
         return blind
+
+    def _believed(self, told: Inference, blind: Inference, comparison: Comparison) -> Inference:
+        """Add the doubt that remains about the given PSF."""
+        assert blind.findings is not None
+        told.warnings, doubt = blind.warnings, REMAINING_DOUBT
+        if told.physics["noise_source"] == "given":
+            told.warnings.pop("noise", None)
+            doubt = 0.0 if comparison.is_clean else doubt
+        if is_much_narrower(told.physics["psf_sigma"], blind.findings.sigma):
+            told.warnings |= cautions.psf_is_narrow(self.given, blind.findings)
+            doubt = 1.0
+        told.prediction.measurement_variance.add_((doubt * comparison.difference).square_())
+        return told
 
     def _ignoring_psf(self, blind: Inference) -> Inference:
         if self.given.has_blur:
@@ -138,10 +136,10 @@ class Evidence:
         self, signal: Signal, given: GivenPhysics, sources: dict[str, str], blind: Inference | None = None
     ) -> Inference:
         """Restore by the model that is told its camera. `sources` corrects where the physics came from."""
-        model, observed = self.model, torch.from_numpy(signal.filled)[None, None]
+        model, observed = self.model, _batched(signal.filled)
         level = model.task.camera.noise.level if given.noise is None else given.noise
         findings = blind.findings if blind else None
-        if findings and not model.task.is_one_camera and findings.stripe_level > CLEAR_STRIPES * level:
+        if findings and not model.task.is_one_camera and findings.is_striped:
             observed = observed - findings.stripes
         camera = Camera(given.operator(model), signal.response, Noise(level, model.task.camera.noise.effects))
         prediction = model.predict(camera, observed, self.samples, self.seed)
@@ -156,3 +154,7 @@ class Evidence:
         residual = prediction.residual[0, 0].numpy()[signal.measured] / level
         warnings = cautions.untrained_physics(model, physics, signal) | cautions.misfit(residual)
         return Inference(signal, model, prediction, physics, warnings, findings)
+
+
+def _batched(image: np.ndarray) -> Tensor:
+    return torch.from_numpy(image)[None, None]

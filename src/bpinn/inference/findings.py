@@ -13,6 +13,8 @@ from bpinn.networks.blind_measurement import InferredMeasurement
 
 #: In cycles a pixel: low enough that the MTF of the widest PSF is still above zero.
 WIDTH_FREQUENCY = 0.06
+CLEAR_STRIPES = 0.2  # of the noise; weaker ones may be the scene's own
+WIDEST_SPREAD = 0.6  # that is counted on, since the PSF is only inferred
 
 
 @dataclass(frozen=True)
@@ -37,15 +39,12 @@ class Findings:
         return float(self.sigmas.median())
 
     @property
-    def spread(self) -> float:
-        """The share of a point source's peak that its four neighbours get, where the frame is sharpest."""
-        middle = self.kernels.shape[-1] // 2
-        near = self.kernels[:, middle - 1 : middle + 2, middle - 1 : middle + 2].flatten(1)
-        return float((near[:, 1::2].mean(1) / near[:, 4].clamp_min(1e-3)).min().clamp(0, 0.6))
-
-    @property
     def stripe_level(self) -> float:
         return float(self.stripes.square().mean().sqrt())
+
+    @property
+    def is_striped(self) -> bool:
+        return self.stripe_level > CLEAR_STRIPES * self.noise
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -66,6 +65,13 @@ class Findings:
         reading, contrast = measurement.reading, measurement.contrast[0]
         stripes = (measurement.stripes[0, 0] * contrast[0]).cpu()
         return Findings(reading.kernels[0].flatten(0, 1).cpu(), float(reading.noise[0] * contrast), stripes)
+
+
+def least_spread(kernels: Tensor) -> float:
+    """The share of a point source's peak that its four neighbours get, where the frame is sharpest."""
+    middle = kernels.shape[-1] // 2
+    near = kernels[:, middle - 1 : middle + 2, middle - 1 : middle + 2].flatten(1)
+    return float((near[:, 1::2].mean(1) / near[:, 4].clamp_min(1e-3)).min().clamp(0, WIDEST_SPREAD))
 
 
 def mtf_sigma(kernels: Tensor) -> Tensor:

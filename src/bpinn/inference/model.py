@@ -127,6 +127,17 @@ class Model:
         *images, stripes = mosaic.images
         return Prediction(*images), Findings.joined(found, stripes[0, 0])
 
+    @torch.no_grad()
+    def read_camera(self, observed: Tensor, scale: int) -> Tensor:
+        """The PSF of each block, without the cost of restoring."""
+        reader, kernels = self.method.members[0].reader, []
+        assert reader is not None
+        for tile in Mosaic(observed, scale, 0, True).tiles:
+            with autocast(self.device):
+                inferred = BlindMeasurement(tile.of(observed).to(self.device), scale).read_by(reader)
+            kernels.append(inferred.reading.kernels.flatten(0, 2).cpu())
+        return torch.cat(kernels)
+
     def _moments(self, measurement: Measurement, samples: int, seed: int, precision: str) -> Moments:
         self.method.eval()
         with torch.random.fork_rng([self.device] if self.device.type == "cuda" else []):

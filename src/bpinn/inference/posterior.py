@@ -44,20 +44,16 @@ class Posterior:
     def interval(self, level: float) -> Interval:
         """Open-ended where the sensor was saturated."""
         assert self.model.calibration is not None
-        half_width = self.model.calibration.multiplier(level) * self._raw_std
-        bounds = interval(self.signal.response, self.prediction.mean, half_width)
-        for saturation in self.signal.saturations:
-            near, far = bounds if saturation.sign > 0 else bounds[::-1]
-            own = self.model.calibration.multiplier(level) * self.prediction.raw_std()
-            unlit = self.signal.response.kelvin(
-                self._unlit(self.prediction.mean - saturation.sign * own, saturation)
-            )
-            beyond = self.enlarged(saturation.zone & ~self.signal.missing) & (
-                saturation.sign * (unlit - near) > 0
-            )
+        multiplier, mean = self.model.calibration.multiplier(level), self.prediction.mean
+        bounds = interval(self.signal.response, mean, multiplier * self._raw_std)
+        for end in self.signal.saturations:
+            near, far = bounds if end.sign > 0 else bounds[::-1]
+            own_bound = mean - end.sign * multiplier * self.prediction.raw_std()
+            unlit = self.signal.response.kelvin(self._unlit(own_bound, end))
+            beyond = self.enlarged(end.zone & ~self.signal.missing) & (end.sign * (unlit - near) > 0)
             near[beyond] = unlit[beyond]
-            far[self.enlarged(saturation.pixels)] = saturation.sign * torch.inf
-            near[self.enlarged(saturation.core)] = float(self.signal.kelvin(saturation.limit))
+            near[self.enlarged(end.core)] = float(self.signal.kelvin(end.limit))
+            far[self.enlarged(end.pixels)] = end.sign * torch.inf
         return bounds
 
     def spreads(self) -> dict[str, Tensor]:
@@ -86,16 +82,14 @@ class Posterior:
         assert self.model.calibration is not None
         observed = torch.from_numpy(self.signal.patched)[None, None]
         widening = self.model.calibration.multiplier(MATCHED_LEVEL) / gaussian_multiplier(MATCHED_LEVEL)
-        fill_std, spacing = (
-            widening * self.fill_variance.sqrt(),
-            FILL_SPACING * self.prediction.mean.shape[-1] // observed.shape[-1],
-        )
+        fill_std = widening * self.fill_variance.sqrt()
+        spacing = FILL_SPACING * self.prediction.mean.shape[-1] // observed.shape[-1]
         generator = torch.Generator().manual_seed(int(np.random.default_rng((*seed, 1)).integers(2**62)))
         ends = [(end, self.enlarged(end.zone), self.enlarged(end.core)) for end in self.signal.saturations]
         for own in signal_draws(self.model, self.prediction, observed, seed):
-            draw = (
-                own.addcmul(fill_std, smooth_noise(own.shape, spacing, generator)) if fill_std.ndim else own
-            )
+            draw = own
+            if fill_std.any():
+                draw = own.addcmul(fill_std, smooth_noise(own.shape, spacing, generator))
             for end, zone, core in ends:
                 unlit = self._unlit(own, end)
                 draw = unlit.where(zone & (end.sign * (unlit - draw) > 0), draw)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bpinn.inference import cautions
-from bpinn.inference.evidence import CLEAR_STRIPES, Evidence, Inference
+from bpinn.inference.evidence import Evidence, Inference
 from bpinn.inference.signal import response_for
 from bpinn.version import __version__
 
@@ -28,8 +28,8 @@ class Record:
         signal, findings = inference.signal, inference.findings
         self.header = self.header or self._header(inference)
         self.assumptions += signal.frame.assumptions
-        if findings and findings.stripe_level > CLEAR_STRIPES * inference.physics["noise"]:
-            self.assumptions += [] if inference.model.task.is_one_camera else ["stripes were removed"]
+        if findings and findings.is_striped and not inference.model.task.is_one_camera:
+            self.assumptions.append("stripes were removed")
         for kind, warning in (inference.warnings | cautions.of_signal(signal, self.unit)).items():
             self.warnings.setdefault(kind, warning)
         self.defects = self.defects | signal.defects
@@ -73,6 +73,7 @@ class Record:
         if (calibration := inference.model.calibration) is None:
             return None
         guessed = "estimated" in (inference.physics["psf_source"], inference.physics["noise_source"])
+        guessed |= "psf" in inference.warnings
         return {
             "level": self.level,
             "calibration": "approximate" if guessed else calibration.kind(self.level),

@@ -20,7 +20,9 @@ def hottest_pixels(frame: np.ndarray, count: int) -> list[tuple[int, int]]:
         labels, _ = ndimage.label(smooth >= smooth[row, column] - (1 - SHOULDER) * abs(height))
         spot = labels == labels[row, column]
         # A lesser peak on the flank of a greater one is part of it, but what lies further out is not.
-        on_flank = any(spot[peak] for peak in peaks)
-        free &= ~(spot & (smooth >= smooth[row, column])) if on_flank else ~spot
-        peaks += [] if on_flank else [(row, column)]
+        if any(spot[peak] for peak in peaks):
+            free &= ~(spot & (smooth >= smooth[row, column]))
+        else:
+            free &= ~spot
+            peaks.append((row, column))
     return peaks
