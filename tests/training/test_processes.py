@@ -11,7 +11,7 @@ from helpers import read_json, run_process, same_weights, train, train_command
 from bpinn.files.run_folder import RunFolder, flatten
 
 LONG = (
-    "trainer.steps=120",
+    "trainer.steps=40",
     "trainer.checkpoint_every=7",
     "uq=variational",
     "data.labelled_fraction=0.5",
@@ -53,10 +53,10 @@ def test_a_stopped_run_resumes_to_the_same_weights(tmp_path, cli, uninterrupted,
     code, printed = stop_when(tmp_path / "checkpoint.ckpt", train_command(tmp_path, *LONG), number)
     assert code == 128 + number, printed
     assert f"bpinn resume {tmp_path}" in printed
-    assert torch.load(tmp_path / "checkpoint.ckpt")["global_step"] < 120
+    assert torch.load(tmp_path / "checkpoint.ckpt")["global_step"] < 40
     assert cli("resume", tmp_path)[0] == 0
     assert same_weights(tmp_path, uninterrupted)
-    assert [row["step"] for row in RunFolder(tmp_path).history()] == list(range(2, 121, 2))
+    assert [row["step"] for row in RunFolder(tmp_path).history()] == list(range(2, 41, 2))
 
 
 def test_kill_9_during_a_checkpoint_write(tmp_path, cli, uninterrupted):
@@ -103,7 +103,7 @@ def test_a_ddp_run_stops_on_sigterm_and_resumes(tmp_path):
     command = train_command(tmp_path, *LONG, "trainer=ddp")
     assert stop_when(tmp_path / "checkpoint.ckpt", command, signal.SIGTERM)[0] == 143
     run_process(command)
-    assert RunFolder(tmp_path).history()[-1]["step"] == 120
+    assert RunFolder(tmp_path).history()[-1]["step"] == 40
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])

@@ -53,9 +53,7 @@ def test_smoke(tmp_path, overrides):
     metrics = read_json(train(tmp_path, *overrides) / "metrics.json")
     assert all(math.isfinite(value) for value in flatten(metrics["test"]).values())
     assert ("uncertainty" in metrics["test"]) == ("uq=none" not in overrides)
-    assert ("regions" in metrics["test"]) == (
-        "uq=none" not in overrides and "experiment=blind" not in overrides
-    )
+    assert ("regions" in metrics["test"]) == ("uq=none" not in overrides)
 
 
 def test_what_a_run_leaves(sr_run):
@@ -175,11 +173,11 @@ def test_a_failing_disk_leaves_the_last_good_checkpoint(tmp_path, cli, monkeypat
 
 
 def test_fine_tuning_starts_from_the_given_weights(sr_run):
-    from helpers import weights
+    from helpers import network_weights
 
     tuned = experiment(f"init={sr_run}", "network=cnn")
     assert tuned.config["network"]["name"] == "unrolled"
-    torch.testing.assert_close(dict(tuned.model.method.state_dict()), weights(sr_run))
+    torch.testing.assert_close(dict(tuned.model.method.state_dict()), network_weights(sr_run))
 
 
 def test_muon_steps_along_the_polar_factor():

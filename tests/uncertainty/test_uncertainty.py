@@ -83,10 +83,10 @@ def test_kl_matches_torch_for_the_default_and_for_a_weight_prior():
 
 
 def test_ensemble_members_are_independent(tmp_path):
-    from helpers import train, weights
+    from helpers import network_weights, train
 
     two, three = (
-        weights(train(tmp_path / str(n), "uq=ensemble", f"uq.members={n}", "trainer.precision=fp32"))
+        network_weights(train(tmp_path / str(n), "uq=ensemble", f"uq.members={n}", "trainer.precision=fp32"))
         for n in (2, 3)
     )
     for name in two:
