@@ -1,0 +1,1 @@
+"""Where, when and with what a frame was taken."""

@@ -1,0 +1,173 @@
+"""The tags that results carry on from their input."""
+
+import io
+import re
+import struct
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import IO
+
+import numpy as np
+from PIL.ExifTags import GPS, IFD
+from PIL.ExifTags import Base as Exif
+
+from bpinn.files.metadata import geo, xmp
+from bpinn.files.metadata.directory import LONG, RATIONAL, Directory, DirectoryReader, Tag
+
+XMP, FRAME_RATE = 700, 51044
+#: For each of EXIF's orientations: whether to transpose an image, and then its direction down and across.
+UPRIGHT = {
+    1: (False, 1, 1),
+    2: (False, 1, -1),
+    3: (False, -1, -1),
+    4: (False, -1, 1),
+    5: (True, 1, 1),
+    6: (True, 1, -1),
+    7: (True, -1, -1),
+    8: (True, -1, 1),
+}
+_ABOUT_THE_SHOT = {Exif.Make, Exif.Model, Exif.Orientation, Exif.DateTime, Exif.Artist, Exif.Copyright}
+_KEPT = {*_ABOUT_THE_SHOT, Exif.CameraSerialNumber, FRAME_RATE, *geo.TAGS}
+# These describe the picture's coding, or point to bytes that are not copied.
+_OUTDATED = {Exif.MakerNote, IFD.Interop, Exif.ColorSpace, Exif.Gamma}
+_OUTDATED |= {Exif.ComponentsConfiguration, Exif.CompressedBitsPerPixel}
+_KEPT_EXIF = frozenset(range(0x8000, 0x10000)) - _OUTDATED - {IFD.Exif, IFD.GPSInfo}
+# Tags in pixels, and the axis of each of their numbers.
+_IN_PIXELS = {
+    Exif.FocalPlaneXResolution: "x",
+    Exif.FocalPlaneYResolution: "y",
+    0x9214: "xyxy",  # SubjectArea
+    0xA214: "xy",  # SubjectLocation, as EXIF numbers it
+}
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """A TIFF's own tags, its EXIF and GPS directories, its XMP packet and GDAL's items.
+
+    Attributes:
+        is_damaged: Whether the file has tags that could not be read.
+    """
+
+    main: Directory = field(default_factory=dict)
+    exif: Directory = field(default_factory=dict)
+    gps: Directory = field(default_factory=dict)
+    xmp: bytes = b""
+    gdal: dict[str, str] = field(default_factory=dict)
+    is_damaged: bool = False
+
+    @staticmethod
+    def of_tiff(stream: IO[bytes], offset: int | None = None) -> "Metadata":
+        """Of the directory at `offset`, or the first. Damage costs only the part that it is in."""
+        found = Metadata()
+        try:
+            reader = DirectoryReader(stream)
+            main = reader.directory(offset or reader.first, {*_KEPT, XMP, IFD.Exif, IFD.GPSInfo})
+        except (ValueError, struct.error):
+            return Metadata(is_damaged=True)
+        found.main.update({code: tag for code, tag in main.items() if code in _KEPT})
+        for pointer, tags, wanted in (
+            (IFD.Exif, found.exif, _KEPT_EXIF),
+            (IFD.GPSInfo, found.gps, range(32)),
+        ):
+            try:
+                if pointer in main and (start := int(main[pointer].stored[0])):
+                    tags.update(reader.directory(start, wanted))
+            except (ValueError, OverflowError, struct.error):
+                found = replace(found, is_damaged=True)
+        return replace(found, xmp=main[XMP].content.rstrip(b"\0") if XMP in main else b"")
+
+    @staticmethod
+    def of_exif(exif: bytes, packet: bytes) -> "Metadata":
+        found = Metadata.of_tiff(io.BytesIO(exif.removeprefix(b"Exif\0\0"))) if exif else Metadata()
+        return replace(found, xmp=packet.rstrip(b"\0") or found.xmp)
+
+    @staticmethod
+    def of_shot(time: datetime | None, make: str = "", model: str = "", lens: str = "") -> "Metadata":
+        """For a format that keeps these facts in a way of its own."""
+        exif = {Exif.LensModel: lens}
+        if time is not None:
+            exif[Exif.DateTimeOriginal] = f"{time.year:04}:{time:%m:%d %H:%M:%S}"
+            exif[Exif.SubsecTimeOriginal] = f"{time.microsecond // 1000:03}"
+            exif[Exif.OffsetTimeOriginal] = re.sub(r"(\d\d)$", r":\1", f"{time:%z}")
+        main, shot = (
+            {int(code): Tag.of_text(text) for code, text in texts.items() if text}
+            for texts in ({Exif.Make: make, Exif.Model: model}, exif)
+        )
+        return Metadata(main, shot)
+
+    def at(self, latitude: float, longitude: float, altitude_m: float) -> "Metadata":
+        gps = {
+            GPS.GPSVersionID: Tag.of_bytes(bytes([2, 2, 0, 0])),
+            GPS.GPSLatitudeRef: Tag.of_text("S" if latitude < 0 else "N"),
+            GPS.GPSLatitude: _angle(latitude),
+            GPS.GPSLongitudeRef: Tag.of_text("W" if longitude < 0 else "E"),
+            GPS.GPSLongitude: _angle(longitude),
+            GPS.GPSAltitudeRef: Tag.of_bytes(bytes([altitude_m < 0])),
+            GPS.GPSAltitude: Tag.of_numbers(RATIONAL, [abs(altitude_m)]),
+        }
+        return replace(self, gps={int(code): tag for code, tag in gps.items()})
+
+    def completed_by(self, other: "Metadata") -> "Metadata":
+        """A time or a position is taken whole from one of the two."""
+        extra = dict(other.exif)
+        if Exif.DateTimeOriginal in self.exif:
+            extra.pop(Exif.SubsecTimeOriginal, None)
+            extra.pop(Exif.OffsetTimeOriginal, None)
+        gps = self.gps if GPS.GPSLatitude in self.gps or not other.gps else other.gps
+        return replace(
+            self, main=other.main | self.main, exif=extra | self.exif, gps=gps, xmp=self.xmp or other.xmp
+        )
+
+    def scaled(self, across: float, down: float) -> "Metadata":
+        """For the same view in this many times the pixels."""
+        if across == down == 1:
+            return self
+        exif, factors = dict(self.exif), {"x": across, "y": down}
+        for code in _IN_PIXELS.keys() & exif.keys():
+            pairs = zip(exif[code].numbers, _IN_PIXELS[code], strict=False)
+            exif[code] = Tag.of_numbers(exif[code].kind, (value * factors[axis] for value, axis in pairs))
+        main, packet = geo.scaled(self.main, across, down), xmp.scaled(self.xmp, across, down)
+        return replace(self, main=main, exif=exif, xmp=packet)
+
+    def sized(self, rows: int, columns: int) -> "Metadata":
+        """With the size that EXIF states, if it states one, made this."""
+        sizes = {Exif.ExifImageWidth: columns, Exif.ExifImageHeight: rows}
+        stated = {
+            int(code): Tag.of_numbers(LONG, [size]) for code, size in sizes.items() if code in self.exif
+        }
+        return replace(self, exif=self.exif | stated)
+
+    @property
+    def shape(self) -> tuple[int, int] | None:
+        """That of the image to which EXIF's tags in pixels refer."""
+        rows, columns = (_whole(self.exif.get(code)) for code in (Exif.ExifImageHeight, Exif.ExifImageWidth))
+        return (rows, columns) if rows and columns else None
+
+    @property
+    def orientation(self) -> int:
+        """EXIF's code, from 1 for upright to 8."""
+        code = _whole(self.main.get(Exif.Orientation))
+        return code if 1 <= code <= 8 else 1
+
+    @property
+    def is_georeferenced(self) -> bool:
+        return geo.is_georeferenced(self.main)
+
+    @property
+    def time(self) -> datetime | None:
+        codes = Exif.DateTimeOriginal, Exif.SubsecTimeOriginal, Exif.OffsetTimeOriginal
+        taken, fraction, zone = (self.exif[code].text if code in self.exif else "" for code in codes)
+        with suppress(ValueError):
+            return datetime.fromisoformat(f"{taken.replace(':', '-', 2)}.{fraction or 0}{zone.strip(' :')}")
+        return None
+
+
+def _whole(tag: Tag | None) -> int:
+    return int(np.nan_to_num(tag.numbers[0]).clip(0, 2**31)) if tag else 0
+
+
+def _angle(degrees: float) -> Tag:
+    minutes, seconds = divmod(abs(degrees) * 3600, 60)
+    return Tag.of_numbers(RATIONAL, [*divmod(minutes, 60), seconds])
