@@ -19,7 +19,7 @@ def blame(prefix: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{prefix}{error}") from error.__cause__
+        raise InputError(f"{prefix}{str(error).removeprefix(prefix)}") from error.__cause__
 
 
 def explain(error: Exception) -> str:

@@ -6,6 +6,9 @@ import numpy as np
 
 from bpinn.errors import InputError, check_range
 
+SURROUNDINGS_KELVIN = (193.0, 353.0)  # from a clear winter sky to a hot roof
+LOW_SHARE = 0.35  # of the signal that comes from the object
+
 
 @dataclass(frozen=True)
 class SensorCurve:
@@ -51,6 +54,39 @@ class Radiometry:
             kelvin = self.b / np.log(self.r1 / (self.r2 * emitted) + self.f)
         return np.where(emitted > 0, kelvin, np.nan), SensorCurve(self.b, self.f, min(transmission, 1))
 
+    def describe(self) -> str:
+        return (
+            f"emissivity {self.emissivity:.2f}, reflected {self.reflected - 273.15:.1f} °C, "
+            f"distance {self.distance_m:.3g} m, window transmission {self.window_transmission:.2f}"
+        )
+
+    def doubts(self, counts: np.ndarray) -> list[str]:
+        """Warnings about settings that bear on the result and are unlikely to be true."""
+        apparent = self._apparent(np.quantile(counts[::4, ::4], 0.98))
+        # Only a furnace has hot surroundings, and then they show in the frame.
+        hottest = np.fmax(SURROUNDINGS_KELVIN[1], apparent + 20)
+        surroundings = {
+            "reflected temperature": (self.reflected, self.emissivity < 1, "--reflected"),
+            "air temperature": (self.air, self.distance_m > 0, "--distance 0"),
+            "window's temperature": (self.window, self.window_transmission < 1, "--window-transmission 1"),
+        }
+        doubts = [
+            f"the {name} is set to {kelvin - 273.15:.0f} °C, which is implausible and shifts every "
+            f"temperature; correct that with {flag}"
+            for name, (kelvin, matters, flag) in surroundings.items()
+            if matters and not SURROUNDINGS_KELVIN[0] <= kelvin <= hottest
+        ]
+        shares = {
+            "emissivity": (self.emissivity, "--emissivity"),
+            "window's transmission": (self.window_transmission, "--window-transmission"),
+            "transmission of the air over that distance": (self._air_transmission(), "--distance"),
+        }
+        return doubts + [
+            f"the {name} is only {share:.2f}, so small errors in the settings grow large; check {flag}"
+            for name, (share, flag) in shares.items()
+            if share < LOW_SHARE
+        ]
+
     def counts(self, kelvin: np.ndarray) -> np.ndarray:
         """The inverse of `temperatures`."""
         transmission, stray = self._path()
@@ -60,6 +96,11 @@ class Radiometry:
         """What a black body right in front of the lens gives."""
         with np.errstate(all="ignore"):
             return float(self._black_body(kelvin) - self.o)
+
+    def _apparent(self, counts: np.ndarray) -> np.ndarray:
+        """The inverse of `bare_counts`."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self.b / np.log(self.r1 / (self.r2 * (counts + self.o)) + self.f))
 
     def _path(self) -> tuple[float, float]:
         """The share of a black body's signal that the object sends to the sensor, and all other signal."""

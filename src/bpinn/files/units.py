@@ -1,5 +1,7 @@
 """Temperature units. Everything outside `files` works in kelvin, or in counts."""
 
+import re
+
 import numpy as np
 
 from bpinn.errors import InputError, check_choice
@@ -9,7 +11,15 @@ OUTPUT_UNITS = ("K", "C", "F")
 SYMBOLS = {"K": "K", "C": "°C", "F": "°F", "cK": "cK", "counts": "counts"}
 #: No thermal camera measures outside this range, so values beyond it mark missing pixels.
 POSSIBLE_KELVIN = (50.0, 5000.0)
+COLDEST_SCENE_CELSIUS, HOTTEST_SCENE_CELSIUS = -95.0, 400.0  # the coldest cloud tops, and nearly a glow
+EVERYDAY_KELVIN = (250.0, 335.0)
 
+_SPELLINGS = {
+    "K": ("k", "kelvin", "kelvins"),
+    "C": ("c", "celsius", "celcius", "centigrade", "oc"),
+    "F": ("f", "fahrenheit", "of"),
+    "cK": ("ck", "centikelvin"),
+}
 # A value is per_kelvin * kelvin + at_zero.
 _LINES = {"K": (1, 0), "C": (1, -273.15), "F": (1.8, -459.67), "cK": (100, 0), "counts": (1, 0)}
 
@@ -33,8 +43,36 @@ def guess_unit(values: np.ndarray) -> str:
     if median > 1500 and np.array_equal(measured, measured.round()):
         return "counts"
     if median > POSSIBLE_KELVIN[1]:
-        raise InputError(f"values near {median:.0f} are not temperatures; give --unit cK or counts")
+        raise InputError(
+            f"values near {median:.0f} are not temperatures; give --gain, or --unit cK or counts"
+        )
     return "K" if median > 180 else "C"
+
+
+def thinned(image: np.ndarray) -> np.ndarray:
+    """Some ten thousand of an image's finite values, which are enough to judge its unit."""
+    values = image[np.isfinite(image)]
+    return values[:: values.size // 10_000 | 1]
+
+
+def unit_named(name: str) -> str | None:
+    """The unit that a file spells like "degF", "°C" or "Kelvin", or None if it is no temperature."""
+    bare = re.sub(r"deg(rees?)?|\\u00b0|[^a-z]", "", name.lower().replace("℃", "c").replace("℉", "f"))
+    return next((unit for unit, spellings in _SPELLINGS.items() if bare in spellings), None)
+
+
+def doubts(kelvin: np.ndarray, unit: str) -> list[str]:
+    """Warnings about a scene that this unit makes implausible."""
+    coldest, typical, hottest = np.quantile(thinned(kelvin), [0.02, 0.5, 0.98]) - 273.15
+    if typical < COLDEST_SCENE_CELSIUS or coldest > HOTTEST_SCENE_CELSIUS:
+        cause = "which is implausible"
+    elif unit == "C" and EVERYDAY_KELVIN[0] < coldest and hottest < EVERYDAY_KELVIN[1]:
+        cause = "but in kelvin the same numbers would be an everyday scene"
+    else:
+        return []
+    return [
+        f"read in {SYMBOLS[unit]}, the whole scene is near {typical:.0f} °C, {cause}; check --unit and --gain"
+    ]
 
 
 def output_unit(unit: str, wanted: str | None) -> str:
@@ -42,5 +80,7 @@ def output_unit(unit: str, wanted: str | None) -> str:
         return unit
     check_choice("out_unit", wanted, OUTPUT_UNITS)
     if unit == "counts":
-        raise InputError("holds counts, which are not degrees; give --unit if they are, or drop --out-unit")
+        raise InputError(
+            "holds counts, which are not degrees; give --gain or --unit if they are, or drop --out-unit"
+        )
     return wanted
