@@ -1,0 +1,82 @@
+"""What the user says about how to read a file."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from bpinn.errors import InputError, check_choice, check_range
+from bpinn.files.units import INPUT_UNITS, POSSIBLE_KELVIN
+
+TIME_AXES = ("first", "last")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The keyword arguments of `read_frames`, checked once.
+
+    Attributes:
+        as_stored: Take a table or a picture for one image, as suits a PSF or a mask.
+    """
+
+    unit: str | None = None
+    gain: float | None = None
+    offset: float | None = None
+    band: int | str | None = None
+    frames: int | str | None = None
+    frame_size: tuple[int, int] | None = None
+    time_axis: str | None = None
+    trim_rows: tuple[int, int] | None = None
+    emissivity: float | None = None
+    reflected_kelvin: float | None = None
+    distance_m: float | None = None
+    window_transmission: float | None = None
+    metadata: bool = True
+    as_stored: bool = False
+
+    def __post_init__(self) -> None:
+        if self.unit is not None:
+            check_choice("unit", self.unit, INPUT_UNITS)
+        if self.time_axis is not None:
+            check_choice("--time-axis", self.time_axis, TIME_AXES)
+        if self.reflected_kelvin is not None:
+            check_range("the reflected temperature in kelvin", self.reflected_kelvin, *POSSIBLE_KELVIN)
+        if self.gain is not None and not (math.isfinite(self.gain) and self.gain):
+            raise InputError(f"--gain must be a finite number other than 0, not {self.gain:g}")
+        if self.offset is not None and not math.isfinite(self.offset):
+            raise InputError(f"--offset must be a finite number, not {self.offset:g}")
+        for flag, pair, least in (("--frame-size", self.frame_size, 1), ("--trim-rows", self.trim_rows, 0)):
+            if pair is not None and not (len(pair) == 2 and all(n == int(n) >= least for n in pair)):
+                raise InputError(f"{flag} must be two whole numbers of at least {least}, not {pair}")
+        self._frame_bounds()
+
+    @property
+    def rescales(self) -> bool:
+        return self.gain is not None or self.offset is not None
+
+    @property
+    def flir_settings(self) -> dict[str, float]:
+        """Those that were given, by the names of Radiometry's fields."""
+        settings = {
+            "emissivity": self.emissivity,
+            "reflected": self.reflected_kelvin,
+            "distance_m": self.distance_m,
+            "window_transmission": self.window_transmission,
+        }
+        return {name: value for name, value in settings.items() if value is not None}
+
+    def frame_indices(self, count: int) -> range:
+        """A range that runs past the last frame stops there."""
+        first, last = self._frame_bounds()
+        if first > count:
+            raise InputError(f"holds {count} frame(s), but --frames starts at {first}")
+        return range(first - 1, min(last or count, count))
+
+    def _frame_bounds(self) -> tuple[int, int | None]:
+        if self.frames in (None, "all"):
+            return 1, None
+        if match := re.fullmatch(r"([0-9]{1,12})(-([0-9]{1,12})?)?", str(self.frames)):
+            first = int(match[1])
+            last = first if not match[2] else match[3] and int(match[3])
+            if first >= 1 and (last is None or int(last) >= first):
+                return first, None if last is None else int(last)
+        raise InputError(f"--frames must be all, or count from 1 as in 7, 10-20 or 10-, not {self.frames!r}")
