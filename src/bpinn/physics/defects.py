@@ -15,6 +15,7 @@ SPIKE_SIGMAS = 8.0  # over the roughness of its surroundings
 LARGEST_CLUSTER, MOST_CANDIDATES = 4, 50_000
 REACH = 3  # of the patch round a candidate
 MIN_LINE, MIN_PAGES, BLINK_FACTOR = 16, 6, 5.0
+STRIP_ROWS = 64
 
 _DOWN, _ACROSS = (np.indices((2 * REACH + 1,) * 2) - REACH).reshape(2, -1)
 _TOUCHING = (np.abs(_DOWN - _DOWN[:, None]) + np.abs(_ACROSS - _ACROSS[:, None])) == 1
@@ -87,12 +88,20 @@ def unsteady_pixels(frames: Sequence[np.ndarray]) -> np.ndarray:
     """Pixels of a sequence that never change while their neighbours do, or that flicker by themselves."""
     if len(frames) < MIN_PAGES or min(frames[0].shape) < 3:
         return np.zeros(frames[0].shape, bool)
-    pages = np.stack(frames)
+    rows, found = len(frames[0]), []
+    for start in range(0, rows, STRIP_ROWS):  # in strips, which keeps the working memory small
+        top = max(start - 2, 0)
+        strip = np.stack([frame[top : start + STRIP_ROWS + 2] for frame in frames])
+        found.append(_unsteady(strip, frames[0].size)[start - top :][:STRIP_ROWS])
+    return np.concatenate(found)
+
+
+def _unsteady(pages: np.ndarray, pixels_in_frame: int) -> np.ndarray:
     changes = np.nan_to_num(np.diff(pages, axis=0))
     rate = (changes != 0).mean(0)
     slowest = np.minimum.reduce([np.maximum(*pair) for pair in _opposite_neighbours(rate)])
     # Coarse rounding holds a pixel still too, so stillness must be beyond chance.
-    stuck = (rate == 0) & ((1 - slowest) ** len(changes) < 0.01 / rate.size) & ~np.isnan(pages).any(0)
+    stuck = (rate == 0) & ((1 - slowest) ** len(changes) < 0.01 / pixels_in_frame) & ~np.isnan(pages).any(0)
     vertical, horizontal, falling, rising = (a + b for a, b in _opposite_neighbours(changes))
     sides, corners = (vertical + horizontal) / 4, (falling + rising) / 4
     own, shared = changes - corners, sides - corners

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-CELL = 16  # pixels
+CELL = 16  # pixels a side
+LARGEST_ISOLATED = 16  # pixels in a gap
 SMOOTHED_DEPTH, SMOOTHING_STEPS = 8, 100
 DOWN, ACROSS, LAPLACIAN = np.array([0, -1, 1, 0, 0]), np.array([0, 0, 0, -1, 1]), np.array([-4.0, 1, 1, 1, 1])
 
@@ -18,6 +19,16 @@ def fill_gaps(image: np.ndarray) -> np.ndarray:
     for window, own in _surroundings(missing):
         np.copyto(filled[window], _continued(image[window], missing[window]), where=own)
     return filled
+
+
+def wide_gaps(missing: np.ndarray) -> np.ndarray:
+    """The missing pixels that are not isolated."""
+    if not missing.any():
+        return missing
+    from scipy import ndimage
+
+    gaps, _ = ndimage.label(missing, np.ones((3, 3)))
+    return np.asarray(missing & (np.bincount(gaps.ravel()) > LARGEST_ISOLATED)[gaps])
 
 
 def gap_variance(filled: np.ndarray, missing: np.ndarray) -> np.ndarray:
