@@ -1,5 +1,7 @@
+import json
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -46,3 +48,31 @@ def browser():
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def frames_of(tmp_path):
+    """Read a file of these bytes, or of these lines, under a name that says nothing."""
+    from bpinn import read_frames
+
+    def read(content, **options):
+        (tmp_path / "frame.dat").write_bytes(
+            "\n".join(content).encode() if isinstance(content, list) else content
+        )
+        return read_frames(tmp_path / "frame.dat", **options)
+
+    return read
+
+
+@pytest.fixture
+def exiftool():
+    """Write tags into a file, or with no more arguments read them all."""
+    if shutil.which("exiftool") is None:
+        pytest.skip("ExifTool is not installed")
+
+    def run(path, *assignments):
+        flags = ["-overwrite_original", *assignments] if assignments else ["-j"]
+        printed = subprocess.run(["exiftool", "-n", *flags, path], capture_output=True, check=True).stdout
+        return None if assignments else json.loads(printed)[0]
+
+    return run

@@ -11,6 +11,7 @@ from scipy import ndimage
 from bpinn.data.scenes import synthetic_scene
 
 ROOT = Path(__file__).parents[1]
+BPINN = [sys.executable, "-c", "import sys; from bpinn.cli.main import main; sys.exit(main())"]
 SMALL = ("debug=smoke", "logger=csv", "baselines=[]", "trainer.progress_bar=false")
 
 
@@ -64,6 +65,17 @@ def scene(size=96, seed=0):
     """A scene in kelvin with a spread of 4 K, from a stream that no model trains on."""
     kelvin = synthetic_scene(size, np.random.default_rng((seed, 99, 99))).astype(float)
     return 300 + 4 * (kelvin - kelvin.mean()) / kelvin.std()
+
+
+def thermogram(rows=48, columns=64, seed=0, place=(0.4, 0.45)):
+    """A warm object on a wall with a gradient, in °C."""
+    down, across = np.ogrid[0 : 1 : 1j * rows, 0 : 1 : 1j * columns]
+    spot = np.exp(-((down - place[0]) ** 2 + (across - place[1]) ** 2) / 0.03)
+    return 20 + 2 * across + down + 11 * spot + np.random.default_rng(seed).normal(0, 0.06, spot.shape)
+
+
+def values_of(frames, unit="C"):
+    return np.squeeze([frame.values for frame in frames]) - (273.15 if unit == "C" else 0)
 
 
 def photograph(truth, sigma=1.5, noise=0.1, scale=1, seed=0):

@@ -1,12 +1,9 @@
 import re
 import shlex
-import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, photograph, run_process, scene, train
-
-BPINN = [sys.executable, "-c", "import sys; from bpinn.cli.main import main; sys.exit(main())"]
+from helpers import BPINN, ROOT, photograph, run_process, scene, train
 
 
 def blocks(page, language):

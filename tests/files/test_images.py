@@ -1,4 +1,3 @@
-import csv
 import struct
 import zlib
 
@@ -106,52 +105,6 @@ def test_a_pickled_array_is_refused(tmp_path):
     np.save(tmp_path / "a.npy", np.array([[{}, {}]], object))
     with pytest.raises(InputError, match=r"a\.npy"):
         read_frames(tmp_path / "a.npy")
-
-
-SEEDS = {
-    "fff": made.fff(),
-    "flir png": made.flir_jpeg(">", "png"),
-    "flir jpegls": made.flir_jpeg("<", "jpegls"),
-    "dji": made.dji_jpeg(COUNTS),
-    "tiff": made.picture(COUNTS, "TIFF", compression="tiff_lzw"),
-    "png": made.picture(COUNTS, "PNG"),
-    "table": "Unit;°C\n;1;2;3;4\n1;2,5;3,5;4,5;1\n2;1,5;2,5;nan;2\n3;1,5;2,5;3,5;2\n".encode(),
-}
-
-
-@pytest.mark.parametrize("content", SEEDS.values(), ids=SEEDS)
-def test_damaged_files_are_read_or_refused_by_name(read, content):
-    rng, refusals = np.random.default_rng(0), []
-    for attempt in range(200):
-        damaged = np.frombuffer(content, np.uint8).copy()
-        if attempt % 4:
-            damaged[rng.integers(min(len(damaged), rng.choice([200, 1300, 9999])), size=3)] = rng.integers(
-                256, size=3
-            )
-        else:
-            damaged = damaged[: rng.integers(len(damaged))]
-        try:
-            assert read(damaged.tobytes()).values.ndim == 2
-        except InputError as error:
-            refusals.append(str(error))
-    assert refusals
-    assert all("frame.dat: " in message and "\n" not in message for message in refusals)
-
-
-def test_real_files_read_as_expected(samples):
-    with (samples / "expected.tsv").open(encoding="utf-8") as table:
-        rows = list(csv.DictReader(table, delimiter="\t"))
-    for row in rows:
-        if row["kind"] == "refuse":
-            with pytest.raises(InputError):
-                read_frames(samples / row["file"])
-            continue
-        (frame,) = read_frames(samples / row["file"], unit=row["flags"].removeprefix("--unit ") or None)
-        values = frame.values.astype(float) - (273.15 if row["kind"] == "celsius" else 0)
-        found = np.nanmin(values), np.nanmean(values), np.nanmax(values)
-        np.testing.assert_allclose(
-            found, [float(row[k]) for k in ("min", "mean", "max")], atol=0.02, err_msg=row["file"]
-        )
 
 
 def test_flir_matches_the_vendor_export(samples):

@@ -76,7 +76,7 @@ def changed(row, text):
         (changed(3, "1.5," * 5 + "oops" + ",1.5" * 6), "line 4, cell 6: 'oops'"),
         (changed(4, "a remark")[:-1], "broken between rows 4 and 6"),
         ([line.replace(".", ",") for line in lines(CELSIUS / 20 + 20)], "decimal marks"),
-        ([f"{i // 20},{i % 20},21.5" for i in range(400)], "list in 3 column"),
+        ([f"{i * 0.1},{i * i},21.5" for i in range(400)], "list in 3 column"),
         ([line + "x" for line in lines()], "line 1, cell 12"),
         (["in °C", "in °F", *lines()], "several units"),
         (["Dear reader,", "no numbers here"], "no matrix"),

@@ -3,7 +3,7 @@ import errno
 import pytest
 
 from bpinn.files.batch import choose_stems
-from bpinn.files.write import atomically
+from bpinn.files.writers.atomic import atomically
 
 
 def test_a_failed_write_changes_nothing(tmp_path):

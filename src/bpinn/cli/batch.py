@@ -1,11 +1,17 @@
-"""What the commands that restore many files share."""
+"""What the commands that take many files share."""
 
+import signal
 import sys
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from bpinn.errors import InputError, explain
+from bpinn.files.recording import Recording
+
+T = TypeVar("T")
 
 
 def for_each(inputs: Sequence[Path], work: Callable[[Path, str], None]) -> int:
@@ -14,7 +20,8 @@ def for_each(inputs: Sequence[Path], work: Callable[[Path, str], None]) -> int:
     for number, path in enumerate(inputs, 1):
         counter = f"[{number}/{len(inputs)}] " if len(inputs) > 1 else ""
         try:
-            work(path, counter)
+            with _unwinding_on_sigterm():
+                work(path, counter)
         except (InputError, OSError, MemoryError) as error:
             failures.append(explain(error) if str(path) in explain(error) else f"{path}: {explain(error)}")
             if counter:
@@ -24,6 +31,33 @@ def for_each(inputs: Sequence[Path], work: Callable[[Path, str], None]) -> int:
     for failure in failures:
         print(f"error: {failure}", file=sys.stderr)
     return int(bool(failures))
+
+
+def progress(frames: Iterable[T], recording: Recording) -> Iterable[T]:
+    """With a bar, if there are several. A log file gets a line now and then instead of a flicker."""
+    if len(recording) == 1:
+        return frames
+    from tqdm import tqdm
+
+    interval = 0.2 if sys.stderr.isatty() else 5.0
+    name = Path(recording.name).name
+    bar: Iterable[T] = tqdm(
+        frames, name, len(recording), leave=False, mininterval=interval, unit="frame", delay=0.5
+    )
+    return bar
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """So that a job that is stopped removes its drafts, as Ctrl-C makes it do."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
 
 
 def describe(path: Path, record: dict[str, Any]) -> None:

@@ -1,33 +1,84 @@
 """`bpinn convert`. It imports no torch, so that it starts at once."""
 
 import sys
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
+from contextlib import closing
 from pathlib import Path
 
 from bpinn.cli import options
+from bpinn.cli.batch import for_each, progress
 from bpinn.errors import InputError, blame
-from bpinn.files.read import read_frames
+from bpinn.files import batch
+from bpinn.files.notes import Notes
+from bpinn.files.read import open_recording
+from bpinn.files.recording import Recording
 from bpinn.files.units import SYMBOLS, from_kelvin, output_unit
-from bpinn.files.write import atomically, refuse_existing, save_tiff
+from bpinn.files.writers.atomic import atomically, refuse_existing, remove_drafts
+from bpinn.files.writers.stacks import STACKS, stack_shape
+
+FORMATS = {".tif": "tif", ".tiff": "tif", ".csv": "csv"}
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:
-    parser.add_argument("input", type=Path, metavar="FILE")
-    parser.add_argument("--out", type=Path, required=True, metavar="FILE.tif")
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="files, or folders of them")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="FILE|DIR",
+        help=".tif or .csv, or a folder for many inputs",
+    )
+    options.add_writing(parser)
     options.add_reading(parser)
-    given = parser.parse_args(arguments)
-    frames = read_frames(given.input, **options.reading(given))
-    if given.out.exists() and given.out.samefile(given.input):
-        raise InputError(f"{given.out}: is the input, which is never replaced")
-    if given.out.suffix.lower() not in (".tif", ".tiff"):
-        raise InputError(f"{given.out}: --out must end in .tif or .tiff")
-    refuse_existing([given.out], given.overwrite)
-    with blame(f"{given.input}: "):
-        unit = output_unit(frames[0].unit, given.out_unit)
-    with atomically(given.out) as (draft,):
-        save_tiff(draft, [from_kelvin(frame.values, unit) for frame in frames], unit)
-    for note in dict.fromkeys(note for frame in frames for note in frame.assumptions):
-        print(f"{given.input}: {note}", file=sys.stderr)
-    rows, columns = frames[0].values.shape
-    print(f"{given.out}: {len(frames)} page(s) of {columns} x {rows} pixels in {SYMBOLS[unit]}")
-    return 0
+    given = parser.parse_intermixed_args(arguments)
+    request, outputs = options.request(given, metadata=not given.no_metadata), _outputs(given)
+
+    def convert(path: Path, counter: str) -> None:
+        out = outputs[path]
+        if out.exists() and path.exists() and out.samefile(path):
+            raise InputError(f"{out}: is the input, which is never replaced")
+        if given.skip_existing:
+            if out.is_file():
+                print(f"{counter}{path} is already converted")
+                return
+            remove_drafts([out])
+        with open_recording(path, request) as recording, blame(f"{path}: "):
+            refuse_existing([out], given.overwrite)
+            unit = output_unit(recording.first.unit, given.out_unit)
+            _write(recording, out, unit)
+        rows, columns = recording.first.values.shape
+        print(f"{counter}{out}: {len(recording)} page(s) of {columns} x {rows} pixels in {SYMBOLS[unit]}")
+
+    return for_each(list(outputs), convert)
+
+
+def _outputs(given: Namespace) -> dict[Path, Path]:
+    out, kind = given.out, FORMATS.get(given.out.suffix.lower())
+    if len(given.inputs) == 1 and not given.inputs[0].is_dir() and not out.is_dir():
+        if kind is None or kind != (given.format or kind):
+            endings = [ending for ending, name in FORMATS.items() if name == (given.format or name)]
+            raise InputError(f"{out}: --out must end in {' or '.join(endings)}")
+        return {given.inputs[0]: out}
+    if not out.is_dir() and (kind or out.exists()):
+        raise InputError(f"{out}: --out must be a folder, since there are several inputs")
+    if any(path.resolve() == out.resolve() for path in given.inputs):
+        raise InputError(f"{out}: --out must be another folder, or its results would pass for inputs")
+    inputs, ending = batch.list_inputs(given.inputs, given.recursive, out), f".{given.format or 'tif'}"
+    targets = batch.choose_targets(inputs, out, endings=[ending])
+    return {path: batch.with_ending(targets[path], ending) for path in inputs}
+
+
+def _write(recording: Recording, out: Path, unit: str) -> None:
+    notes, warnings = Notes(), Notes()
+    kind, shape = (
+        STACKS[FORMATS[out.suffix.lower()]],
+        stack_shape(len(recording), *recording.first.values.shape),
+    )
+    with atomically(out) as (draft,), closing(kind(draft, shape, unit)) as stack:
+        for frame in progress(recording, recording):
+            stack.write(from_kelvin(frame.values, unit), frame.metadata, frame.is_map)
+            notes.add(frame.assumptions)
+            warnings.add(frame.warnings)
+    for prefix, remarks in (("", notes), ("warning: ", warnings)):
+        for remark in remarks:
+            print(f"{prefix}{recording.name}: {remark}", file=sys.stderr)

@@ -12,7 +12,7 @@ from bpinn.errors import check_range
 from bpinn.evaluation.baselines import BASELINES
 from bpinn.evaluation.scoring import evaluate, format_scores
 from bpinn.files.units import INPUT_UNITS
-from bpinn.files.write import json_bytes, write_bytes
+from bpinn.files.writers.atomic import json_bytes, write_bytes
 from bpinn.inference.given import given_physics
 from bpinn.inference.model_file import load_model
 from bpinn.plugins import load_plugins

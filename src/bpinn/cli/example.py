@@ -2,12 +2,15 @@
 
 import shlex
 from argparse import ArgumentParser
+from contextlib import closing
 from pathlib import Path
 
 from bpinn.data.example import example_frame, example_scene
 from bpinn.errors import InputError, check_range
+from bpinn.files.metadata.tags import Metadata
 from bpinn.files.units import from_kelvin
-from bpinn.files.write import atomically, refuse_existing, save_tiff
+from bpinn.files.writers.atomic import atomically, refuse_existing
+from bpinn.files.writers.stacks import TiffStack
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:
@@ -29,7 +32,8 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     scene = example_scene()
     with atomically(*paths) as drafts:
         for draft, kelvin in zip(drafts, (example_frame(scene, given.seed), scene), strict=False):
-            save_tiff(draft, [from_kelvin(kelvin, "C")], "C")
+            with closing(TiffStack(draft, kelvin.shape, "C")) as stack:
+                stack.write(from_kelvin(kelvin, "C"), Metadata(), is_map=False)
     print(f"{given.out}: a synthetic circuit board, out of focus")
     print(f"Now run: bpinn restore {shlex.quote(str(given.out))}")
     return 0

@@ -12,7 +12,7 @@ COMMANDS = {
     "restore": "deblur or super-resolve thermal files, with error bars",
     "measure": "give the mean and the peak of spots and regions, with intervals",
     "example": "write a synthetic out-of-focus frame to try the other commands on",
-    "convert": "write a thermal file as a float TIFF",
+    "convert": "write thermal files as float TIFF or CSV",
     "evaluate": "score a model on a folder of sharp frames",
     "train": "train a model, or a sweep of them, from Hydra overrides",
     "resume": "continue an interrupted run or sweep",

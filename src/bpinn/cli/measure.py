@@ -6,13 +6,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bpinn.cli import options
-from bpinn.cli.batch import describe, for_each
+from bpinn.cli.batch import describe, for_each, progress
 from bpinn.cli.restoring import add_restoring, restorer_for
 from bpinn.errors import InputError, blame, check_range
 from bpinn.files.batch import list_inputs
-from bpinn.files.read import read_frames
-from bpinn.files.write import atomically, refuse_existing
+from bpinn.files.read import open_recording
+from bpinn.files.writers.atomic import atomically, refuse_existing
 from bpinn.inference.drawing import DEFAULT_DRAWS, check_can_draw
 from bpinn.measuring import table
 from bpinn.measuring.quantities import measure
@@ -25,7 +27,7 @@ MIN_DRAWS, DEFAULT_PLOT = 20, Path("measurements.png")
 def main(parser: ArgumentParser, arguments: list[str]) -> int:
     _add_flags(parser)
     given = parser.parse_intermixed_args(arguments)
-    job, inputs = _Job(given), list_inputs(given.inputs)
+    job, inputs = _Job(given), list(list_inputs(given.inputs, given.recursive))
     named = [path for path in (*given.out, given.plot) if path]
     for path in named:
         wanted = (".png",) if path is given.plot else (".csv", ".json")
@@ -109,7 +111,7 @@ class _Job:
         if repeated := next((name for name in names if names.count(name) > 1), None):
             raise InputError(f"two regions are called {repeated!r}")
         self._check_differences(names or [f"hot{number + 1}" for number in range(given.hottest)])
-        self.restorer = restorer_for(given)
+        self.request, self.restorer = options.request(given), restorer_for(given)
         check_can_draw(self.restorer.model)
         self.rows: list[table.Row] = []
         self.records: list[dict[str, Any]] = []
@@ -122,30 +124,28 @@ class _Job:
 
     def measure(self, path: Path, counter: str) -> None:
         given, regions, pages = self.given, self.regions, []
-        frames = read_frames(path, **options.reading(given))
-        with blame(f"{path}: "):
+        with open_recording(path, self.request) as recording, blame(f"{path}: "):
             for region in regions:  # before any work
-                region.pixels(*frames[0].values.shape)
-            record = self.restorer.record_for(frames, str(path))
-            for number, posterior in enumerate(self.restorer.posteriors(frames, record)):
-                signal = posterior.signal
-                regions = regions or hot_spots(signal.patched, given.hottest)
+                region.pixels(*recording.first.values.shape)
+            record = self.restorer.record_for(recording)
+            for posterior in progress(self.restorer.posteriors(recording, record), recording):
+                signal, frame = posterior.signal, posterior.signal.frame
+                regions = regions or hot_spots(
+                    np.where(signal.outside, np.nan, signal.patched), given.hottest
+                )
                 self._check_differences([region.name for region in regions])
-                alternatives = self.doubt.alternatives(signal.frame)
-                found = measure(posterior, regions, given.draws, (given.seed, number), alternatives)
+                alternatives = self.doubt.alternatives(frame)
+                found = measure(posterior, regions, given.draws, (given.seed, frame.number - 1), alternatives)
                 by_name = {measured.name: measured for measured in found}
                 found += [by_name[first] - by_name[second] for first, second in given.difference]
                 pages.append(
-                    [
-                        table.as_row(str(path), number + 1, m, record.unit, given.level, given.limit)
-                        for m in found
-                    ]
+                    [table.as_row(str(path), frame, m, record.unit, given.level, given.limit) for m in found]
                 )
-        self.records.append(record.finish({}))
+        self.records.append(record.finish())
         print(f"{counter}{path}")
         describe(path, self.records[-1])
-        for number, rows in enumerate(pages, 1):
-            title = [f"frame {number} of {len(pages)}"] if len(pages) > 1 else []
+        for rows in pages:
+            title = [f"frame {rows[0]['frame']} {rows[0]['time'] or ''}".strip()] if len(pages) > 1 else []
             print("", *title, *table.as_lines(rows, given.level, given.limit), sep="\n")
             self.rows += rows
         print(flush=True)

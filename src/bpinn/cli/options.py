@@ -1,31 +1,68 @@
 """Flags that several commands share."""
 
-from argparse import ArgumentParser, Namespace
-from typing import Any
+import re
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
+from bpinn.files.request import TIME_AXES, Request
 from bpinn.files.units import INPUT_UNITS, OUTPUT_UNITS
+from bpinn.files.writers.stacks import STACKS
 
 
 def add_reading(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("reading")
+    parser.add_argument("--recursive", action="store_true", help="enter the subfolders of a folder")
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    group = parser.add_argument_group("units")
     group.add_argument("--unit", choices=INPUT_UNITS, help="the input's unit, in place of the file's own")
+    group.add_argument("--gain", type=float, help="a value in --unit is gain x the stored number + offset")
+    group.add_argument("--offset", type=float, help="these two replace the file's own")
     group.add_argument(
         "--out-unit", choices=OUTPUT_UNITS, help="default: the input's, or C for cK and cameras"
     )
-    group.add_argument("--emissivity", type=float, help="replaces the setting in a FLIR file")
-    group.add_argument("--reflected", type=float, metavar="CELSIUS", help="reflected temperature, likewise")
-    group.add_argument("--distance", type=float, metavar="METRES", help="distance to the object, likewise")
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    group = parser.add_argument_group("layout")
+    group.add_argument(
+        "--frames", metavar="all|N|A-B", help="counted from 1; default: all, or a FLIR recording's first"
+    )
+    group.add_argument(
+        "--band", metavar="N|NAME|all", help="the thermal band, array or sheet, counted from 1"
+    )
+    group.add_argument("--frame-size", type=_pair, metavar="WIDTHxHEIGHT", help="of the frames in a log")
+    group.add_argument("--time-axis", choices=TIME_AXES, help="of an array with three axes")
+    group.add_argument("--trim-rows", type=_pair, metavar="TOP,BOTTOM", help="rows of telemetry to drop")
+    group = parser.add_argument_group("FLIR settings", "Each replaces the one in the file.")
+    group.add_argument("--emissivity", type=float)
+    group.add_argument("--reflected", type=float, metavar="CELSIUS", help="reflected temperature")
+    group.add_argument("--distance", type=float, metavar="METRES", help="distance to the object")
+    group.add_argument("--window-transmission", type=float, metavar="SHARE", help="1 for no window")
 
 
-def reading(options: Namespace) -> dict[str, Any]:
-    """The keyword arguments of `read_frames`."""
-    return {
-        "unit": options.unit,
-        "emissivity": options.emissivity,
-        "reflected_kelvin": None if options.reflected is None else options.reflected + 273.15,
-        "distance_m": options.distance,
-    }
+def add_writing(parser: ArgumentParser) -> None:
+    parser.add_argument("--format", choices=STACKS, help="of the images; default: tif")
+    parser.add_argument("--no-metadata", action="store_true", help="leave out position, time and camera tags")
+    parser.add_argument("--skip-existing", action="store_true", help="continue an interrupted batch")
+
+
+def request(given: Namespace, metadata: bool = True) -> Request:
+    return Request(
+        given.unit,
+        given.gain,
+        given.offset,
+        given.band,
+        given.frames,
+        given.frame_size,
+        given.time_axis,
+        given.trim_rows,
+        given.emissivity,
+        None if given.reflected is None else given.reflected + 273.15,
+        given.distance,
+        given.window_transmission,
+        metadata,
+    )
+
+
+def _pair(text: str) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"([0-9]{1,9}) ?[xX×,] ?([0-9]{1,9})", text)):
+        raise ArgumentTypeError(f"needs two whole numbers, as in 32x24 or 0,2, not {text!r}")
+    return int(match[1]), int(match[2])
 
 
 def add_plugins(parser: ArgumentParser) -> None:

@@ -7,7 +7,7 @@ from bpinn.errors import InputError, explain
 from bpinn.evaluation.comparison import as_csv, group_runs
 from bpinn.evaluation.report import render_report
 from bpinn.files.run_folder import RunFolder, find_runs
-from bpinn.files.write import atomically
+from bpinn.files.writers.atomic import atomically
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:

@@ -1,15 +1,17 @@
 """`bpinn restore`."""
 
 from argparse import ArgumentParser
+from collections.abc import Collection
 from pathlib import Path
 
 from bpinn.cli import options
-from bpinn.cli.batch import describe, for_each
+from bpinn.cli.batch import describe, for_each, progress
 from bpinn.cli.restoring import add_restoring, restorer_for
 from bpinn.errors import InputError
-from bpinn.files.batch import choose_stems, list_inputs
-from bpinn.files.read import read_frames
-from bpinn.inference.restorer import Extras
+from bpinn.files import batch
+from bpinn.files.read import open_recording
+from bpinn.files.writers.atomic import remove_drafts
+from bpinn.inference.outputs import Outputs, restore_recording
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:
@@ -18,20 +20,41 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
         "--draws", type=int, default=0, metavar="N", help="also write N scenes that could be true"
     )
     parser.add_argument("--page", action="store_true", help="also write a page to explore in a browser")
+    options.add_writing(parser)
     add_restoring(parser)
     given = parser.parse_intermixed_args(arguments)
-    restorer, extras = restorer_for(given), Extras(given.draws, given.page)
-    restorer.check(extras)
+    request = options.request(given, metadata=not given.no_metadata)
+    restorer, outputs = restorer_for(given), Outputs(given.draws, given.page, given.format or "tif")
+    outputs.check(restorer.model)
     if given.out.exists() and not given.out.is_dir():
         raise InputError(f"{given.out}: --out must be a folder")
-    inputs = list_inputs(given.inputs)
-    also_read = [Path(given.psf)] if given.psf else []
-    stems = dict(zip(inputs, choose_stems(inputs, given.out, also_read), strict=True))
+    inputs = batch.list_inputs(given.inputs, given.recursive, given.out)
+    targets = batch.choose_targets(inputs, given.out, [Path(given.psf)] if given.psf else [])
+    endings = outputs.endings(restorer.model)
 
     def restore(path: Path, counter: str) -> None:
-        frames, stem = read_frames(path, **options.reading(given)), stems[path]
-        record = restorer.restore(frames, str(path), given.out, stem, given.overwrite, extras).record
-        print(f"{counter}{path} -> {given.out / stem}_mean.tif" + f", {given.out / stem}.html" * given.page)
+        target, overwrite = targets[path], given.overwrite
+        if given.skip_existing:
+            done, is_ours = _state(path, target, endings.values())
+            if done:
+                print(f"{counter}{path} is already restored")
+                return
+            remove_drafts([batch.with_ending(target, ending) for ending in batch.ENDINGS])
+            overwrite |= is_ours
+        with open_recording(path, request) as recording:
+            record = restore_recording(restorer, recording, outputs, target, overwrite, watcher=progress)
+        shown = [f"{target}{endings[name]}" for name in ("mean", "page") if name in endings]
+        print(f"{counter}{path} -> {', '.join(shown)}")
         describe(path, record)
 
-    return for_each(inputs, restore)
+    return for_each(list(inputs), restore)
+
+
+def _state(path: Path, target: Path, endings: Collection[str]) -> tuple[bool, bool]:
+    """Whether all these results of `path` are there, and whether those that are there are its own."""
+    present = [batch.with_ending(target, ending).is_file() for ending in endings]
+    record = batch.read_record(batch.with_ending(target, batch.RECORD_ENDING))
+    if record is None:  # the mean is put in place first, and the record last
+        return False, present[0] and not present[-1]
+    is_ours = Path(str(record["input"])).name == path.name
+    return is_ours and all(present), is_ours

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bpinn.files.run_folder import RunFolder, flatten
-from bpinn.files.write import as_text
+from bpinn.files.writers.atomic import as_text
 
 # Settings that do not change a result, and so do not tell two groups apart.
 INCIDENTAL = ("seed", "logger.", "plugins", "baselines", "trainer.progress_bar", "trainer.checkpoint_every")

@@ -1,1 +1,1 @@
-"""Camera files in, images out. Nothing here imports torch."""
+"""Reading what cameras and their software save, and writing results. Nothing here imports torch."""

@@ -1,80 +1,140 @@
 """Which files a batch reads, and what its results are called."""
 
 import json
-from collections import Counter
-from collections.abc import Iterable
-from contextlib import suppress
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Any
 
 from bpinn.errors import InputError
-from bpinn.files.read import sniff
+from bpinn.files.formats import all_formats, format_of
+from bpinn.files.source import Rank, Source
+from bpinn.files.writers.stacks import STACKS
 
-RESULT_ENDINGS = ("_mean.tif", "_std.tif", "_lower.tif", "_upper.tif", ".png", ".json")
-DRAWS_ENDING, PAGE_ENDING = EXTRA_ENDINGS = "_draws.tif", ".html"
-# A folder's file is tried if its content is known or its name promises an image or a table.
-PROMISING_SUFFIXES = ".csv .tsv .txt .asc .dat .xlsx .jpg .jpeg .fff .tif .tiff .png .bmp .npy"
+PANEL_ENDING, PAGE_ENDING, RECORD_ENDING = ".png", ".html", ".json"
+IMAGE_NAMES = ("mean", "std", "lower", "upper", "draws")
+ENDINGS = (
+    *(f"_{name}.{kind}" for kind in STACKS for name in IMAGE_NAMES),
+    PANEL_ENDING,
+    PAGE_ENDING,
+    RECORD_ENDING,
+)
+#: Of a record that does not list its own.
+USUAL_ENDINGS = ("_mean.tif", "_std.tif", "_lower.tif", "_upper.tif", PANEL_ENDING, RECORD_ENDING)
+SIDECAR_SUFFIXES = (".ovr", ".msk")  # TIFFs that GDAL keeps beside a map
 
 
-def list_inputs(paths: Iterable[Path]) -> list[Path]:
-    """Expand folders to the frames in them. A file that is named twice is listed once."""
-    found: dict[Path, Path] = {}
+def list_inputs(paths: Iterable[Path], recursive: bool = False, out: Path | None = None) -> dict[Path, Path]:
+    """Each file once, with the subfolder in which it was found. The folder `out` is not entered."""
+    found: dict[Path, tuple[Path, Path]] = {}
     for path in paths:
-        for file in list_folder(path) if path.is_dir() else [path]:
-            found.setdefault(file.resolve(), file)
-    return list(found.values())
+        if not path.is_dir():
+            found.setdefault(path.resolve(), (path, Path()))
+            continue
+        files = list(_walk(path, out)) if recursive else _frames_in(path)
+        if not files:
+            advice = "; --recursive enters its subfolders" * (
+                not recursive and any(map(Path.is_dir, path.iterdir()))
+            )
+            raise InputError(f"{path}: holds no thermal images or tables{advice}")
+        for file in files:
+            found.setdefault(file.resolve(), (file, file.parent.relative_to(path)))
+    return dict(found.values())
 
 
 def list_folder(folder: Path) -> list[Path]:
-    """A folder's frames, without hidden files, subfolders and the results of an earlier batch."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
-    earlier = {path.name for record in folder.glob("*.json") for path in recorded_results(record)}
-    files = [
-        path
-        for path in sorted(folder.iterdir())
-        if path.is_file() and path.name not in earlier and _is_worth_trying(path)
-    ]
-    if not files:
+    if not (files := _frames_in(folder)):
         raise InputError(f"{folder}: holds no thermal images or tables")
     return files
 
 
-def result_paths(folder: Path, stem: str, extras: Iterable[str] = EXTRA_ENDINGS) -> list[Path]:
-    return [folder / f"{stem}{ending}" for ending in (*RESULT_ENDINGS, *extras)]
+def with_ending(target: Path, ending: str) -> Path:
+    """A `target` is a folder and a stem, to which each result adds its ending."""
+    return target.with_name(target.name + ending)
 
 
-def recorded_results(record: Path) -> list[Path]:
-    """The files that belong to the restoration with this record, if it is one."""
-    with suppress(OSError, ValueError, TypeError, AttributeError):
-        if "bpinn" in (content := json.loads(record.read_bytes())):
-            extras = [ending for ending in EXTRA_ENDINGS if ending in content.get("extras", ())]
-            return result_paths(record.parent, record.stem, extras)
-    return []
+def read_record(path: Path) -> dict[str, Any] | None:
+    """A restoration's record, if that is what the file is."""
+    with suppress(OSError, ValueError, RecursionError):
+        content = json.loads(path.read_bytes())
+        if isinstance(content, dict) and "bpinn" in content and "input" in content:
+            return content
+    return None
+
+
+def recorded_endings(record: dict[str, Any] | None) -> list[str]:
+    if record is None:
+        return []
+    listed = record.get("results")
+    return [ending for ending in ENDINGS if ending in (listed if isinstance(listed, list) else USUAL_ENDINGS)]
+
+
+def choose_targets(
+    inputs: dict[Path, Path], folder: Path, also_read: Iterable[Path] = (), endings: Sequence[str] = ENDINGS
+) -> dict[Path, Path]:
+    """For the inputs of `list_inputs`, whose subfolders the results mirror."""
+    groups, read, targets = defaultdict(list), [*inputs, *also_read], {}
+    for path, subfolder in inputs.items():
+        groups[folder / subfolder].append(path)
+    taken = set(map(_identity, read))
+    for place, paths in groups.items():
+        stems = _free_stems(paths, place, taken, endings)
+        targets |= {path: place / stem for path, stem in zip(paths, stems, strict=True)}
+    return targets
 
 
 def choose_stems(inputs: list[Path], folder: Path, also_read: Iterable[Path] = ()) -> list[str]:
     """Name each input's results so that they replace neither an input nor one another."""
+    return _free_stems(inputs, folder, set(map(_identity, (*inputs, *also_read))), ENDINGS)
 
-    def identity(path: Path) -> str:
-        return str(path.resolve()).casefold()  # some file systems ignore case
 
-    taken = {identity(path) for path in (*inputs, *also_read)}
-    uses = Counter(path.stem.casefold() for path in inputs)
-    stems = []
+def _free_stems(inputs: list[Path], folder: Path, taken: set[str], endings: Sequence[str]) -> list[str]:
+    uses, stems = Counter(path.stem.casefold() for path in inputs), []
     for path in inputs:
         longer = f"{path.stem}_{path.suffix[1:] or 'file'}"
         stem, attempt = path.stem if uses[path.stem.casefold()] == 1 else longer, 1
-        while taken & (results := set(map(identity, result_paths(folder, stem)))):
+        while taken & (results := {_identity(folder / f"{stem}{ending}") for ending in endings}):
             stem, attempt = longer if attempt == 1 else f"{longer}_{attempt}", attempt + 1
         taken |= results
         stems.append(stem)
     return stems
 
 
+def _identity(path: Path) -> str:
+    return str(path.resolve()).casefold()  # some file systems ignore case
+
+
+def _walk(folder: Path, out: Path | None) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise error
+
+    for place, subfolders, _ in os.walk(folder, onerror=refuse):
+        visible = (name for name in sorted(subfolders) if not name.startswith("."))
+        subfolders[:] = [name for name in visible if not out or Path(place, name).resolve() != out.resolve()]
+        yield from _frames_in(Path(place))
+
+
+def _frames_in(folder: Path) -> list[Path]:
+    """Without hidden files and the results of an earlier batch."""
+    records = folder.glob(f"*{RECORD_ENDING}")
+    earlier = {path.stem + ending for path in records for ending in recorded_endings(read_record(path))}
+    files = (path for path in sorted(folder.iterdir()) if path.is_file() and path.name not in earlier)
+    return list(filter(_is_worth_trying, files))
+
+
 def _is_worth_trying(path: Path) -> bool:
-    if path.name.startswith((".", "~$")):
+    """If its name promises an image or a table, or its content is known."""
+    suffix = path.suffix.lower()
+    if path.name.startswith((".", "~$")) or suffix in SIDECAR_SUFFIXES:
         return False
+    if any(suffix in kind.suffixes.split() for kind in all_formats()):
+        return True
     try:
-        return path.suffix.lower() in PROMISING_SUFFIXES.split() or sniff(path) != "text"
-    except OSError:
+        with ExitStack() as resources:
+            return format_of(Source(path, resources)).rank != Rank.LAST
+    except (OSError, InputError):
         return True  # so that it is reported as a failure

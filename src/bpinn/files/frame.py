@@ -1,25 +1,15 @@
-"""What the readers return."""
+"""One thermal image, as the rest of bpinn sees it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 
 import numpy as np
 
+from bpinn.files.metadata.tags import Metadata
 from bpinn.files.radiometry import Radiometry, SensorCurve
 
 #: The lowest and the highest value that a sensor can measure, where they are known.
 Limits = tuple[float | None, float | None]
-
-
-@dataclass(frozen=True)
-class Reading:
-    """Numbers as a file holds them, shaped (pages, rows, columns), with NaN for no data."""
-
-    values: np.ndarray
-    unit: str | None = None
-    notes: tuple[str, ...] = ()
-    curve: SensorCurve | None = None
-    limits: Limits = (None, None)
-    radiometry: Radiometry | None = None
 
 
 @dataclass(frozen=True)
@@ -33,6 +23,10 @@ class Frame:
         curve: The camera's own calibration, if the file holds one.
         limits: The range of its sensor, in the unit of `values`. A value at or beyond an end is a bound.
         radiometry: The settings that turned a FLIR file's counts into `values`.
+        warnings: Reasons to doubt the values.
+        number: Its place in the file, from 1.
+        is_map: Whether wide areas of missing pixels lie outside the scene, and so stay empty.
+        metadata: The tags that results carry on. Its insides are private.
     """
 
     values: np.ndarray
@@ -41,3 +35,12 @@ class Frame:
     curve: SensorCurve | None = None
     limits: Limits = (None, None)
     radiometry: Radiometry | None = None
+    warnings: tuple[str, ...] = ()
+    number: int = 1
+    is_map: bool = False
+    metadata: Metadata = field(default_factory=Metadata, repr=False)
+
+    @property
+    def time(self) -> datetime | None:
+        """When it was taken, if the file says."""
+        return self.metadata.time

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 from bpinn.errors import InputError
 
-MAX_PIXELS = 250_000_000
-MAX_FILE_BYTES = 2 * 2**30
+#: Of whatever is held in memory at once: a frame, or a whole file of a format that cannot stream.
+MAX_PIXELS, MAX_BYTES = 250_000_000, 2 * 2**30
 
 
 def check_pixels(shape: Iterable[int]) -> None:
@@ -19,5 +19,5 @@ def check_pixels(shape: Iterable[int]) -> None:
 
 
 def check_bytes(size: int) -> None:
-    if size > MAX_FILE_BYTES:
-        raise InputError(f"{size / 2**30:.1f} GiB is over the limit of {MAX_FILE_BYTES >> 30} GiB")
+    if size > MAX_BYTES:
+        raise InputError(f"{size / 2**30:.1f} GiB is over the limit of {MAX_BYTES >> 30} GiB")

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from bpinn.errors import InputError, explain
-from bpinn.files.write import json_bytes, write_bytes
+from bpinn.files.writers.atomic import json_bytes, write_bytes
 
 FORMAT_VERSION = 1
 

@@ -13,7 +13,7 @@ import torch
 
 from bpinn.errors import InputError, blame, explain
 from bpinn.files.limits import check_bytes
-from bpinn.files.write import write_bytes
+from bpinn.files.writers.atomic import write_bytes
 from bpinn.inference.model import Model
 from bpinn.networks.precision import default_device
 from bpinn.uncertainty.calibration import Calibration

@@ -4,6 +4,10 @@ const element = (id) => document.getElementById(id);
 const content = JSON.parse(element("content").textContent);
 const { rows, columns, scale } = content;
 const width = columns / scale, height = rows / scale;
+// The picture is drawn upright, so a place on the screen may be a transposed or mirrored one.
+const [transposed, ...directions] = content.upright, shownSize = transposed ? [height, width] : [width, height];
+const mirrored = (place) => place.map((value, axis) => (directions[1 - axis] < 0 ? shownSize[axis] - value : value));
+const swapped = ([x, y]) => (transposed ? [y, x] : [x, y]);
 const canvas = element("view"), planes = {}, pictures = {};
 const view = { zoom: 1, left: 0, top: 0 };
 let draws, box = null, drag = null;
@@ -48,7 +52,8 @@ function skewed(drawn) {
 }
 
 function measure(region) {
-  const where = indices(region, scale), drawn = { mean: [], peak: [] }, { mean, step } = planes;
+  const { mean, step } = planes, drawn = { mean: [], peak: [] };
+  const whole = indices(region, scale), where = whole.filter((index) => !Number.isNaN(mean[index]));
   for (const draw of draws) {
     let sum = 0, peak = -Infinity;
     for (const index of where) {
@@ -71,17 +76,20 @@ function measure(region) {
     const camera = known.length ? (name === "mean" ? average : largest)(known) : NaN;
     show(name, camera, centre, openBelow ? -Infinity : lower, hot ? Infinity : upper);
   }
+  const outside = (whole.length - where.length) / scale ** 2, filled = read.length - known.length - outside;
   element("box-place").textContent = `--box ${region.x},${region.y},${region.w},${region.h}`;
   element("box-note").textContent = [
     hot || cold ? "Some pixels are saturated, so this is only a bound." : "",
-    known.length < read.length ? `${read.length - known.length} pixel(s) are missing, and were filled in.` : "",
+    filled ? `${filled} pixel(s) are missing, and were filled in.` : "",
+    outside ? `${outside} pixel(s) lie in the no-data area, and were left out.` : "",
   ].join(" ");
 }
 
 function show(id, camera, restored, lower, upper) {
   const text = (value) => (Number.isNaN(value) ? "missing" : value.toFixed(upper - lower < 0.05 ? 3 : 2));
   let interval = `${text(lower)} to ${text(upper)}`;
-  if (upper === Infinity) interval = lower === -Infinity ? "unbounded" : `at least ${text(lower)}`;
+  if (!Number.isFinite(restored)) [restored, interval] = [NaN, "no data"];
+  else if (upper === Infinity) interval = lower === -Infinity ? "unbounded" : `at least ${text(lower)}`;
   else if (lower === -Infinity) interval = `at most ${text(upper)}`;
   [text(camera), text(restored), interval].forEach((cell, i) => (element(id).cells[i + 1].textContent = cell));
 }
@@ -115,7 +123,9 @@ function paint(target, values, across, low, high) {
 function recolour() {
   if (!element("fixed").checked) {
     const visible = boxBetween(placeAt(0, 0), placeAt(canvas.clientWidth, canvas.clientHeight));
-    const values = pick(planes.mean, indices(visible, scale)).sort(), cut = Math.floor(values.length / 2000);
+    const values = pick(planes.mean, indices(visible, scale)).filter(Number.isFinite).sort();
+    const cut = Math.floor(values.length / 2000);
+    if (!values.length) return redraw();
     element("low").value = values[cut].toFixed(2);
     element("high").value = values[values.length - 1 - cut].toFixed(2);
   }
@@ -135,19 +145,24 @@ function redraw() {
   for (const [picture, from, to] of [[pictures.before, 0, split], [pictures.after, split, across]]) {
     pen.save();
     pen.clip(new Path2D(`M${from} 0H${to}V${down}H${from}Z`));
-    pen.drawImage(picture, view.left, view.top, width * view.zoom, height * view.zoom);
+    const [origin, right, below] = [[0, 0], [1, 0], [0, 1]].map(onScreen);
+    pen.transform(...[right, below].flatMap(([x, y]) => [x - origin[0], y - origin[1]]), ...origin);
+    pen.drawImage(picture, 0, 0, width, height);
     pen.restore();
   }
   pen.fillStyle = "white";
   pen.fillRect(split - 0.5, 0, 1, down);
   if (!box) return;
   Object.assign(pen, { strokeStyle: "#5ae6ff", lineWidth: 2 });
-  pen.strokeRect(view.left + box.x * view.zoom, view.top + box.y * view.zoom, box.w * view.zoom, box.h * view.zoom);
+  const [[left, top], [right, bottom]] = [[box.x, box.y], [box.x + box.w, box.y + box.h]].map(onScreen);
+  pen.strokeRect(left, top, right - left, bottom - top);
 }
 
 // The pointer and the controls.
 
-const placeAt = (x, y) => [(x - view.left) / view.zoom, (y - view.top) / view.zoom];
+const shownAt = (x, y) => [(x - view.left) / view.zoom, (y - view.top) / view.zoom];
+const placeAt = (x, y) => swapped(mirrored(shownAt(x, y)));
+const onScreen = (place) => mirrored(swapped(place)).map((value, axis) => value * view.zoom + [view.left, view.top][axis]);
 
 function boxBetween(first, second) {
   const [[x, right], [y, bottom]] = [width, height].map((size, axis) =>
@@ -163,21 +178,21 @@ function moved() {
 }
 
 function zoomBy(factor, x = canvas.clientWidth / 2, y = canvas.clientHeight / 2) {
-  const [across, down] = placeAt(x, y), zoom = Math.min(Math.max(view.zoom * factor, 0.05), 200);
+  const [across, down] = shownAt(x, y), zoom = Math.min(Math.max(view.zoom * factor, 0.05), 200);
   Object.assign(view, { zoom, left: x - across * zoom, top: y - down * zoom });
   moved();
 }
 
 function fit() {
-  const zoom = Math.min(canvas.clientWidth / width, canvas.clientHeight / height);
-  Object.assign(view, { zoom, left: (canvas.clientWidth - width * zoom) / 2, top: (canvas.clientHeight - height * zoom) / 2 });
+  const [across, down] = shownSize, zoom = Math.min(canvas.clientWidth / across, canvas.clientHeight / down);
+  Object.assign(view, { zoom, left: (canvas.clientWidth - across * zoom) / 2, top: (canvas.clientHeight - down * zoom) / 2 });
   recolour();
 }
 
 function listen() {
   canvas.onpointerdown = (event) => {
     canvas.setPointerCapture(event.pointerId);
-    drag = { start: placeAt(event.offsetX, event.offsetY), moving: event.shiftKey || event.button !== 0 };
+    drag = { start: shownAt(event.offsetX, event.offsetY), moving: event.shiftKey || event.button !== 0 };
     canvas.onpointermove(event);
   };
   canvas.onpointermove = (event) => {
@@ -187,7 +202,7 @@ function listen() {
       Object.assign(view, { left: event.offsetX - drag.start[0] * view.zoom, top: event.offsetY - drag.start[1] * view.zoom });
       moved();
     } else if (drag) {
-      box = boxBetween(drag.start, place);
+      box = boxBetween(swapped(mirrored(drag.start)), place);
       redraw();
     }
   };

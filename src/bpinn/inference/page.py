@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from bpinn.errors import InputError
-from bpinn.files.panel import HEAT
+from bpinn.files.metadata.tags import UPRIGHT
 from bpinn.files.units import SYMBOLS
+from bpinn.files.writers.panel import HEAT
 from bpinn.uncertainty.calibration import Calibration
 
 MAX_PIXELS = 3_000_000  # at about 36 bytes each
@@ -26,6 +27,7 @@ def render_page(
     images: dict[str, np.ndarray],
     record: dict[str, Any],
     regions: dict[str, Calibration],
+    orientation: int,
 ) -> bytes:
     """`images` are those of a Restoration of one frame, and its "observation" with NaN where missing."""
     import jinja2
@@ -33,9 +35,9 @@ def render_page(
     observation, mean, draws = images["observation"], images["mean"], images["draws"]
     level = record["interval"]["level"]
     # A power of two, so that the low bits of each stored value are zero.
-    resolution = 2.0 ** math.floor(math.log2(max(float(np.median(draws[:8].std(0))), 1e-6) / 64))
+    resolution = 2.0 ** math.floor(math.log2(max(float(np.nanmedian(draws[:8].std(0))), 1e-6) / 64))
     stored = (mean / resolution).round() * resolution
-    errors = draws - stored
+    errors = np.nan_to_num(draws - stored, copy=False)
     step = _shortened(
         np.maximum(np.sqrt(np.einsum("nij,nij->ij", errors, errors) / len(draws)), 1e-9) / STEPS_PER_STD
     )
@@ -54,6 +56,7 @@ def render_page(
         "level": level,
         "multipliers": {kind: calibration.multiplier(level) for kind, calibration in regions.items()},
         "colours": HEAT,
+        "upright": UPRIGHT[orientation],
         # Byte by byte, so that the bytes which hardly change lie together and compress well.
         "planes": {
             name: _packed(plane.astype("<f4").reshape(-1, 1).view(np.uint8).T)
@@ -71,7 +74,7 @@ def render_page(
 def _shortened(image: np.ndarray) -> np.ndarray:
     """Rounded to 8 significant bits, which is a fifth of a percent."""
     bits = np.ascontiguousarray(image, np.float32).view(np.uint32)
-    return np.asarray(((bits + 0x8000) & 0xFFFF0000).view(np.float32))
+    return np.asarray(((bits + np.uint32(0x8000) * np.isfinite(image)) & 0xFFFF0000).view(np.float32))
 
 
 def _packed(array: np.ndarray) -> str:

@@ -75,7 +75,7 @@ class Posterior:
         images = {"mean": self.mean()}
         if self.model.calibration:
             images |= self.interval(level)._asdict() | self.spreads()
-        return {name: image[0, 0].numpy() for name, image in images.items()}
+        return {name: self._within_scene(image) for name, image in images.items()}
 
     def draws(self, seed: tuple[int, ...]) -> Iterator[np.ndarray]:
         """Endless scenes that each could be the truth. Where it is saturated, they stop at the limit."""
@@ -94,12 +94,17 @@ class Posterior:
                 unlit = self._unlit(own, end)
                 draw = unlit.where(zone & (end.sign * (unlit - draw) > 0), draw)
                 draw[core | (zone & (end.sign * draw > end.sign * end.limit))] = end.limit
-            yield self.signal.response.kelvin(draw)[0, 0].numpy()
+            yield self._within_scene(self.signal.response.kelvin(draw))
 
     def enlarged(self, observed: np.ndarray) -> Tensor:
         """An image on the observed grid, repeated onto that of the result."""
         image = torch.from_numpy(observed)[None, None]
         return functional.interpolate(image.float(), self.prediction.mean.shape[-2:]).to(image.dtype)
+
+    def _within_scene(self, image: Tensor) -> np.ndarray:
+        if self.signal.outside.any():
+            image = image.masked_fill(self.enlarged(self.signal.outside), torch.nan)
+        return image[0, 0].numpy()
 
     def _unlit(self, signal: Tensor, saturation: Saturation) -> Tensor:
         """With all the light taken out that can have spilled there. The truth lies no further."""

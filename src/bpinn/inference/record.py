@@ -1,9 +1,11 @@
 """The record of a restoration, which `<stem>.json` holds."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
+from bpinn.files.notes import Notes
 from bpinn.inference import cautions
 from bpinn.inference.evidence import Evidence, Inference
 from bpinn.inference.signal import response_for
@@ -19,7 +21,9 @@ class Record:
     def __init__(self, name: str, unit: str, evidence: Evidence, level: float) -> None:
         self.name, self.unit, self.evidence, self.level = name, unit, evidence, level
         self.header: dict[str, Any] = {}
-        self.assumptions: list[str] = []
+        self.assumptions, self.doubts = Notes(), Notes()
+        self.frames: list[dict[str, Any]] = []
+        self.spreads: dict[str, list[float]] = defaultdict(list)
         self.warnings: cautions.Warnings = {}
         self.defects: np.ndarray | bool = False
         self.saturated = 0
@@ -27,29 +31,40 @@ class Record:
     def add(self, inference: Inference) -> None:
         signal, findings = inference.signal, inference.findings
         self.header = self.header or self._header(inference)
-        self.assumptions += signal.frame.assumptions
+        frame = signal.frame
+        self.assumptions.add(frame.assumptions)
+        self.doubts.add(frame.warnings)
+        self.frames.append({"number": frame.number, "time": frame.time and frame.time.isoformat()})
+        if signal.outside.any():
+            self.assumptions.add([f"{signal.outside.sum()} pixel(s) of the no-data area stay empty"])
         if findings and findings.is_striped and not inference.model.task.is_one_camera:
-            self.assumptions.append("stripes were removed")
+            self.assumptions.add(["stripes were removed"])
         for kind, warning in (inference.warnings | cautions.of_signal(signal, self.unit)).items():
             self.warnings.setdefault(kind, warning)
         self.defects = self.defects | signal.defects
         self.saturated += sum(int(saturation.pixels.sum()) for saturation in signal.saturations)
 
-    def finish(self, images: dict[str, np.ndarray]) -> dict[str, Any]:
-        defects, assumptions = np.argwhere(self.defects), list(dict.fromkeys(self.assumptions))
+    def add_images(self, images: dict[str, np.ndarray]) -> None:
+        for key in ("weight_std", "measurement_std") if "std" in images else ():
+            finite = np.isfinite(images[key])
+            mean = float(images[key].mean(where=finite)) if finite.any() else np.inf
+            self.spreads[key.removesuffix("_std")].append(mean)
+
+    def finish(self) -> dict[str, Any]:
+        defects, assumptions = np.argwhere(self.defects), list(self.assumptions)
         if len(defects):
             places = "; ".join(f"row {row}, column {column}" for row, column in defects[:NAMED_DEFECTS])
             assumptions.append(
                 f"{len(defects)} dead, stuck or blinking pixel(s) were treated as missing "
                 f"({places}{'; ...' * (len(defects) > NAMED_DEFECTS)}); --keep-defects keeps them"
             )
-        parts = {key.removesuffix("_std"): image for key, image in images.items() if key.endswith("_std")}
         return self.header | {
             "assumptions": assumptions,
-            "warnings": list(self.warnings.values()),
+            "warnings": [*self.doubts, *self.warnings.values()],
             "defects": {"count": len(defects), "pixels": defects[:LISTED_DEFECTS].tolist()},
             "saturated_pixels": self.saturated,
-            "mean_std": {key: float(image.mean(where=np.isfinite(image))) for key, image in parts.items()},
+            "mean_std": {key: float(np.mean(means)) for key, means in self.spreads.items()},
+            "frames": self.frames,
         }
 
     def _header(self, inference: Inference) -> dict[str, Any]:

@@ -1,17 +1,22 @@
 """Restore a file or an array."""
 
 import os
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from bpinn.errors import InputError
 from bpinn.files.batch import choose_stems
-from bpinn.files.read import frames_of_array, read_frames
+from bpinn.files.read import array_recording, open_recording
+from bpinn.files.recording import Recording
+from bpinn.files.request import Request
 from bpinn.inference.given import PathLike, given_physics
 from bpinn.inference.intervals import DEFAULT_LEVEL
 from bpinn.inference.model import DEFAULT_SAMPLES, Model
-from bpinn.inference.restorer import Extras, Restorer
+from bpinn.inference.outputs import Outputs, restore_recording
+from bpinn.inference.restorer import Restorer
 from bpinn.inference.results import Restoration
 
 
@@ -36,6 +41,16 @@ def restore(
     keep_defects: bool = False,
     draws: int = 0,
     page: bool = False,
+    format: str = "tif",
+    metadata: bool = True,
+    window_transmission: float | None = None,
+    gain: float | None = None,
+    offset: float | None = None,
+    band: int | str | None = None,
+    frames: int | str | None = None,
+    frame_size: tuple[int, int] | None = None,
+    time_axis: str | None = None,
+    trim_rows: tuple[int, int] | None = None,
 ) -> Restoration:
     """Deblur or super-resolve a thermal frame, with error bars. Bad input raises `InputError`.
 
@@ -56,17 +71,38 @@ def restore(
         keep_defects: Take every pixel for a measurement, even one that looks dead.
         draws: How many scenes to draw from the posterior, with `seed`.
         page: Also write a page to explore in a browser. This needs `out`.
+        format: Of the images in `out`: "tif" or "csv".
+        metadata: Whether TIFF files keep the source's position, time and camera tags.
+        window_transmission: This and the rest are those of `read_frames`.
     """
     given = given_physics(scale, psf_sigma, psf, noise)
-    job = Restorer(model, given, level, samples, seed, out_unit, keep_defects)
-    folder, extras = None if out is None else Path(out), Extras(draws, page)
-    job.check(extras)
-    if page and folder is None:
+    restorer = Restorer(model, given, level, samples, seed, out_unit, keep_defects)
+    outputs = Outputs(draws, page, format)
+    outputs.check(restorer.model)
+    if page and out is None:
         raise InputError("page needs out, the folder in which to write it")
-    if not isinstance(source, str | os.PathLike):
-        return job.restore(frames_of_array(source, unit), "array", folder, "array", overwrite, extras)
-    frames = read_frames(
-        source, unit=unit, emissivity=emissivity, reflected_kelvin=reflected_kelvin, distance_m=distance_m
+    request = Request(
+        unit,
+        gain,
+        offset,
+        band,
+        frames,
+        frame_size,
+        time_axis,
+        trim_rows,
+        emissivity,
+        reflected_kelvin,
+        distance_m,
+        window_transmission,
+        metadata,
     )
-    stem = choose_stems([Path(source)], folder or Path())[0]
-    return job.restore(frames, str(source), folder, stem, overwrite, extras)
+    if isinstance(source, str | os.PathLike):
+        opening: AbstractContextManager[Recording] = open_recording(Path(source), request)
+        stem = choose_stems([Path(source)], Path(out or ""))[0]
+    else:
+        opening, stem = nullcontext(array_recording(source, request)), "array"
+    images: dict[str, np.ndarray] = {}
+    with opening as recording:
+        target = None if out is None else Path(out) / stem
+        record = restore_recording(restorer, recording, outputs, target, overwrite, kept=images)
+    return Restoration(record["unit"], record, **images)

@@ -1,13 +1,9 @@
-"""The result of a restoration, and the files that hold it."""
+"""The result of a restoration."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-from bpinn.files.batch import recorded_results, result_paths
-from bpinn.files.write import atomically, json_bytes, save_tiff
 
 
 @dataclass(frozen=True)
@@ -34,20 +30,3 @@ class Restoration:
     weight_std: np.ndarray | None = None
     measurement_std: np.ndarray | None = None
     draws: np.ndarray | None = None
-
-
-def save_results(result: Restoration, pictures: dict[str, bytes], folder: Path, stem: str) -> None:
-    """`pictures` are files' contents, by the endings of their names."""
-    images = {f"_{name}.tif": getattr(result, name) for name in ("mean", "std", "lower", "upper", "draws")}
-    contents = {end: image for end, image in images.items() if image is not None} | pictures
-    contents[".json"] = json_bytes(result.record)
-    files = {folder / f"{stem}{ending}": content for ending, content in contents.items()}
-    earlier = {*result_paths(folder, stem, extras=()), *recorded_results(folder / f"{stem}.json")}
-    with atomically(*files) as drafts:
-        for draft, content in zip(drafts, files.values(), strict=True):
-            if isinstance(content, bytes):
-                draft.write_bytes(content)
-            else:
-                save_tiff(draft, [content], result.unit)
-    for path in earlier - files.keys():  # an earlier restoration's intervals or draws do not fit this mean
-        path.unlink(missing_ok=True)

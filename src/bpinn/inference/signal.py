@@ -12,7 +12,7 @@ from bpinn.files.frame import Frame
 from bpinn.inference.model import Model
 from bpinn.physics import Identity, Planck, Response
 from bpinn.physics.defects import Spikes, dead_lines, find_spikes
-from bpinn.physics.gaps import fill_gaps
+from bpinn.physics.gaps import fill_gaps, wide_gaps
 from bpinn.physics.responses import SECOND_RADIATION_CONSTANT
 from bpinn.physics.saturation import Saturation, plateau
 
@@ -61,6 +61,11 @@ class Signal:
     @cached_property
     def missing(self) -> np.ndarray:
         return np.asarray(np.isnan(self.raw) | self.defects)
+
+    @cached_property
+    def outside(self) -> np.ndarray:
+        """A map's no-data area, of which no result says anything."""
+        return wide_gaps(np.isnan(self.raw)) if self.frame.is_map else np.zeros(self.raw.shape, bool)
 
     @cached_property
     def saturations(self) -> list[Saturation]:

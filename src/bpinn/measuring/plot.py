@@ -1,6 +1,7 @@
 """Measurements over time."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from io import BytesIO
 
 import numpy as np
@@ -10,10 +11,13 @@ from matplotlib.ticker import MaxNLocator
 from bpinn.files.units import SYMBOLS
 from bpinn.measuring.table import Row
 
+TIME_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
+
 
 def plot_over_time(rows: Sequence[Row], level: float) -> bytes:
     """A PNG of each region's maximum and mean. Differences, and each unit, get charts of their own."""
-    frames = {key: index for index, key in enumerate(dict.fromkeys((r["file"], r["frame"]) for r in rows), 1)}
+    frames, axis_name = _places(rows)
+    rows = sorted(rows, key=lambda row: frames[row["file"], row["frame"]])
     groups: dict[str, dict[str, list[Row]]] = {}
     for row in rows:
         title = f"{'difference ' * (row['place'] == 'difference')}({SYMBOLS[row['unit']]})"
@@ -34,8 +38,8 @@ def plot_over_time(rows: Sequence[Row], level: float) -> bytes:
                 axes.fill_between(times, lower, upper, bounded, color=colour, alpha=0.25, linewidth=0)
                 for marker, is_open in (("^", np.isinf(upper)), ("v", np.isinf(lower))):
                     axes.plot(np.array(times)[is_open], value[is_open], marker, color=colour)
-            axes.set(xlabel="frame", ylabel=f"{name} {title}")
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+            axes.set(xlabel=axis_name, ylabel=f"{name} {title}")
+            axes.xaxis.set_major_locator(MaxNLocator(integer=axis_name == "frame"))
             axes.grid(alpha=0.25)
         legend = charts[-1].legend(
             lines, list(regions), loc="upper left", bbox_to_anchor=(1, 1), frameon=False
@@ -48,3 +52,19 @@ def plot_over_time(rows: Sequence[Row], level: float) -> bytes:
     content = BytesIO()
     figure.savefig(content, format="png", dpi=110)
     return content.getvalue()
+
+
+def _places(rows: Sequence[Row]) -> tuple[dict[tuple[str, int], float], str]:
+    """Where each frame lies on the axis, and the axis's name: by time if each has one of its own."""
+    times = {(row["file"], row["frame"]): row["time"] for row in rows}
+    if None in times.values() or len(set(times.values())) < len(times):
+        in_one_file = len({file for file, _ in times}) == 1
+        return {key: key[1] if in_one_file else index for index, key in enumerate(times, 1)}, "frame"
+    moments = {key: datetime.fromisoformat(time) for key, time in times.items()}
+    if len({moment.tzinfo is None for moment in moments.values()}) > 1:  # so compare the clocks' faces
+        moments = {key: moment.replace(tzinfo=None) for key, moment in moments.items()}
+    start = min(moments.values())
+    span = (max(moments.values()) - start).total_seconds()
+    name, length = next((name, length) for name, length in TIME_UNITS if span >= 3 * length or length == 1)
+    places = {key: (moment - start).total_seconds() / length for key, moment in moments.items()}
+    return places, f"{name} since {start:%Y-%m-%d %H:%M:%S}"

@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from bpinn.errors import InputError
 from bpinn.files.radiometry import Radiometry
 from bpinn.inference.posterior import Posterior
 from bpinn.measuring import settings_doubt
@@ -93,7 +94,10 @@ def measure(
 ) -> list[Measured]:
     """The draws pass one at a time, so their number costs no memory."""
     mean = posterior.mean()[0, 0].numpy()
-    marks = [region.pixels(*posterior.signal.raw.shape) for region in regions]
+    marks = [region.pixels(*posterior.signal.raw.shape) & ~posterior.signal.outside for region in regions]
+    for region, inside in zip(regions, marks, strict=True):
+        if not inside.any():
+            raise InputError(f"region {region.name!r} lies wholly in the map's no-data area")
     indices = [np.flatnonzero(posterior.enlarged(inside).numpy()) for inside in marks]
     drawn = np.array(
         [
@@ -118,6 +122,8 @@ def _measured(
     alternatives: list[Radiometry],
 ) -> Measured:
     signal, notes = posterior.signal, []
+    if outside := int(signal.outside[region.pixels(*inside.shape)].sum()):
+        notes.append(f"{outside} pixel(s) lie in the no-data area, and were left out")
     if missing := int(signal.missing[inside].sum()):
         notes.append(f"{missing} of its {inside.sum()} pixel(s) are missing, and were filled in")
     # For each end of the range, the statistics that saturation leaves unbounded there.

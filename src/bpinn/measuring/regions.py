@@ -29,8 +29,7 @@ class Region:
         """From `NAME=...`, or from the part after the sign alone."""
         if shape == "mask":
             name, _, rest = ("", "", text) if Path(text).is_file() or "=" not in text else text.partition("=")
-            with blame(f"{rest}: "):
-                values = read_numbers(Path(rest)).values[0]
+            values = read_numbers(Path(rest))
             return Region(name or default_name, shape, image=np.nan_to_num(values) != 0, file=Path(rest))
         name, _, rest = text.rpartition("=")
         try:
@@ -80,8 +79,8 @@ class Region:
 
 
 def hot_spots(frame: np.ndarray, count: int) -> list[Region]:
-    """Boxes round the hottest spots of a frame without gaps."""
-    regions = []
+    """Boxes round the hottest spots of a frame, in which NaN is not part of the scene."""
+    regions, frame = [], np.where(np.isnan(frame), np.nanmin(frame), frame)
     for number, peak in enumerate(hottest_pixels(frame, count), 1):
         top, left = start = np.maximum(np.subtract(peak, HOT_SPOT_REACH), 0)
         height, width = np.minimum(np.add(peak, HOT_SPOT_REACH + 1), frame.shape) - start

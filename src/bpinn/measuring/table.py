@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from bpinn.files.frame import Frame
 from bpinn.files.units import SYMBOLS, from_kelvin, to_kelvin
-from bpinn.files.write import as_text, json_bytes
+from bpinn.files.writers.atomic import as_text, json_bytes
 from bpinn.measuring.quantities import STATISTICS, Measured
 from bpinn.version import __version__
 
@@ -17,13 +18,14 @@ FORMAT_VERSION = 1
 Row = dict[str, Any]
 
 
-def as_row(file: str, frame: int, measured: Measured, unit: str, level: float, limit: float | None) -> Row:
+def as_row(file: str, frame: Frame, measured: Measured, unit: str, level: float, limit: float | None) -> Row:
     """`limit` is in `unit`, and is a difference for a row that is one."""
 
     def shown(kelvin: float) -> float:
         return float(from_kelvin(np.array(kelvin), unit, measured.is_difference))
 
-    row: Row = {"file": file, "frame": frame, "region": measured.name, "place": measured.place, "unit": unit}
+    row: Row = {"file": file, "frame": frame.number, "time": frame.time and frame.time.isoformat()}
+    row |= {"region": measured.name, "place": measured.place, "unit": unit}
     for name, quantity in measured.quantities.items():
         lower, upper = quantity.interval(level)
         values = {"_camera": quantity.camera, "": quantity.restored, "_lower": lower, "_upper": upper}

@@ -11,7 +11,7 @@ from lightning.pytorch.plugins import CheckpointIO
 
 from bpinn.errors import InputError
 from bpinn.files.run_folder import RunFolder
-from bpinn.files.write import write_bytes
+from bpinn.files.writers.atomic import write_bytes
 from bpinn.training.interrupts import StopRequests
 from bpinn.training.module import BPINN, CHECKPOINT_VERSION
 

@@ -14,9 +14,9 @@ from filelock import FileLock, Timeout
 from bpinn.errors import InputError, explain
 from bpinn.evaluation.plots import reliability_diagram
 from bpinn.evaluation.scoring import Evaluation, format_scores
-from bpinn.files.panel import draw_panel
 from bpinn.files.run_folder import RunFolder, flatten
-from bpinn.files.write import PARTIAL_SUFFIX, json_bytes, write_bytes
+from bpinn.files.writers.atomic import PARTIAL_SUFFIX, json_bytes, write_bytes
+from bpinn.files.writers.panel import draw_panel
 from bpinn.inference.intervals import DEFAULT_LEVEL
 from bpinn.inference.model_file import FILE_NAME, save_model
 from bpinn.training.experiment import Experiment

@@ -1,13 +1,11 @@
 """Atomic output: a file appears whole or not at all."""
 
+import glob
 import json
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-
-import numpy as np
-import tifffile
 
 from bpinn.errors import InputError
 
@@ -35,6 +33,13 @@ def atomically(*paths: Path) -> Iterator[list[Path]]:
                 draft.unlink()
 
 
+def remove_drafts(paths: Sequence[Path]) -> None:
+    """Those that a killed process left behind."""
+    for path in paths:
+        for draft in path.parent.glob(f".{glob.escape(path.name[-200:])}.*{PARTIAL_SUFFIX}"):
+            draft.unlink(missing_ok=True)
+
+
 def refuse_existing(paths: Sequence[Path], overwrite: bool) -> None:
     for path in paths:
         if path.is_dir():
@@ -52,12 +57,6 @@ def json_bytes(content: object) -> bytes:
     """Strict JSON, in which a number that is not finite is null."""
     plain = json.loads(json.dumps(content), parse_constant=lambda _: None)
     return json.dumps(plain, indent=2).encode() + b"\n"
-
-
-def save_tiff(draft: Path, pages: Sequence[np.ndarray] | np.ndarray, unit: str) -> None:
-    """Write float32 pages, labelled with their unit so that they read back without a guess."""
-    stack = np.asarray(pages[0] if len(pages) == 1 else pages, np.float32)
-    tifffile.imwrite(draft, stack, photometric="minisblack", metadata={"unit": unit})
 
 
 def as_text(cell: str) -> str:

@@ -15,9 +15,11 @@ NUMBER = re.compile(
 )
 # Besides the usual words for no data, "<-20" and ">150" mark values outside the camera's range.
 NO_DATA = re.compile(r"[+-]?(nan|inf\w*)|#?n/?a|#[\w/]+[!?]|null|none|-+|\?+|\*+|[<>].*\d.*", re.IGNORECASE)
+DATE_OR_TIME = re.compile(r"\[?(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?:\d\d)[-+:.,\d TZAPM]*\]?")
 DECLARED_UNIT = re.compile(
     r"(?<![\d ]) ?(?:°|\bdeg(?:rees?)?[ ._]?) ?([CFK])\b|[\[(]([CFK])[\])]"
     r"|(?:units?|einheit|unité|unidad|\bin)[\s:=]+([CFK])\b(?!:)"
+    r"|temp[a-z]*_(?:deg_?)?([CFK])\b"
     r"|(?<![\\/])\b(?:(C)elsius|(F)ahrenheit|(K)elvin)\b(?![\\/])",
     re.IGNORECASE,
 )
@@ -70,6 +72,8 @@ def parse_row(line: int, cells: list[str]) -> Row:
 def unit_in_titles(titles: Iterable[str]) -> str | None:
     """The unit that the lines around a table declare, as in "All temperatures in °F"."""
     text = "\n".join(titles)
+    if re.search(r"\bunit: counts\b", text):  # as bpinn writes it
+        return "counts"
     declared = {"".join(letters).upper() for letters in DECLARED_UNIT.findall(text)}
     if not declared and re.search(r"\d ?°F", text) and "°C" not in text:
         return "F"  # settings in °F are the only sign of that unit; °C and K show in the values

@@ -8,6 +8,7 @@ from io import BytesIO
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from bpinn.files.metadata.tags import UPRIGHT
 from bpinn.files.units import SYMBOLS, from_kelvin
 
 # Both run from dark to light, so that they survive greyscale printing and colour blindness.
@@ -21,11 +22,14 @@ Box = tuple[float, float, float, float]  # left, top, right and bottom, as share
 Colours = tuple[tuple[int, int, int], ...]
 
 
-def draw_panel(images: Mapping[str, np.ndarray], unit: str) -> bytes:
+def draw_panel(images: Mapping[str, np.ndarray], unit: str, orientation: int = 1) -> bytes:
     """Return a PNG of images in kelvin, shown in `unit`, above an enlarged detail of each.
 
-    In each row, the image called "std" has a colour scale of its own and the others share one.
+    In each row, the image called "std" has a colour scale of its own and the others share one. The
+    images are drawn upright, by EXIF's code for their `orientation`.
     """
+    is_transposed, down, across = UPRIGHT[orientation]
+    images = {name: (image.T if is_transposed else image)[::down, ::across] for name, image in images.items()}
     shape = images["estimate"].shape
     zoom = math.ceil(SMALLEST / max(shape)) if max(shape) <= LARGEST else LARGEST / max(shape)
     height, width = (max(round(size * zoom), 1) for size in shape)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from bpinn.errors import InputError
-from bpinn.files.cells import is_number
+from bpinn.files.tables.cells import is_number
 
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,11 +20,14 @@ LEGACY_ENCODINGS = ("cp1252", "gb18030", "shift_jis", "cp949", "big5", "cp850", 
 SEPARATORS = ("\t", ";", ",", "|", " ")  # the first wins a tie
 
 
-def read_rows(content: bytes) -> Iterator[list[str]]:
-    text = _decode(content)
+def read_lines(content: bytes) -> list[str]:
+    text = decode(content)
     if re.search(r"[\x00-\x08]", text):
         raise InputError("is not a thermal image or a table in a format that bpinn reads")
-    lines = re.split(r"\r*\n|\r", tidy(text))
+    return re.split(r"\r*\n|\r", tidy(text))
+
+
+def split_cells(lines: list[str]) -> Iterator[list[str]]:
     filled = [line for line in lines if line.strip()]
     sample = [line[:2000] for line in filled[:: max(len(filled) // 20, 1)]]
     return _split(lines, max(SEPARATORS, key=lambda separator: _evidence(sample, separator)))
@@ -39,7 +42,7 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFKC", text)
 
 
-def _decode(content: bytes) -> str:
+def decode(content: bytes) -> str:
     encoding = next((name for mark, name in BYTE_ORDER_MARKS if content.startswith(mark)), None)
     start = content[:2000]
     if encoding is None and start.count(0) > len(start) / 3:

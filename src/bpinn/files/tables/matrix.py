@@ -2,21 +2,39 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 import numpy as np
 
 from bpinn.errors import InputError
-from bpinn.files.cells import Row, only_unit, parse_row, unit_in_titles
-from bpinn.files.frame import Reading
 from bpinn.files.limits import check_pixels
+from bpinn.files.tables.cells import DATE_OR_TIME, Row, only_unit, parse_row, unit_in_titles
 
 MAX_SIZE_LINE_CELLS = 4  # as in "640,480"
 MIN_PAGE_ROWS = 8
+MIN_LONE_ROW = 64  # cells in a single row that may be a frame
 
 
-def read_matrix(table: Iterable[list[str]], unit_given: bool) -> Reading:
-    """Read one frame, or several of the same size, from rows of cells."""
+@dataclass
+class Table:
+    """Matrices of one size, which need not be images.
+
+    Attributes:
+        values: Shaped (matrices, rows, columns), with NaN for no data.
+        headings: The words above the first matrix's columns, or empty strings.
+        labels: The words in front of its rows, likewise.
+        notes: What was assumed. Later steps add to it.
+    """
+
+    values: np.ndarray
+    unit: str | None
+    headings: list[str]
+    labels: list[str]
+    notes: list[str]
+
+
+def read_matrix(table: Iterable[list[str]], unit_given: bool) -> Table:
     rows, cell_count = [], 0
     for line, cells in enumerate(table, 1):
         cell_count += len(cells)
@@ -27,20 +45,26 @@ def read_matrix(table: Iterable[list[str]], unit_given: bool) -> Reading:
     runs = [list(run) for is_data, run in groupby(rows, lambda row: _is_data(row, width)) if is_data]
     blocks = [page for run in runs for page in _pages(_without_headings(run, width)) if page]
     blocks = [block for block in blocks if _is_wide(block, width)]
-    if not blocks or len(max(blocks, key=len)) < 2:
+    if not blocks or (len(max(blocks, key=len)) < 2 and width < MIN_LONE_ROW):
         raise InputError("holds no matrix of numbers")
-    pages = [_values(block, width) for block in blocks]
+    pages, firsts = zip(*(_values(block, width) for block in blocks), strict=True)
     for (before, after), (first, second) in zip(pairwise(blocks), pairwise(pages), strict=True):
         if first.shape != second.shape:
             raise InputError(f"the matrix is broken between rows {before[-1].line} and {after[0].line}")
-    _check_is_image(pages[0])
     data = [row for block in blocks for row in block]
     lines = {row.line for row in data}
     titles = (" ".join(row.labels.values()) for row in rows if row.line not in lines)
     units = set().union(*(row.units for row in data))
     unit = None if unit_given else only_unit(units) or unit_in_titles(titles)
     has_gaps = any(block[-1].line - block[0].line >= len(block) for block in blocks)
-    return Reading(np.stack(pages), unit, ("empty rows inside the matrix were skipped",) * has_gaps)
+    above = next((row.labels for row in reversed(rows) if row.line < data[0].line), {})
+    return Table(
+        np.stack(pages),
+        unit,
+        [above.get(firsts[0] + column, "") for column in range(pages[0].shape[1])],
+        [" ".join(row.labels.values()) for row in blocks[0]],
+        ["empty rows inside the matrix were skipped"] * has_gaps,
+    )
 
 
 def _usual_width(rows: list[Row]) -> int:
@@ -93,7 +117,8 @@ def _pages(run: list[Row]) -> list[list[Row]]:
     return parts if {len(part) for part in parts} == {max(len(parts[0]), MIN_PAGE_ROWS)} else [run]
 
 
-def _values(block: list[Row], width: int) -> np.ndarray:
+def _values(block: list[Row], width: int) -> tuple[np.ndarray, int]:
+    """The matrix, and the cell of each row at which it starts."""
     last = max(row.extent for row in block if row.extent <= width or row is block[0])
     for number, row in enumerate(block, 1):
         if len(row.values) < min(last, width) or row.extent > width:
@@ -103,9 +128,7 @@ def _values(block: list[Row], width: int) -> np.ndarray:
     values = np.stack([row.values[:last] for row in block])
     unmeasured = np.stack([row.blank[:last] for row in block])
     for index, row in enumerate(block):
-        # Row labels come first. Further on, a label with digits is a number that failed to parse.
-        words = [at for at, label in row.labels.items() if at == 0 or not any(map(str.isdigit, label))]
-        unmeasured[index, words] = True
+        unmeasured[index, [at for at, label in row.labels.items() if at == 0 or _is_word(label)]] = True
     measured = np.flatnonzero(~unmeasured.all(0))
     first, last = measured[0], measured[-1] + 1
     if last - first > 2 and (_is_index(values[:, first]) or _is_index(values[::-1, first])):
@@ -114,15 +137,9 @@ def _values(block: list[Row], width: int) -> np.ndarray:
         for column, label in row.labels.items():
             if first <= column < last:
                 raise InputError(f"line {row.line}, cell {column + 1}: {label[:30]!r} is not a number")
-    return values[:, first:last]
+    return values[:, first:last], int(first)
 
 
-def _check_is_image(values: np.ndarray) -> None:
-    rows, columns = values.shape
-    if columns < 2 or (columns <= 4 and rows > 25 * columns):
-        raise InputError(f"holds a list in {columns} column(s); export a matrix with a cell per pixel")
-    if columns >= 8 and columns % 2 == 0 and np.array_equal(values, values.round()):
-        whole, decimals = values[:, ::2], values[:, 1::2]
-        jumps = np.median(np.abs(np.diff(values))) > 3 * (1 + np.median(np.abs(np.diff(whole))))
-        if jumps and decimals.min() >= 0 and decimals.max() < 1000:
-            raise InputError("seems to use commas both as decimal marks and as separators")
+def _is_word(label: str) -> bool:
+    """Any other label with digits is a number that failed to parse."""
+    return not any(map(str.isdigit, label)) or bool(DATE_OR_TIME.fullmatch(label))

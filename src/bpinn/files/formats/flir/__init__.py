@@ -1,0 +1,60 @@
+"""FLIR's FFF container: alone, inside a JPEG, or end to end in a SEQ or CSQ recording."""
+
+from dataclasses import replace
+
+from bpinn.errors import InputError
+from bpinn.files.contents import Contents, Page
+from bpinn.files.formats.flir.containers import SIGNATURES, Container, Reader, find_frames
+from bpinn.files.formats.flir.records import decode
+from bpinn.files.jpeg import APP1
+from bpinn.files.request import Request
+from bpinn.files.source import Format, Rank, Source
+
+
+def read_recording(source: Source, request: Request) -> Contents:
+    frames, broken = find_frames(source.read, source.size)
+
+    def page(index: int) -> Page:
+        return _page(frames[index], source.read, request)
+
+    if len(frames) > 1 and request.frames is not None:
+        try:
+            page(len(frames) - 1)
+        except InputError:  # a recording that stops abruptly may be padded to its full length
+            frames, broken = frames[:-1], broken + 1
+    warnings = (f"{broken} frame(s) are cut off or damaged, and were left out",) * bool(broken)
+    return Contents(len(frames), page, warnings=warnings, first_by_default=True)
+
+
+def read_jpeg(source: Source, request: Request) -> Contents:
+    assert source.jpeg is not None
+    pieces = _pieces(source)
+    by_index = {piece[6]: piece[8:] for piece in pieces}
+    if sorted(by_index) != list(range(max(pieces[0][7] + 1, len(by_index)))):
+        raise InputError("a piece of its FLIR data is missing")
+    content = b"".join(by_index[index] for index in sorted(by_index))
+
+    def read(offset: int, length: int) -> bytes:
+        return content[offset : offset + length]
+
+    page = _page(find_frames(read, len(content))[0][0], read, request)
+    metadata = source.jpeg.metadata(page.values.shape).completed_by(page.metadata)
+    return Contents.of([replace(page, metadata=metadata)])
+
+
+def _pieces(source: Source) -> list[bytes]:
+    """A JPEG spreads the container over its APP1 segments."""
+    parts = source.jpeg.segments[APP1] if source.jpeg else []
+    return [part for part in parts if part.startswith(b"FLIR\0") and len(part) > 8]
+
+
+def _page(frame: Container, read: Reader, request: Request) -> Page:
+    return decode(*(read(*extent) for extent in frame), request.flir_settings)
+
+
+FORMATS = [
+    Format(
+        "FLIR", ".fff .seq .csq", lambda source: source.start[:4] in SIGNATURES, read_recording, Rank.CAMERA
+    ),
+    Format("FLIR JPEG", ".jpg", lambda source: bool(_pieces(source)), read_jpeg, Rank.CAMERA),
+]

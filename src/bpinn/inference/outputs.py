@@ -1,0 +1,164 @@
+"""From posteriors to results: written frame by frame, so that a recording of any length fits in memory."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bpinn.errors import blame, check_choice, check_range
+from bpinn.files import batch
+from bpinn.files.limits import check_pixels
+from bpinn.files.recording import Recording
+from bpinn.files.units import from_kelvin
+from bpinn.files.writers.atomic import atomically, json_bytes, refuse_existing
+from bpinn.files.writers.panel import draw_panel
+from bpinn.files.writers.stacks import STACKS, Stack, stack_shape
+from bpinn.inference.drawing import DEFAULT_DRAWS, check_can_draw
+from bpinn.inference.model import Model
+from bpinn.inference.page import check_page_size, render_page
+from bpinn.inference.posterior import Posterior
+from bpinn.inference.record import Record
+from bpinn.inference.restorer import Restorer
+
+Watcher = Callable[[Iterable[Posterior], Recording], Iterable[Posterior]]
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Which results are made."""
+
+    draws: int = 0
+    page: bool = False
+    format: str = "tif"
+
+    def check(self, model: Model) -> None:
+        check_range("draws", self.draws, 0, 10_000)
+        check_choice("format", self.format, STACKS)
+        if self.draws or self.page:
+            check_can_draw(model)
+
+    def endings(self, model: Model) -> dict[str, str]:
+        """By the result's name. The record comes last, so that its presence vouches for the others."""
+        images = [
+            "mean",
+            *(("std", "lower", "upper") if model.calibration else ()),
+            *["draws"] * bool(self.draws),
+        ]
+        endings = {name: f"_{name}.{self.format}" for name in images} | {"panel": batch.PANEL_ENDING}
+        return endings | ({"page": batch.PAGE_ENDING} if self.page else {}) | {"record": batch.RECORD_ENDING}
+
+
+def restore_recording(
+    restorer: Restorer,
+    recording: Recording,
+    outputs: Outputs,
+    target: Path | None,
+    overwrite: bool,
+    kept: dict[str, np.ndarray] | None = None,
+    watcher: Watcher = lambda posteriors, _: posteriors,
+) -> dict[str, Any]:
+    """Return the record. The results go into files beside `target`, into `kept`, or both."""
+    endings = outputs.endings(restorer.model)
+    paths = {name: batch.with_ending(target, ending) for name, ending in endings.items()} if target else {}
+    refuse_existing(list(paths.values()), overwrite)
+    earlier = batch.recorded_endings(batch.read_record(paths["record"])) if paths else []
+    with blame(f"{recording.name}: "), ExitStack() as resources:
+        job = _Job(restorer, recording, outputs, kept)
+        posteriors = resources.enter_context(closing(restorer.posteriors(recording, job.record)))
+        for position, posterior in enumerate(watcher(posteriors, recording)):
+            if paths and position == 0:  # only now, so that a frame that fails leaves not even a folder
+                job.open(
+                    dict(zip(paths, resources.enter_context(atomically(*paths.values())), strict=True)),
+                    resources,
+                )
+            job.add(posterior, position)
+        record = job.record.finish() | {"results": list(endings.values())}
+        if paths:
+            job.drafts["record"].write_bytes(json_bytes(record))
+    for ending in set(earlier) - set(endings.values()):  # an earlier restoration's do not fit this mean
+        batch.with_ending(paths["record"].with_suffix(""), ending).unlink(missing_ok=True)
+    return record
+
+
+class _Job:
+    def __init__(
+        self, restorer: Restorer, recording: Recording, outputs: Outputs, kept: dict[str, np.ndarray] | None
+    ) -> None:
+        self.restorer, self.count, self.outputs, self.kept = restorer, len(recording), outputs, kept
+        self.record: Record = restorer.record_for(recording)
+        self.frame_shape = restorer.result_shape(recording)
+        if kept is not None:
+            check_pixels([self.count * max(outputs.draws, 1), *self.frame_shape])
+        if outputs.page:
+            check_page_size(*self.frame_shape)
+        self.drafts: dict[str, Path] = {}
+        self.stacks: dict[str, Stack] = {}
+
+    def open(self, drafts: dict[str, Path], resources: ExitStack) -> None:
+        self.drafts = drafts
+        for name in drafts.keys() & batch.IMAGE_NAMES:
+            stack = STACKS[self.outputs.format](drafts[name], self._shape(name), self.record.unit)
+            self.stacks[name] = resources.enter_context(closing(stack))
+
+    def add(self, posterior: Posterior, position: int) -> None:
+        frame, kelvin = posterior.signal.frame, posterior.images(self.restorer.level)
+        if self.drafts and position == 0:
+            self._draw_pictures(posterior, kelvin)
+        images = self._in_unit(kelvin)
+        self.record.add_images(images)
+        metadata = frame.metadata.scaled(self.restorer.scale, self.restorer.scale)
+
+        def put(name: str, image: np.ndarray, index: int) -> None:
+            if name in self.stacks:
+                self.stacks[name].write(image, metadata, frame.is_map)
+            if self.kept is not None:
+                self._keep(self.kept, name, image, index)
+
+        for name, image in images.items():
+            put(name, image, position)
+        for index, draw in enumerate(
+            self._draws(posterior, self.outputs.draws), position * self.outputs.draws
+        ):
+            put("draws", draw, index)
+
+    def _keep(self, kept: dict[str, np.ndarray], name: str, image: np.ndarray, index: int) -> None:
+        if self._shape(name) == image.shape:
+            kept[name] = image
+            return
+        if name not in kept:
+            kept[name] = np.empty(self._shape(name), np.float32)
+        kept[name].reshape(-1, *image.shape)[index] = image
+
+    def _draw_pictures(self, posterior: Posterior, kelvin: dict[str, np.ndarray]) -> None:
+        """Of a file's first frame."""
+        signal, unit = posterior.signal, self.record.unit
+        orientation = signal.frame.metadata.orientation
+        shown = {"observation": signal.frame.values, "estimate": kelvin["mean"]}
+        shown |= {"std": kelvin["std"]} if "std" in kelvin else {}
+        self.drafts["panel"].write_bytes(draw_panel(shown, unit, orientation))
+        if self.outputs.page:
+            images = self._in_unit(
+                {"observation": np.where(signal.missing, np.nan, signal.frame.values), **kelvin}
+            )
+            each = np.dtype((np.float32, self.frame_shape))
+            images["draws"] = np.fromiter(self._draws(posterior, DEFAULT_DRAWS), each, DEFAULT_DRAWS)
+            page = render_page(images, self.record.finish(), posterior.model.regions, orientation)
+            self.drafts["page"].write_bytes(page)
+
+    def _draws(self, posterior: Posterior, count: int) -> Iterator[np.ndarray]:
+        """Seeded by the frame's place in its file, so that --frames does not change them."""
+        draws = posterior.draws((self.restorer.evidence.seed, posterior.signal.frame.number - 1))
+        return (from_kelvin(draw, self.record.unit) for draw in islice(draws, count))
+
+    def _in_unit(self, kelvin: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """`kelvin` is emptied on the way, to spare memory."""
+        return {
+            key: from_kelvin(kelvin.pop(key), self.record.unit, key.endswith("std")) for key in list(kelvin)
+        }
+
+    def _shape(self, name: str) -> tuple[int, ...]:
+        return stack_shape(self.count, *[self.outputs.draws] * (name == "draws"), *self.frame_shape)
