@@ -14,9 +14,12 @@ from bpinn import read_frames, restore
 from bpinn.files.writers.panel import draw_panel
 
 CELSIUS = thermogram().astype(np.float32)
-PACKET = """<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">
-<rdf:Description xmlns:drone-dji="http://www.dji.com/drone-dji/1.0/" xmlns:Camera="http://pix4d.com/camera/1.0/"
- drone-dji:GimbalYawDegree="+91.30" drone-dji:CalibratedFocalLength="76.5" drone-dji:CalibratedOpticalCenterY="24.5">
+PACKET = """<x:xmpmeta xmlns:x="adobe:ns:meta/">
+<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">
+<rdf:Description xmlns:drone-dji="http://www.dji.com/drone-dji/1.0/"
+ xmlns:Camera="http://pix4d.com/camera/1.0/"
+ drone-dji:GimbalYawDegree="+91.30" drone-dji:CalibratedFocalLength="76.5"
+ drone-dji:CalibratedOpticalCenterY="24.5">
 <Camera:TlinearGain>0.04</Camera:TlinearGain></rdf:Description></rdf:RDF></x:xmpmeta>"""
 SHOT = {
     "GPSLatitude": 12.51234567,

@@ -13,7 +13,8 @@ from bpinn import InputError
 from bpinn.files.writers.stacks import TiffStack
 
 COUNTS = np.rint(made.KELVIN * 25).astype(np.uint16)
-PACKET = b'<x DJI:CalibratedFocalLength="760.5" DJI:DewarpData="2020-01-01;1,2,3,4,5"><a:TlinearGain>0.04</a:TlinearGain></x>'
+PACKET = b"""<x DJI:CalibratedFocalLength="760.5" DJI:DewarpData="2020-01-01;1,2,3,4,5">
+<a:TlinearGain>0.04</a:TlinearGain></x>"""
 
 
 def tagged_jpeg():

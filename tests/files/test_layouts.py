@@ -35,7 +35,7 @@ def test_a_log_is_read_or_asked_about_but_never_one_image(frames_of, shape, cloc
     frames = film(12, *shape, moving)
     log = lines([*CLOCKS[clock](i), *frame.ravel()] for i, frame in enumerate(frames))
     if shape == (8, 8) and clock == "none":
-        with pytest.raises(InputError, match="--frame-size 8x8.*--frame-size 64x12"):
+        with pytest.raises(InputError, match=r"--frame-size 8x8.*--frame-size 64x12"):
             frames_of(log)
         np.testing.assert_allclose(
             values_of(frames_of(log, frame_size=(64, 12))), frames.reshape(12, 64), atol=1e-4

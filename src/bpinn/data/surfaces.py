@@ -68,7 +68,7 @@ class _Painter:
             if rng.random() < 0.4:
                 detail *= 1 + rng.uniform(0.1, 0.7) * shuffled(self.swell, rng)
             pattern += self.level() * log_uniform(rng, 0.15, 1.3) * detail
-        return pattern
+        return np.asarray(pattern)
 
     def outline(self, axes: Axes) -> np.ndarray:
         """How much of each pixel a surface covers: all beyond a line or a ragged edge, a box, or an oval."""

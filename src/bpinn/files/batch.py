@@ -77,10 +77,11 @@ def choose_targets(
     inputs: dict[Path, Path], folder: Path, also_read: Iterable[Path] = (), endings: Sequence[str] = ENDINGS
 ) -> dict[Path, Path]:
     """For the inputs of `list_inputs`, whose subfolders the results mirror."""
-    groups, read, targets = defaultdict(list), [*inputs, *also_read], {}
+    groups = defaultdict(list)
+    targets: dict[Path, Path] = {}
     for path, subfolder in inputs.items():
         groups[folder / subfolder].append(path)
-    taken = set(map(_identity, read))
+    taken = set(map(_identity, (*inputs, *also_read)))
     for place, paths in groups.items():
         stems = _free_stems(paths, place, taken, endings)
         targets |= {path: place / stem for path, stem in zip(paths, stems, strict=True)}

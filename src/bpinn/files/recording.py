@@ -41,7 +41,8 @@ class Recording:
 
     def __init__(self, name: str, format_name: str, contents: Contents, request: Request) -> None:
         self.name, self._format_name, self._contents, self._request = name, format_name, contents, request
-        self._notes, self._indices = list(contents.notes), request.frame_indices(contents.count)
+        with blame(f"{name}: "):
+            self._notes, self._indices = list(contents.notes), request.frame_indices(contents.count)
         if contents.first_by_default and request.frames is None and contents.count > 1:
             self._indices = range(1)
             self._notes.append(f"read the first of {contents.count} frames; --frames all reads them all")

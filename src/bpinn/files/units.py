@@ -52,7 +52,7 @@ def guess_unit(values: np.ndarray) -> str:
 def thinned(image: np.ndarray) -> np.ndarray:
     """Some ten thousand of an image's finite values, which are enough to judge its unit."""
     values = image[np.isfinite(image)]
-    return values[:: values.size // 10_000 | 1]
+    return np.asarray(values[:: values.size // 10_000 | 1])
 
 
 def unit_named(name: str) -> str | None:

@@ -14,8 +14,11 @@ SENSOR_SHAPES = ((512, 640), (1024, 1280), (256, 320), (120, 160))
 
 
 def recognises(source: Source) -> bool:
-    jpeg = source.jpeg
-    return bool(jpeg and jpeg.segments[APP3] and any(b"DJI" in part.upper() for part in jpeg.segments[APP1]))
+    if source.jpeg is None or not source.jpeg.segments[APP3]:
+        return False
+    tags = source.jpeg.segments[APP1]
+    has_flir_core = any(part.startswith(b"FLIR\0") for part in tags)
+    return not has_flir_core and any(b"DJI" in part.upper() for part in tags)
 
 
 def read(source: Source, request: Request) -> Contents:

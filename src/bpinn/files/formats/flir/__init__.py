@@ -49,7 +49,7 @@ def _pieces(source: Source) -> list[bytes]:
 
 
 def _page(frame: Container, read: Reader, request: Request) -> Page:
-    return decode(*(read(*extent) for extent in frame), request.flir_settings)
+    return decode(read(*frame.raw), read(*frame.camera), read(*frame.gps), request.flir_settings)
 
 
 FORMATS = [

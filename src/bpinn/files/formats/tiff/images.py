@@ -60,7 +60,7 @@ class Images:
 
     @property
     def is_colour(self) -> bool:
-        return self.first.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR) or self.first.dtype == np.uint8
+        return self.first.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
 
     @property
     def is_lossy(self) -> bool:
