@@ -3,7 +3,9 @@
 import csv
 import io
 import json
+import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ from bpinn.errors import InputError, explain
 from bpinn.files.writers.atomic import json_bytes, write_bytes
 
 FORMAT_VERSION = 1
+SPARE_HISTORY = "history-latest.csv"
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,10 @@ class RunFolder:
         return record
 
     def history(self) -> list[dict[str, float]]:
-        if not (self.path / "history.csv").exists():
+        path = self.path / (SPARE_HISTORY if (self.path / SPARE_HISTORY).exists() else "history.csv")
+        if not path.exists():
             return []
-        with (self.path / "history.csv").open(newline="", encoding="utf-8") as table:
+        with path.open(newline="", encoding="utf-8") as table:
             try:
                 return [{k: float(v) for k, v in row.items() if v} for row in csv.DictReader(table)]
             except (TypeError, ValueError, csv.Error) as error:
@@ -62,7 +66,15 @@ class RunFolder:
         writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
         writer.writeheader()
         writer.writerows(rows)
-        write_bytes(self.path / "history.csv", text.getvalue().encode())
+        spare = self.path / SPARE_HISTORY
+        try:
+            write_bytes(self.path / "history.csv", text.getvalue().encode())
+            spare.unlink(missing_ok=True)
+        except PermissionError:  # on Windows, a file that Excel has open cannot be replaced
+            if not spare.exists():
+                print(f"warning: history.csv is open elsewhere, so the curves go to {spare}", file=sys.stderr)
+            with suppress(PermissionError):  # the checkpoint holds them too
+                write_bytes(spare, text.getvalue().encode())
 
     def _read(self, name: str) -> dict[str, Any]:
         try:
