@@ -49,7 +49,8 @@ class CosinePreconditioner:
             torch.cos(math.pi / len(axis) * torch.outer(axis, axis - centre))
             for axis, centre in ((rows, row), (columns, column))
         ]
-        self.eigenvalues = (waves[0] @ gram(impulse) @ waves[1].T).abs()
+        with torch.autocast(alive.device.type, enabled=False):  # it is built on first use, inside a network
+            self.eigenvalues = (waves[0] @ gram(impulse) @ waves[1].T).abs()
         self.bases = [cosine_basis(len(axis)).to(alive) for axis in (rows, columns)]
         self.alive = alive
 
