@@ -1,8 +1,13 @@
 """Errors that need no traceback, and the checks that raise them."""
 
 import math
+import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+
+_OUT_OF_MEMORY = re.compile(
+    r"out ?of ?memory|can't allocate memory|not enough memory|bad_alloc|ALLOC_FAILED", re.I
+)
 
 
 class InputError(ValueError):
@@ -20,6 +25,18 @@ def blame(prefix: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{prefix}{str(error).removeprefix(prefix)}") from error.__cause__
+
+
+@contextmanager
+def memory_errors() -> Iterator[None]:
+    """Make torch's, which are RuntimeErrors, into MemoryErrors with a short message."""
+    try:
+        yield
+    except (RuntimeError, MemoryError) as error:
+        if isinstance(error, RuntimeError) and not _OUT_OF_MEMORY.search(f"{type(error).__name__} {error}"):
+            raise
+        amount = re.search(r"allocate (\d[\d.]* \w+)", str(error))
+        raise MemoryError("out of memory" + (f" (tried to allocate {amount[1]})" if amount else "")) from None
 
 
 def explain(error: Exception) -> str:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from bpinn.errors import InputError, explain
+from bpinn.errors import InputError, explain, memory_errors
 from bpinn.files.recording import Recording
 
 T = TypeVar("T")
@@ -20,7 +20,7 @@ def for_each(inputs: Sequence[Path], work: Callable[[Path, str], None]) -> int:
     for number, path in enumerate(inputs, 1):
         counter = f"[{number}/{len(inputs)}] " if len(inputs) > 1 else ""
         try:
-            with _unwinding_on_sigterm():
+            with _unwinding_on_sigterm(), memory_errors():
                 work(path, counter)
         except (InputError, OSError, MemoryError) as error:
             failures.append(explain(error) if str(path) in explain(error) else f"{path}: {explain(error)}")

@@ -2,11 +2,12 @@
 
 import argparse
 import importlib
+import io
 import sys
 from collections.abc import Sequence
 
 import bpinn
-from bpinn.errors import InputError, RunError, explain
+from bpinn.errors import InputError, RunError, explain, memory_errors
 
 COMMANDS = {
     "restore": "deblur or super-resolve thermal files, with error bars",
@@ -22,6 +23,9 @@ COMMANDS = {
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):  # a console that cannot spell a name must not end a batch
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     parser = argparse.ArgumentParser(prog="bpinn", description=bpinn.__doc__)
     parser.add_argument("--version", action="version", version=bpinn.__version__)
@@ -31,9 +35,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     name = parser.parse_args(arguments[:1]).command
     try:
         command = importlib.import_module(f"bpinn.cli.{name}")
-        return int(
-            command.main(argparse.ArgumentParser(f"bpinn {name}", description=COMMANDS[name]), arguments[1:])
-        )
+        own_parser = argparse.ArgumentParser(f"bpinn {name}", description=COMMANDS[name])
+        with memory_errors():
+            return int(command.main(own_parser, arguments[1:]))
     except (InputError, RunError, OSError, MemoryError) as error:
         print(f"error: {explain(error)}", file=sys.stderr)
         return 1

@@ -20,7 +20,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     for folder in find_runs(given.folder):
         try:
             run(folder.config(), folder.path)
-        except (InputError, RunError, OSError) as error:
+        except (InputError, RunError, OSError, MemoryError) as error:
             print(f"error: {folder.path}: {explain(error).removeprefix(f'{folder.path}: ')}", file=sys.stderr)
             failed = True
     return int(failed)
