@@ -27,7 +27,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     given = parser.parse_args(arguments)
     check_range("--seed", given.seed, 0)
     load_plugins(given.plugin)
-    model = load_model(given.model)
+    model = load_model(given.model, given.device)
     physics = given_physics(given.scale, given.psf_sigma, given.psf, given.noise)
     physics.check(model)
     task = copy(model.task)

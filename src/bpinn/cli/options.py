@@ -73,6 +73,9 @@ def add_plugins(parser: ArgumentParser) -> None:
 
 def add_model(parser: ArgumentParser) -> None:
     parser.add_argument("--model", metavar="RUN_OR_FILE", help="default: the model shipped with bpinn")
+    parser.add_argument(
+        "--device", default="auto", metavar="auto|cpu|cuda|cuda:N", help="default: a GPU if it works"
+    )
     add_plugins(parser)
     group = parser.add_argument_group("physics")
     group.add_argument("--scale", type=int, choices=(1, 2, 3, 4), help="super-resolve by this factor")

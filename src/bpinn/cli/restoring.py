@@ -7,6 +7,7 @@ from bpinn.cli import options
 from bpinn.inference.given import given_physics
 from bpinn.inference.intervals import DEFAULT_LEVEL
 from bpinn.inference.model import DEFAULT_SAMPLES
+from bpinn.inference.model_file import load_model
 from bpinn.inference.restorer import Restorer
 from bpinn.plugins import load_plugins
 
@@ -29,5 +30,11 @@ def restorer_for(given: Namespace) -> Restorer:
     load_plugins(given.plugin)
     physics = given_physics(given.scale, given.psf_sigma, given.psf, given.noise)
     return Restorer(
-        given.model, physics, given.level, given.samples, given.seed, given.out_unit, given.keep_defects
+        load_model(given.model, given.device),
+        physics,
+        given.level,
+        given.samples,
+        given.seed,
+        given.out_unit,
+        given.keep_defects,
     )

@@ -48,7 +48,7 @@ class Evidence:
         if model.task.blind:
             return self._ignoring_psf(self._blind(model, signal))
         if model.is_shipped:
-            blind = self._blind(load_shipped(blind=True), signal)
+            blind = self._blind(load_shipped(blind=True, device=self.model.device), signal)
             return self._weigh_psf(blind) if given.has_blur else blind
         # A user's own model has the last word. The blind one only supplies what nobody has said.
         in_kelvin = signal.frame.unit != "counts" or model.settings["task"]["response"]["name"] == "identity"
@@ -119,7 +119,11 @@ class Evidence:
         return blind
 
     def _completed(self, signal: Signal, needs_psf: bool, needs_noise: bool) -> Inference:
-        blind, given, sources = self._blind(load_shipped(blind=True), signal), self.given, {}
+        blind, given, sources = (
+            self._blind(load_shipped(blind=True, device=self.model.device), signal),
+            self.given,
+            {},
+        )
         if needs_noise:
             given, sources["noise_source"] = replace(given, noise=blind.physics["noise"]), "estimated"
         if needs_psf and (variation := self.model.task.variation):

@@ -15,7 +15,7 @@ from bpinn.errors import InputError, blame, explain
 from bpinn.files.limits import check_bytes
 from bpinn.files.writers.atomic import write_bytes
 from bpinn.inference.model import Model
-from bpinn.networks.precision import default_device
+from bpinn.networks.devices import CPU, choose_device
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.draws import DrawHead
 
@@ -37,10 +37,14 @@ def save_model(model: Model, path: Path) -> None:
     write_bytes(path, safetensors.torch.save(weights, {"bpinn": json.dumps(header)}))
 
 
-def load_model(path: str | os.PathLike[str] | None = None) -> Model:
-    """Load a model file or a run folder's model or, by default, the model shipped with bpinn."""
+def load_model(path: str | os.PathLike[str] | None = None, device: str = "auto") -> Model:
+    """Load a model file or a run folder's model or, by default, the model shipped with bpinn.
+
+    `device` is "auto", "cpu", "cuda" or "cuda:N".
+    """
+    place = choose_device(device)
     if path is None:
-        return load_shipped(blind=False)
+        return load_shipped(blind=False, device=place)
     file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
     with blame(f"{file}: "):
         if not file.is_file():
@@ -48,11 +52,12 @@ def load_model(path: str | os.PathLike[str] | None = None) -> Model:
             raise InputError("no such model" + "; finish the run with `bpinn resume`" * unfinished)
         check_bytes(file.stat().st_size)
         try:
-            return _read(file).to(default_device())
+            model = _read(file)
         except InputError:
             raise
         except (safetensors.SafetensorError, LookupError, TypeError, ValueError, RuntimeError) as error:
             raise InputError(f"is damaged or not a bpinn model ({explain(error)[:200]})") from error
+    return model.to(place)
 
 
 def _read(file: Path) -> Model:
@@ -80,6 +85,6 @@ def _read(file: Path) -> Model:
 
 
 @cache
-def load_shipped(*, blind: bool) -> Model:
+def load_shipped(*, blind: bool, device: torch.device = CPU) -> Model:
     """The package's model that infers the camera, or the one that is told it."""
-    return load_model(SHIPPED_BLIND if blind else SHIPPED)
+    return load_model(SHIPPED_BLIND if blind else SHIPPED, str(device))

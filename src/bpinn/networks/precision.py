@@ -1,7 +1,10 @@
 """Convolutions run in bfloat16 where the hardware has it. Physics and losses never do."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 import torch
 
@@ -10,20 +13,39 @@ from bpinn.errors import check_choice
 PRECISIONS = ("auto", "bf16", "fp32")
 
 
-def default_device() -> torch.device:
-    return torch.device("cuda" if torch.cuda.is_available() else "cpu")
-
-
 def uses_bf16(device: torch.device, precision: str = "auto") -> bool:
     """With "auto", the variable BPINN_PRECISION decides, and then the hardware."""
-    if precision == "auto":
-        precision = os.environ.get("BPINN_PRECISION", "auto")
-        check_choice("BPINN_PRECISION", precision, PRECISIONS)
+    precision = _resolved(precision)
     return _has_bf16(device.type) if precision == "auto" else precision == "bf16"
 
 
-def autocast(device: torch.device, precision: str = "auto") -> torch.autocast:
-    return torch.autocast(device.type, torch.bfloat16, enabled=uses_bf16(device, precision))
+@contextmanager
+def autocast(device: torch.device, precision: str = "auto") -> Iterator[None]:
+    with torch.autocast(device.type, torch.bfloat16, enabled=uses_bf16(device, precision)), tf32(precision):
+        yield
+
+
+@contextmanager
+def tf32(precision: str) -> Iterator[None]:
+    """Recent GPUs round float32's inputs to 10 bits unless told not to, which "fp32" does."""
+    backends: list[Any] = [torch.backends.cudnn, torch.backends.cuda.matmul] * (
+        _resolved(precision) == "fp32"
+    )
+    earlier = [backend.allow_tf32 for backend in backends]
+    for backend in backends:
+        backend.allow_tf32 = False
+    try:
+        yield
+    finally:
+        for backend, allowed in zip(backends, earlier, strict=True):
+            backend.allow_tf32 = allowed
+
+
+def _resolved(precision: str) -> str:
+    if precision == "auto":
+        precision = os.environ.get("BPINN_PRECISION", "auto")
+        check_choice("BPINN_PRECISION", precision, PRECISIONS)
+    return precision
 
 
 @cache

@@ -7,6 +7,7 @@ import torch
 
 from bpinn.errors import InputError, check_choice, check_range
 from bpinn.evaluation.baselines import BASELINES
+from bpinn.networks.devices import choose_device
 from bpinn.networks.precision import PRECISIONS
 
 
@@ -55,13 +56,13 @@ class TrainerSettings:
         check_range("weight_decay", self.weight_decay, 0)
         check_choice("precision", self.precision, PRECISIONS)
         check_choice("accelerator", self.accelerator, ("auto", "cpu", "cuda"))
-        if self.device.type == "cuda" and self.devices > (found := torch.cuda.device_count()):
+        found = torch.cuda.device_count()
+        if self.devices > found and (self.accelerator == "cuda" or self.device.type == "cuda"):
             raise InputError(f"devices is {self.devices}, but this machine has {found} GPU(s)")
 
     @property
     def device(self) -> torch.device:
-        wanted = self.accelerator == "cuda" or (self.accelerator == "auto" and torch.cuda.is_available())
-        return torch.device("cuda" if wanted else "cpu")
+        return choose_device(self.accelerator)
 
 
 @dataclass(frozen=True)
