@@ -6,6 +6,7 @@ defaults:
 hydra:
   launcher:
     timeout_min: 120
+    max_num_timeout: 20  # times that a job which reaches its limit is requeued, to go on from its checkpoint
     cpus_per_task: 4
     mem_gb: 8
     tasks_per_node: 1  # a DDP run spawns its own workers

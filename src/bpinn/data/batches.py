@@ -22,11 +22,13 @@ class Record:
         scene: Sharp kelvin, of which the operator's margin is not part of the frame.
         observed: The signal that a camera measured.
         label: Kelvin on the grid of `scene`, or on the frame of `observed`, if it is known.
+        file: Where it came from, if that may hold other images too.
     """
 
     scene: np.ndarray | None = None
     observed: np.ndarray | None = None
     label: np.ndarray | None = None
+    file: str | None = None
 
     def observed_shape(self, camera: Camera, more_margin: int = 0) -> tuple[int, ...]:
         if self.observed is not None:

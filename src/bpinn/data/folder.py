@@ -1,5 +1,6 @@
 """A user's own frames: sharp truths, pairs, or observations alone."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -71,7 +72,7 @@ class Folder(Source, name="folder"):
         roles += ["train"] * (len(files) - len(roles))
         shuffled = np.random.default_rng(seed).permutation(roles)
         chosen = [path for path, given in zip(files, shuffled, strict=True) if given == role]
-        return [record for path in chosen for record in self.read(path, task)]
+        return [replace(record, file=str(path)) for path in chosen for record in self.read(path, task)]
 
     def read(self, path: Path, task: Task) -> list[Record]:
         """The records of a truth, with its observation if it has one, or of a lone observation."""

@@ -40,11 +40,15 @@ class Outcomes(NamedTuple):
         return np.asarray((lower <= self.true) & (self.true <= upper))
 
 
-def calibrate_regions(model: Model, batches: Sequence[Batch], precision: str) -> dict[str, Calibration]:
+def calibrate_regions(
+    model: Model, batches: Sequence[Batch], precision: str, groups: Sequence[int]
+) -> dict[str, Calibration]:
     assert model.calibration is not None
     images = list(islice(_outcomes(model, batches, precision), MAX_IMAGES))
     from_truth = model.calibration.from_truth
-    return {kind: Calibration.fit([image[kind].scores for image in images], from_truth) for kind in KINDS}
+    return {
+        kind: Calibration.fit([image[kind].scores for image in images], from_truth, groups) for kind in KINDS
+    }
 
 
 def region_coverage(model: Model, batches: Sequence[Batch], precision: str) -> dict[str, float]:

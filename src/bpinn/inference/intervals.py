@@ -1,6 +1,6 @@
 """From a prediction in the sensor's signal to temperatures with calibrated intervals."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from torch import Tensor
@@ -30,7 +30,11 @@ def std_in_kelvin(response: Response, mean: Tensor, std: Tensor) -> Tensor:
 
 
 def calibrate(
-    model: Model, batches: Iterable[Batch], from_truth: bool, precision: str = "auto"
+    model: Model,
+    batches: Iterable[Batch],
+    from_truth: bool,
+    precision: str = "auto",
+    groups: Sequence[int] | None = None,
 ) -> Calibration:
     scores = []
     for batch in batches:
@@ -38,4 +42,4 @@ def calibrate(
         prediction = model.predict(batch.camera, batch.observed, precision=precision)
         error = batch.camera.response.signal(batch.label) - prediction.mean
         scores += list((error.abs() / prediction.raw_std()).numpy())
-    return Calibration.fit(scores, from_truth)
+    return Calibration.fit(scores, from_truth, groups)

@@ -8,6 +8,7 @@ import numpy as np
 from bpinn.files.notes import Notes
 from bpinn.inference import cautions
 from bpinn.inference.evidence import Evidence, Inference
+from bpinn.inference.guarantee import is_as_calibrated
 from bpinn.inference.signal import response_for
 from bpinn.version import __version__
 
@@ -32,6 +33,9 @@ class Record:
         signal, findings = inference.signal, inference.findings
         self.header = self.header or self._header(inference)
         frame = signal.frame
+        cautioned = cautions.of_signal(signal, self.unit)
+        if self.header["interval"] and (cautioned or not is_as_calibrated(inference, self.evidence)):
+            self.header["interval"]["calibration"] = "approximate"
         self.assumptions.add(frame.assumptions)
         self.doubts.add(frame.warnings)
         self.frames.append({"number": frame.number, "time": frame.time and frame.time.isoformat()})
@@ -39,7 +43,7 @@ class Record:
             self.assumptions.add([f"{signal.outside.sum()} pixel(s) of the no-data area stay empty"])
         if findings and findings.is_striped and not inference.model.task.is_one_camera:
             self.assumptions.add(["stripes were removed"])
-        for kind, warning in (inference.warnings | cautions.of_signal(signal, self.unit)).items():
+        for kind, warning in (inference.warnings | cautioned).items():
             self.warnings.setdefault(kind, warning)
         self.defects = self.defects | signal.defects
         self.saturated += sum(int(saturation.pixels.sum()) for saturation in signal.saturations)
@@ -87,11 +91,9 @@ class Record:
     def _interval(self, inference: Inference) -> dict[str, Any] | None:
         if (calibration := inference.model.calibration) is None:
             return None
-        guessed = "estimated" in (inference.physics["psf_source"], inference.physics["noise_source"])
-        guessed |= "psf" in inference.warnings
         return {
             "level": self.level,
-            "calibration": "approximate" if guessed else calibration.kind(self.level),
+            "calibration": calibration.kind(self.level),
             "samples": self.evidence.samples,
             "seed": self.evidence.seed,
         }

@@ -62,9 +62,12 @@ class Checkpoints(Callback):
         self.stops.listen()  # in each DDP worker, and in place of Lightning's handler, which exits 0
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
-        asked = self.stops.received is not None
-        stop = trainer.strategy.reduce_boolean_decision(asked, all=False)
-        if stop or trainer.global_step % self.every == 0 or trainer.global_step == trainer.max_steps:
+        asked = torch.tensor(
+            [self.stops.received is not None, self.stops.wants_checkpoint], dtype=torch.float
+        )
+        stop, save = map(bool, trainer.strategy.reduce(asked.to(pl_module.device), reduce_op="sum"))
+        self.stops.wants_checkpoint &= not save
+        if stop or save or trainer.global_step % self.every == 0 or trainer.global_step == trainer.max_steps:
             trainer.save_checkpoint(self.folder.checkpoint, weights_only=False)
             if trainer.is_global_zero:
                 self.folder.write_history(cast(BPINN, pl_module).history)

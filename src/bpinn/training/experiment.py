@@ -1,8 +1,9 @@
 """A config, checked and turned into objects; then trained, calibrated and tested."""
 
-import logging
+import multiprocessing
 import signal
-import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from bpinn.bayes.losses import Loss, pretend_batch
 from bpinn.bayes.priors import Prior
 from bpinn.data.batches import Batch
 from bpinn.data.generated import GaussianField
+from bpinn.data.independence import independent_groups
 from bpinn.data.module import DataSettings, ThermalData
 from bpinn.errors import InputError, RunError, blame
 from bpinn.evaluation.regions import calibrate_regions
@@ -34,7 +36,7 @@ from bpinn.training.checkpoints import AtomicCheckpointIO, Checkpoints, read_che
 from bpinn.training.draw_fitting import fit_draw_head
 from bpinn.training.interrupts import Interrupted, StopRequests
 from bpinn.training.module import BPINN
-from bpinn.training.progress import Progress
+from bpinn.training.progress import Progress, quieten_lightning
 from bpinn.training.settings import LoggerSettings, RunSettings, TrainerSettings
 
 STEPS_PER_DRAW_EXAMPLE = 3
@@ -70,6 +72,11 @@ class Experiment:
         uses = self.loss.uses_labels, self.loss.uses_observations
         self.data = ThermalData(data, self.model.task, self.run.seed, *uses, self.model.method.member_count)
 
+    @property
+    def validation_kind(self) -> str:
+        """What the validation error is measured against. Errors of two kinds cannot be compared."""
+        return "truth" if self.loss.uses_labels else "stand-in"
+
     def fit(self, folder: RunFolder, logger: Logger | None, stops: StopRequests) -> None:
         """Train from the folder's checkpoint, if it has one, and take on the final weights."""
         self.module.pixels = self.data.pixels
@@ -78,7 +85,10 @@ class Experiment:
             trainer = self._lightning_trainer(folder, logger, stops)
             stops.patient = True
             try:
-                trainer.fit(self.module, datamodule=self.data, ckpt_path=folder.checkpoint if done else None)
+                with _spawning():
+                    trainer.fit(
+                        self.module, datamodule=self.data, ckpt_path=folder.checkpoint if done else None
+                    )
             except ProcessException as error:  # a DDP worker's traceback ends with the cause
                 if stops.received is None:
                     raise RunError(
@@ -91,7 +101,7 @@ class Experiment:
             raise Interrupted(stops.received)
         checkpoint = read_checkpoint(folder.checkpoint)
         if checkpoint["global_step"] < self.trainer.steps:  # only a worker got the signal
-            raise Interrupted(signal.SIGTERM)
+            raise Interrupted(stops.requeue_signal or signal.SIGTERM)
         self.module.load_state_dict(checkpoint["state_dict"])
         self.module.on_load_checkpoint(checkpoint)
         self.model.to(self.trainer.device)
@@ -104,11 +114,12 @@ class Experiment:
         observed = self.data.whole_frames("calibration")
         torch.manual_seed(self.run.seed)
         batches = [self._with_truth(batch) for batch in observed]
-        model.calibration = calibrate(model, batches, observed[0].label is not None, precision)
+        groups = independent_groups(self.data.records["calibration"])
+        model.calibration = calibrate(model, batches, observed[0].label is not None, precision, groups)
         if steps := self.trainer.draw_steps:
             examples = map(self._with_truth, self.data.training_frames(steps // STEPS_PER_DRAW_EXAMPLE + 1))
             model.draw_head = fit_draw_head(model, examples, steps, self.run.seed, precision)
-            model.regions = calibrate_regions(model, batches, precision)
+            model.regions = calibrate_regions(model, batches, precision, groups)
 
     def test(self) -> Evaluation:
         """Runs in one process, so that each image counts once however many devices trained."""
@@ -142,9 +153,7 @@ class Experiment:
         return model
 
     def _lightning_trainer(self, folder: RunFolder, logger: Logger | None, stops: StopRequests) -> Trainer:
-        logging.getLogger("lightning.pytorch").setLevel(logging.ERROR)
-        logging.getLogger("lightning.fabric").setLevel(logging.ERROR)
-        warnings.filterwarnings("ignore", module="lightning")
+        quieten_lightning()
         # Spawned workers do not replay the command line, so DDP also works inside a sweep. Naming the
         # environment stops Lightning from mistaking a Slurm job of a sweep for one rank of many.
         strategy = DDPStrategy(start_method="spawn") if self.trainer.devices > 1 else "auto"
@@ -162,6 +171,17 @@ class Experiment:
             enable_model_summary=False,
             use_distributed_sampler=False,
         )
+
+
+@contextmanager
+def _spawning() -> Iterator[None]:
+    """A spawned process adopts its parent's start method, and joblib's is one that it cannot find."""
+    earlier = multiprocessing.get_start_method(allow_none=True)
+    multiprocessing.set_start_method("spawn", force=True)
+    try:
+        yield
+    finally:
+        multiprocessing.set_start_method(earlier, force=True)
 
 
 def _load_init(init: str, blind: bool) -> Model:

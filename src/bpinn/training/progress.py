@@ -1,6 +1,8 @@
 """Learning curves: to the history, the logger and the progress bar."""
 
+import logging
 import time
+import warnings
 from typing import Any, cast
 
 import torch
@@ -9,6 +11,14 @@ from tqdm import tqdm
 
 from bpinn.data.module import ThermalData
 from bpinn.training.module import BPINN
+
+
+def quieten_lightning() -> None:
+    """Its banners and hints are not for someone who did not call it."""
+    for name in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    warnings.filterwarnings("ignore", module="lightning")
+    warnings.filterwarnings("ignore", "Grad strides do not match")  # of 1 × 1 kernels, where they are moot
 
 
 class Progress(Callback):
@@ -20,6 +30,10 @@ class Progress(Callback):
     def __init__(self, data: ThermalData) -> None:
         self.data = data
         self.recent: list[dict[str, torch.Tensor]] = []
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        quieten_lightning()  # this is a DDP worker, before it announces itself
+        self.__dict__.update(state)
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         module = cast(BPINN, pl_module)

@@ -5,6 +5,7 @@ each image's share of missed pixels (Angelopoulos et al., arXiv 2208.02814).
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,7 +27,7 @@ class Calibration:
     Attributes:
         quantiles: At the levels 0, 1/GRID, ..., 1, with equal weight for each image.
         rms: The factor that turns the raw standard deviation into the calibrated one.
-        images: How many images there were.
+        images: How many independent images there were.
         from_truth: False if restorations stood in for the truths.
         hidden_grain: Detail to allow for on top of that, as a share of the camera's noise.
     """
@@ -38,7 +39,15 @@ class Calibration:
     hidden_grain: float = 0.0
 
     @staticmethod
-    def fit(scores: Sequence[np.ndarray], from_truth: bool) -> "Calibration":
+    def fit(
+        scores: Sequence[np.ndarray], from_truth: bool, groups: Sequence[int] | None = None
+    ) -> "Calibration":
+        """Images with the same number in `groups` are not independent, and count as one."""
+        if groups is not None:
+            members = defaultdict(list)
+            for image, group in zip(scores, groups, strict=False):
+                members[group].append(image.ravel())
+            scores = [np.concatenate(images) for images in members.values()]
         pooled = np.concatenate([image.ravel() for image in scores])
         weights = np.concatenate([np.full(image.size, 1 / image.size) for image in scores])
         levels = np.linspace(0, 1, GRID + 1)
