@@ -6,9 +6,16 @@ from pathlib import Path
 
 import jinja2
 
-from bpinn.evaluation.comparison import COLUMNS, Group
+from bpinn.evaluation.comparison import COLUMNS, Group, validation_kind
 from bpinn.evaluation.plots import learning_curves, reliability_diagram
 from bpinn.files.run_folder import RunFolder
+
+#: Each chart's key and title, and the kind of validation that its runs share.
+CURVES = (
+    ("validation/error_db", "validation error (dB)", "truth"),
+    ("validation/error_db", "validation error on stand-ins (dB)", "stand-in"),
+    ("loss/total", "training loss", None),
+)
 
 
 def render_report(groups: Sequence[Group], unfinished: Sequence[tuple[Path, str]]) -> bytes:
@@ -30,10 +37,11 @@ def render_report(groups: Sequence[Group], unfinished: Sequence[tuple[Path, str]
 
 def _learning_charts(runs: dict[str, RunFolder]) -> dict[str, bytes]:
     histories, charts = {name: run.history() for name, run in runs.items()}, {}
-    for key, title in (("validation/error_db", "validation error (dB)"), ("loss/total", "training loss")):
+    for key, title, kind in CURVES:
         curves = {
             name: ([row["step"] for row in rows if key in row], [row[key] for row in rows if key in row])
             for name, rows in histories.items()
+            if kind is None or kind == validation_kind(runs[name])
         }
         if curves:
             charts[title] = learning_curves(curves, title)

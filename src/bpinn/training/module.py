@@ -10,8 +10,9 @@ from lightning import LightningModule
 from torch import Tensor
 
 from bpinn.bayes.camera_losses import reading_terms
-from bpinn.bayes.losses import Loss, Supervised, Terms, risk_terms, squared_error
+from bpinn.bayes.losses import Loss, Supervised, Terms, squared_error
 from bpinn.bayes.priors import ImagePrior, Prior, WeightPrior
+from bpinn.bayes.stand_ins import stand_in_batch
 from bpinn.data.batches import Batch
 from bpinn.data.module import Step
 from bpinn.errors import RunError
@@ -20,7 +21,7 @@ from bpinn.networks import Measurement
 from bpinn.networks.blind_measurement import BlindMeasurement
 from bpinn.networks.estimator import Estimate, Estimator
 from bpinn.networks.memory import keep_freed_memory
-from bpinn.networks.precision import autocast, uses_bf16
+from bpinn.networks.precision import autocast, tf32, uses_bf16
 from bpinn.physics.camera import Camera
 from bpinn.training.optimizer import Muon, schedule
 from bpinn.training.settings import TrainerSettings
@@ -82,7 +83,8 @@ class BPINN(LightningModule):
             return self.method.draw(member, measurement)
 
     def training_step(self, step: Step) -> dict[str, Any]:
-        terms = self.terms(step)
+        with tf32(self.settings.precision):
+            terms = self.terms(step)
         total = torch.stack(list(terms.values())).sum()
         if not total.isfinite():
             broken = ", ".join(name for name, term in terms.items() if not term.isfinite())
@@ -91,24 +93,24 @@ class BPINN(LightningModule):
 
     @torch.no_grad()
     def validation_error(self, batches: Sequence[Batch]) -> float:
-        """The mean over images of the squared error in dB or, without labels, of its estimate."""
+        """The mean over images of the squared error in dB. Without labels, that is on stand-ins."""
         torch.manual_seed(self.seed)
         self.method.eval()
         errors = []
-        for batch in (batch.to(self.device) for batch in batches):
-            if batch.label is None:
-                terms, _ = risk_terms(self._restore_together, batch, recorruption=0.5)
-                risk = 2 * batch.camera.operator.scale**2 * (terms["data"] + terms["divergence"])
-                errors.append(risk.clamp_min(1e-6).expand(len(batch.observed)))
-            else:
-                estimate = self._restore_together(batch.camera, batch.observed, batch.camera.noise.level)
-                errors.append(squared_error(batch, estimate.scene))
+        for batch in batches:
+            batch = (stand_in_batch(batch, (self.seed,)) if batch.label is None else batch).to(self.device)
+            estimate = self._restore_together(batch.camera, batch.observed, batch.camera.noise.level)
+            errors.append(squared_error(batch, estimate.scene))
         self.method.train()
         return 10 * float(torch.cat(errors).log10().mean())
 
     def _restore_together(self, camera: Camera, observed: Tensor, noise: float) -> Estimate:
         scenes = [self.restore(member, camera, observed, noise).scene for member in self.method.members]
         return Estimate(torch.stack(scenes).mean(0), None)
+
+    def backward(self, loss: Tensor, *args: Any, **kwargs: Any) -> None:
+        with tf32(self.settings.precision):
+            super().backward(loss, *args, **kwargs)
 
     def on_fit_start(self) -> None:
         keep_freed_memory()  # again, since a DDP worker is a fresh process

@@ -1,0 +1,43 @@
+"""Truths for validating without any: observations, shrunk until they are sharp, and observed again.
+
+They owe nothing to the model, so a model cannot flatter itself, and they hold what H removes.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from torch import Tensor
+from torch.nn import functional
+
+from bpinn.data.batches import Batch
+from bpinn.physics.operator import mirrored
+
+#: The blur that is left after shrinking, as a Gaussian's σ in pixels. Sharp thermograms have about this.
+SOFTNESS = 0.6
+SHRINKING = (1.5, 4.0)
+MIN_SIDE = 8
+
+
+def stand_in_batch(batch: Batch, stream: Sequence[int]) -> Batch:
+    camera, shape = batch.camera, batch.observed.shape[-2:]
+    solver = camera.solver(batch.observed)
+    sigma = 1 / math.sqrt(4 * math.pi * solver.sharpness) / camera.operator.scale
+    factor = min(max(sigma / SOFTNESS, SHRINKING[0]), SHRINKING[1])
+    small = [max(round(size / factor), min(size, MIN_SIDE)) for size in shape]
+    # Dividing by the response to a flat scene bridges dead pixels, and undoes the operator's gain.
+    weights = _shrunk(solver.flat * solver.alive, small)
+    level = (batch.observed * solver.alive).sum((-2, -1), keepdim=True) / (solver.flat * solver.alive).sum()
+    sharp = level + _shrunk((batch.observed - level * solver.flat) * solver.alive, small) / weights.clamp_min(
+        0.05 * weights.max()
+    )
+    scene = sharp  # repeated in mirror images, since some operators take only one size
+    for dim, size in zip((-2, -1), camera.operator.scene_shape(shape), strict=True):
+        scene = scene.index_select(dim, mirrored(0, size, scene.shape[dim]).to(scene.device))
+    rngs = [np.random.default_rng((*stream, seed)) for seed in batch.seeds]
+    observed = camera.noise.corrupt(camera.expose(scene), rngs)
+    return Batch(camera, observed, camera.response.kelvin(camera.operator.frame_of(scene)), batch.seeds)
+
+
+def _shrunk(images: Tensor, shape: list[int]) -> Tensor:
+    return functional.interpolate(images, shape, mode="area")
