@@ -11,7 +11,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from bpinn.errors import InputError, explain
+from bpinn.errors import InputError, explain, memory_errors
 from bpinn.evaluation.plots import reliability_diagram
 from bpinn.evaluation.scoring import Evaluation, format_scores
 from bpinn.files.run_folder import RunFolder, flatten
@@ -53,14 +53,15 @@ def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[st
                 print(f"warning: {caveat}", file=sys.stderr)
             with (
                 _recorded(folder, experiment.config, sweep),
-                wandb_logger(experiment.logger, folder) as logger,
+                wandb_logger(experiment.logger, folder, experiment.validation_kind) as logger,
+                memory_errors(),
             ):
                 experiment.fit(folder, logger, stops)
                 experiment.calibrate()
                 save_model(experiment.model, path / FILE_NAME)
                 _write_results(folder, experiment, experiment.test())
                 if logger:
-                    publish(logger, experiment.logger, folder)
+                    publish(logger, experiment.logger, folder, experiment.trainer.steps)
     metrics = folder.metrics()
     print(format_scores(metrics["test"]))
     print(f"Intervals: {metrics['intervals']}. The run is in {path}")
@@ -126,6 +127,7 @@ def _write_results(folder: RunFolder, experiment: Experiment, evaluation: Evalua
     metrics = {
         "test": evaluation.scores,
         "validation_error_db": last["validation/error_db"],
+        "validation_kind": experiment.validation_kind,
         "training_seconds": last["seconds"],
         "intervals": calibration.kind(DEFAULT_LEVEL) if calibration else "none",
         "reliability": evaluation.reliability,

@@ -1,18 +1,16 @@
 """The W&B run of a training run, and the facts that make a run repeatable."""
 
-import netrc
-import os
 import platform
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlparse
 
 from lightning.pytorch.loggers import WandbLogger
+from lightning.pytorch.utilities import rank_zero_only
 
 from bpinn.errors import RunError, explain
 from bpinn.files.run_folder import RunFolder, flatten
@@ -23,35 +21,46 @@ CHECKOUT = Path(__file__).parents[3]  # if bpinn runs from one; otherwise the wo
 PACKAGES = ("bpinn", "torch", "lightning", "hydra-core", "torchmetrics", "wandb", "numpy", "scipy", "pillow")
 
 
+class _Logger(WandbLogger):
+    """W&B's own step is the training's, so that a resumed part goes on where the last one stopped."""
+
+    @rank_zero_only
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        self.experiment.log({**metrics, "trainer/global_step": step}, step=step, commit=True)
+
+
 @contextmanager
-def wandb_logger(settings: LoggerSettings, folder: RunFolder) -> Iterator[WandbLogger | None]:
+def wandb_logger(
+    settings: LoggerSettings, folder: RunFolder, validation_kind: str
+) -> Iterator[WandbLogger | None]:
     """Open the folder's W&B run, which a resumed run continues, and always close it."""
     if settings.name != "wandb":
         yield None
         return
     import wandb
 
-    online = settings.mode == "online" and _has_key()
-    if settings.mode == "online" and not online:
-        print("warning: no W&B key (run `wandb login`), so this run is logged offline", file=sys.stderr)
     record, config = folder.record(), folder.config()
+    facts = {"prior.names": "+".join(config["prior"]) or "none", "validation_kind": validation_kind}
     try:
+        online = settings.mode == "online" and _has_key()
+        if settings.mode == "online" and not online:
+            print("warning: no W&B key (run `wandb login`), so this run is logged offline", file=sys.stderr)
         run = wandb.init(
             project=settings.project,
             entity=settings.entity,
             group=settings.group or record["sweep"],
             name=folder.path.name,
             id=record["id"],
-            resume="allow" if online else None,
+            resume="allow",
             mode="online" if online else "offline",
             dir=folder.path,
-            config=flatten(config) | {"prior.names": "+".join(config["prior"]) or "none"},
+            config=flatten(config) | facts,
             settings=wandb.Settings(console="off", silent=not online),
         )
         run.define_metric("*", step_metric="trainer/global_step")
         exit_code = 1
         try:
-            yield WandbLogger(experiment=run, log_model=False)
+            yield _Logger(experiment=run, log_model=False)
             exit_code = 0
         finally:
             run.finish(exit_code)
@@ -59,13 +68,14 @@ def wandb_logger(settings: LoggerSettings, folder: RunFolder) -> Iterator[WandbL
         raise RunError(f"W&B failed ({explain(error)}); logger=csv runs without it") from error
 
 
-def publish(logger: WandbLogger, settings: LoggerSettings, folder: RunFolder) -> None:
+def publish(logger: WandbLogger, settings: LoggerSettings, folder: RunFolder, steps: int) -> None:
     """Send a finished run's figures, pictures and, on request, its model."""
     import wandb
 
     figures = flatten(folder.metrics()["test"], "/")
     pictures = {path.stem: wandb.Image(str(path)) for path in sorted(folder.path.glob("*.png"))}
-    logger.experiment.log({f"test/{name}": value for name, value in figures.items()} | pictures)
+    results = {f"test/{name}": value for name, value in figures.items()} | pictures
+    logger.experiment.log(results, step=steps + 1, commit=True)
     if settings.log_model:
         logger.experiment.log_artifact(folder.path / FILE_NAME, f"model-{logger.experiment.id}", "model")
 
@@ -87,12 +97,8 @@ def provenance() -> dict[str, Any]:
 
 
 def _has_key() -> bool:
-    """Without a key W&B would wait at a prompt."""
-    if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
-        return True
-    host = urlparse(os.environ.get("WANDB_BASE_URL", "https://api.wandb.ai")).netloc
-    for file in (os.environ.get("NETRC"), Path.home() / ".netrc", Path.home() / "_netrc"):
-        with suppress(OSError, netrc.NetrcParseError):
-            if file and netrc.netrc(file).authenticators(host):
-                return True
-    return False
+    """Without a key W&B would wait at a prompt. Neither call contacts the server."""
+    import wandb
+
+    wandb.setup(wandb.Settings(silent=True))
+    return wandb.login(prompt=False, verify=False)
