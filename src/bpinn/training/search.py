@@ -10,11 +10,19 @@ from typing import Any
 
 import optuna
 import yaml
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+    check_distribution_compatibility,
+)
 from optuna.trial import TrialState
 from sqlalchemy import URL
 
-from bpinn.errors import InputError, RunError, explain
+from bpinn.bayes.losses import Loss
+from bpinn.errors import InputError, RunError, explain, memory_errors
+from bpinn.files.run_folder import RunFolder
 from bpinn.plugins import load_plugins
 from bpinn.training.experiment import Experiment
 from bpinn.training.launch import compose
@@ -29,6 +37,8 @@ def read_space(path: Path) -> dict[str, BaseDistribution]:
         entries = dict(yaml.safe_load(path.read_bytes()))
     except (yaml.YAMLError, TypeError, ValueError) as error:
         raise InputError(f"{path}: is not a mapping from config keys to ranges ({explain(error)})") from error
+    if not entries:
+        raise InputError(f"{path}: names no config key to search")
     space: dict[str, BaseDistribution] = {}
     for key, entry in entries.items():
         try:
@@ -64,25 +74,28 @@ def search(
 
     base = config_for({})
     load_plugins(base["plugins"])
-    Experiment(base)  # a mistake that all trials share is reported once, before any of them
-    config_for({key: getattr(d, "choices", [getattr(d, "low", None)])[0] for key, d in space.items()})
+    kind = Experiment(base).validation_kind  # a mistake that all trials share is reported once, before them
+    first = {key: getattr(d, "choices", [getattr(d, "low", None)])[0] for key, d in space.items()}
+    chosen = [config_for(first | {"loss": loss}) for loss in getattr(space.get("loss"), "choices", ())]
+    losses = [
+        Loss.build("loss", {"name": config["loss"]["name"]}) for config in chosen or [config_for(first)]
+    ]
+    if len({loss.uses_labels for loss in losses}) > 1:
+        raise InputError(
+            "the space mixes losses with and without labels, whose validation errors do not compare"
+        )
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     with exclusively(out):
-        storage = URL.create("sqlite", database=str(out / "study.db")).render_as_string()
-        study = optuna.create_study(
-            storage=storage, study_name="bpinn", direction="minimize", load_if_exists=True
-        )
-        if study.trials and study.user_attrs.get("overrides") != list(overrides):
-            raise InputError(
-                f"{out}: holds a study with other overrides: {study.user_attrs.get('overrides')}"
-            )
-        study.set_user_attr("overrides", list(overrides))
+        study = _open_study(out, list(overrides), space, kind)
         while sum(trial.state.is_finished() for trial in study.trials) < trials:
             number, parameters = _next_trial(study, space, base["seed"])
             print(f"trial {number}: {parameters}")
             try:
-                metrics = run(config_for(parameters), out / f"trial-{number:03d}", sweep=out.name)
-            except (InputError, RunError) as error:
+                folder = RunFolder(out / f"trial-{number:03d}")
+                _count_kill(study, number, folder)
+                with memory_errors():
+                    metrics = run(config_for(parameters), folder.path, sweep=out.name)
+            except (InputError, RunError, MemoryError) as error:
                 print(f"error: trial {number}: {explain(error)}", file=sys.stderr)
                 study.tell(number, state=TrialState.FAIL)
             else:
@@ -90,9 +103,45 @@ def search(
     if not study.get_trials(states=[TrialState.COMPLETE]):
         raise RunError(f"{out}: every trial failed")
     best = " ".join(f"{key}={value}" for key, value in study.best_params.items())
-    print(
-        f"Best: trial-{study.best_trial.number:03d}, validation error {study.best_value:.3f} dB, with {best}"
+    figure = f"validation error {study.best_value:.3f} dB" + " on stand-ins" * (not losses[0].uses_labels)
+    print(f"Best: trial-{study.best_trial.number:03d}, {figure}, with {best}")
+
+
+def _open_study(
+    out: Path, overrides: list[str], space: dict[str, BaseDistribution], kind: str
+) -> optuna.Study:
+    """Refuse, before any trial is made, whatever would not compare with the trials so far."""
+    storage = URL.create("sqlite", database=str(out / "study.db")).render_as_string()
+    study = optuna.create_study(
+        storage=storage, study_name="bpinn", direction="minimize", load_if_exists=True
     )
+    if study.trials and study.user_attrs.get("overrides") != overrides:
+        raise InputError(f"{out}: holds a study with other overrides: {study.user_attrs.get('overrides')}")
+    if study.trials and study.user_attrs.get("validation_kind", "truth") != kind:
+        raise InputError(f"{out}: holds a study with an older validation error; choose another --out")
+    for trial in study.trials:
+        for key in trial.distributions.keys() & space.keys():
+            try:
+                check_distribution_compatibility(trial.distributions[key], space[key])
+            except ValueError:
+                raise InputError(
+                    f"{out}: its study has other choices, or another kind of range, for {key}; put them "
+                    "back in --space, or choose another --out"
+                ) from None
+    study.set_user_attr("overrides", overrides)
+    study.set_user_attr("validation_kind", kind)
+    return study
+
+
+def _count_kill(study: optuna.Study, number: int, folder: RunFolder) -> None:
+    """The system kills a trial that takes all its memory, and would do so at every rerun."""
+    if folder.is_run and folder.record()["status"] == "running":
+        reached = folder.history()[-1:]
+        kills = study.user_attrs.get("kills", {})
+        if kills.get(str(number)) == reached:
+            folder.update_record(status="failed", error="killed twice at the same place")
+            raise RunError("it was killed twice at the same place, perhaps for want of memory")
+        study.set_user_attr("kills", kills | {str(number): reached})
 
 
 def _next_trial(
@@ -100,7 +149,9 @@ def _next_trial(
 ) -> tuple[int, dict[str, Any]]:
     """An interrupted trial, or else a new one."""
     for trial in study.get_trials(states=[TrialState.RUNNING]):
-        return trial.number, trial.params
+        if trial.params.keys() >= space.keys():
+            return trial.number, trial.params
+        study.tell(trial.number, state=TrialState.FAIL)  # it was stopped while being drawn
     # Seeded by the trial's number, so that a resumed study does not repeat its first draws.
     study.sampler = optuna.samplers.TPESampler(
         seed=(seed + len(study.trials)) % 2**32, n_startup_trials=STARTUP_TRIALS
