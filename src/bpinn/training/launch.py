@@ -1,16 +1,19 @@
 """Hydra: from a command line of overrides to one run or a sweep of them."""
 
 import hashlib
+import io
 import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
+from importlib.resources import files
 from pathlib import Path
 from typing import Any, cast
 
 import hydra
 import yaml
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
@@ -19,8 +22,11 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from bpinn.errors import InputError, RunError, explain
+from bpinn.files.run_folder import flatten
 from bpinn.plugins import load_plugins
 from bpinn.registry import check_type
+from bpinn.training import advice
+from bpinn.training.pool import pooled_job, stopping_workers
 
 MAX_NAME = 120
 
@@ -34,7 +40,7 @@ def launch(arguments: Sequence[str]) -> None:
     earlier = sys.argv
     os.environ["HYDRA_FULL_ERROR"] = "1"  # errors come to us, instead of being printed as tracebacks
     try:
-        with _hydra_errors():
+        with _hydra_errors(arguments), _tidy_help(arguments), stopping_workers():
             sys.argv = [earlier[0], *_with_short_job_names(list(arguments))]
             hydra.main(config_path="pkg://bpinn.conf", config_name="config", version_base="1.3")(_job)()
     except _PastHydra as carrier:
@@ -46,8 +52,8 @@ def launch(arguments: Sequence[str]) -> None:
 def compose(overrides: Sequence[str], config_dir: Path | None = None) -> dict[str, Any]:
     """The config for these overrides, as plain data."""
     search = [f"hydra.searchpath=['file://{config_dir.absolute()}']"] if config_dir else []
-    with _hydra_errors(), hydra.initialize_config_module("bpinn.conf", version_base="1.3"):
-        return _plain(hydra.compose("config", [*overrides, *search]))
+    with _hydra_errors(overrides):
+        return _plain(_composed([*overrides, *search]))
 
 
 def job_name(overrides: str) -> str:
@@ -70,7 +76,8 @@ def _job(config: DictConfig) -> None:
         settings = _plain(config)
         check_type("plugins", settings["plugins"], list)
         load_plugins(settings["plugins"])
-        run(settings, path, path.parent.name if in_sweep else None)
+        with pooled_job():
+            run(settings, path, path.parent.name if in_sweep else None)
     except Exception as error:
         with suppress(OSError):
             path.rmdir()  # Hydra made it, and it is still empty if a setting was refused
@@ -78,6 +85,12 @@ def _job(config: DictConfig) -> None:
             raise _PastHydra(error) from error
         print(f"error: {path.name}: {explain(error)}", file=sys.stderr)
         raise RunError(f"not every job finished; the first to fail was {path}") from error
+
+
+def _composed(overrides: list[str]) -> DictConfig:
+    GlobalHydra.instance().clear()
+    with hydra.initialize_config_module("bpinn.conf", version_base="1.3"):
+        return hydra.compose("config", overrides)
 
 
 def _plain(config: DictConfig) -> dict[str, Any]:
@@ -112,10 +125,39 @@ def _with_short_job_names(arguments: list[str]) -> list[str]:
 
 
 @contextmanager
-def _hydra_errors() -> Iterator[None]:
+def _tidy_help(arguments: Sequence[str]) -> Iterator[None]:
+    if not {"--help", "-h"} & set(arguments):
+        yield
+        return
+    text = io.StringIO()
+    try:
+        with redirect_stdout(text):
+            yield
+    finally:
+        print(advice.without_private_files(text.getvalue()), end="")
+
+
+@contextmanager
+def _hydra_errors(arguments: Sequence[str] = ()) -> Iterator[None]:
     try:
         yield
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+        if mistyped := advice.mistyped_key(str(error)):
+            raise InputError(advice.advice_for(mistyped, _keys_of(arguments))) from error
         message = re.split(r"Config search path:|\n\s*See https|\n\s+full_key:", str(error))[0]
+        message = advice.without_private_files(message)
         key = getattr(error, "full_key", None)
         raise InputError(" ".join(f"{f'{key}: ' if key else ''}{message}".split())) from error
+
+
+def _keys_of(arguments: Sequence[str]) -> list[str]:
+    """The groups, and the keys of the config that these arguments choose from them."""
+    groups = [
+        entry.name for entry in files("bpinn.conf").iterdir() if entry.is_dir() and entry.name[0] != "_"
+    ]
+    choices = [argument for argument in arguments if argument.partition("=")[0] in groups]
+    try:
+        config = _composed([choice if "[" in choice else choice.partition(",")[0] for choice in choices])
+    except HydraException:
+        config = _composed([])
+    return [*groups, *flatten(cast(dict[str, Any], OmegaConf.to_container(config)))]
