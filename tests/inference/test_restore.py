@@ -154,3 +154,17 @@ def test_real_scenes_gain_and_are_covered(samples):
     assert min(gains) > 0
     assert np.mean(gains) > 6.2
     assert 0.85 < np.mean(coverages) < 0.95
+
+
+def test_frames_side_by_side_come_out_as_they_do_alone(monkeypatch):
+    import torch
+
+    monkeypatch.setenv("BPINN_PRECISION", "fp32")
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 2)
+    monkeypatch.setattr(torch, "set_num_threads", lambda _: None)
+    frames = np.array([photograph(scene(40, seed), seed=seed) for seed in range(9)])
+    together = restore(frames, keep_defects=True)
+    for index in (0, 3, 8):
+        np.testing.assert_allclose(
+            together.upper[index], restore(frames[index], keep_defects=True).upper, atol=1e-4
+        )

@@ -140,7 +140,5 @@ class Model:
 
     def _moments(self, measurement: Measurement, samples: int, seed: int, precision: str) -> Moments:
         self.method.eval()
-        with torch.random.fork_rng([self.device] if self.device.type == "cuda" else []):
-            torch.manual_seed(seed)
-            with autocast(self.device, precision):
-                return self.method.moments(measurement, samples)
+        with autocast(self.device, precision):
+            return self.method.seeded_moments(measurement, samples, seed)

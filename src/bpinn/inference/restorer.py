@@ -1,8 +1,12 @@
 """The pipeline: frame, signal, posterior. `outputs` goes on to the results."""
 
+import math
 from collections.abc import Generator
+from contextlib import closing
+from functools import partial
 
 import numpy as np
+import torch
 
 from bpinn.errors import InputError, check_range
 from bpinn.files.frame import Frame
@@ -15,10 +19,12 @@ from bpinn.inference.model import Model
 from bpinn.inference.model_file import load_model
 from bpinn.inference.posterior import Posterior
 from bpinn.inference.record import Record
+from bpinn.inference.side_by_side import side_by_side
 from bpinn.inference.signal import Signal, response_for
 from bpinn.physics.defects import unsteady_pixels
 
 PAGES_WATCHED, PIXELS_WATCHED = 16, 2**26  # for pixels that stick or blink
+MIN_SIDE_BY_SIDE, PIXELS_AT_ONCE = 8, 2**20  # frames of a recording, and pixels of their results
 
 
 class Restorer:
@@ -58,10 +64,18 @@ class Restorer:
         """One for each frame, in order. What there is to say of them goes into `record`."""
         check_pixels(self.result_shape(recording))
         unsteady = None if self.keep_defects else _unsteady(recording)
-        for frame in recording:
-            inference = self._infer(frame, unsteady)
-            record.add(inference)
-            yield Posterior(inference.model, inference.signal, inference.prediction)
+        workers = self._workers(recording)
+        with closing(side_by_side(partial(self._infer, unsteady=unsteady), recording, workers)) as inferences:
+            for inference in inferences:
+                record.add(inference)
+                yield Posterior(inference.model, inference.signal, inference.prediction)
+
+    def _workers(self, recording: Recording) -> int:
+        """Cores share a frame badly, so each takes its own. A user's code may not expect threads."""
+        fitting = PIXELS_AT_ONCE // math.prod(self.result_shape(recording))
+        if not self.model.is_shipped or self.model.device.type != "cpu" or len(recording) < MIN_SIDE_BY_SIDE:
+            return 1
+        return max(min(torch.get_num_threads(), fitting), 1)
 
     def _infer(self, frame: Frame, unsteady: np.ndarray | None) -> Inference:
         inference = self.evidence.infer(Signal.of(frame, response_for(self.model, frame)[0], unsteady))

@@ -48,6 +48,16 @@ class MCDropout(UQMethod, name="mc_dropout"):
     def moments(self, measurement: Measurement, samples: int) -> Moments:
         if self.layers == "all":
             return super().moments(measurement, samples)
+        return self._last_layer_moments(measurement, samples, None)
+
+    def seeded_moments(self, measurement: Measurement, samples: int, seed: int) -> Moments:
+        if self.layers == "all":
+            return super().seeded_moments(measurement, samples, seed)
+        return self._last_layer_moments(measurement, samples, torch.Generator().manual_seed(seed))
+
+    def _last_layer_moments(
+        self, measurement: Measurement, samples: int, generator: torch.Generator | None
+    ) -> Moments:
         # The last layer is linear. So the network runs once, the mean is exact, and each sample's
         # deviation from it is a few more output channels of one convolution.
         member = self.members[0]
@@ -56,7 +66,9 @@ class MCDropout(UQMethod, name="mc_dropout"):
         kernel, scatter = member.mean_head.weight, torch.tensor(0.0)
         for done in range(0, samples, SAMPLES_AT_ONCE):
             count = min(SAMPLES_AT_ONCE, samples - done)
-            changes = torch.stack([self._mask(kernel.shape[1]) - 1 for _ in range(count)]).to(kernel)
+            changes = torch.stack([self._mask(kernel.shape[1], generator) - 1 for _ in range(count)]).to(
+                kernel
+            )
             stacked = (changes[:, None, :, None, None] * kernel).flatten(0, 1)
             squares = functional.conv2d(features, stacked, padding=1).square_()
             summing = torch.eye(len(kernel)).to(kernel).repeat(1, count)[..., None, None]
@@ -64,8 +76,8 @@ class MCDropout(UQMethod, name="mc_dropout"):
         variance = measurement.to_scene(scatter, member.network.stride) * (measurement.contrast**2 / samples)
         return accumulate([member.finish(measurement, scene, features)])._replace(weight_variance=variance)
 
-    def _mask(self, channels: int) -> Tensor:
-        return (torch.rand(channels) >= self.rate) / (1 - self.rate)
+    def _mask(self, channels: int, generator: torch.Generator | None = None) -> Tensor:
+        return (torch.rand(channels, generator=generator) >= self.rate) / (1 - self.rate)
 
     def _drop(self, _module: nn.Module, _inputs: object, features: Tensor) -> Tensor:
         return features * self._mask(features.shape[1]).to(features)[:, None, None]

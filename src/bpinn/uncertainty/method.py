@@ -1,5 +1,6 @@
 """The base of the UQ methods, which wrap plain networks."""
 
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from bpinn.bayes.priors import WeightPrior
 from bpinn.networks import Measurement, Network
 from bpinn.networks.estimator import Estimate, Estimator
 from bpinn.registry import Component
+
+_GENERATOR = threading.Lock()
 
 
 class Moments(NamedTuple):
@@ -49,6 +52,13 @@ class UQMethod(nn.Module, Component):
     def moments(self, measurement: Measurement, samples: int) -> Moments:
         draws = range(samples if self.stochastic else 1)
         return accumulate(self.draw(member, measurement) for member in self.members for _ in draws)
+
+    def seeded_moments(self, measurement: Measurement, samples: int, seed: int) -> Moments:
+        """Threads share torch's generator, so they take turns with it."""
+        device = measurement.observed.device
+        with _GENERATOR, torch.random.fork_rng([device] if device.type == "cuda" else []):
+            torch.manual_seed(seed)
+            return self.moments(measurement, samples)
 
     def weight_terms(self, member: Estimator, priors: Sequence[WeightPrior]) -> dict[str, Tensor]:
         """The terms of the loss that count once for the whole training set."""
