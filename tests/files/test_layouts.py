@@ -124,6 +124,7 @@ def test_a_capture_that_starts_and_stops_inside_a_frame(frames_of):
     [
         ("x,y,temp_F", lambda r, c, v: (c, r, v * 1.8 + 32)),
         ("x,y,temp (c)", lambda r, c, v: (r, c, v)),
+        ("value,x,y", lambda r, c, v: (v, c, r)),
         ("row,col,value", lambda r, c, v: (r + 1, c + 1, v)),
         ("", lambda r, c, v: (round(500000.05 + 0.1 * c, 2), round(4000004.75 - 0.1 * r, 2), v)),
     ],
@@ -136,7 +137,7 @@ def test_lists_of_pixels(frames_of, heading, line):
         *lines(line(*place, float(value)) for place, value in np.ndenumerate(image) if value == value),
     ]
     np.testing.assert_allclose(values_of(frames_of(listed)), image, atol=1e-4)
-    with pytest.raises(InputError, match="more than once"):
+    with pytest.raises(InputError, match="each pixel once"):
         frames_of(listed + listed[1:])
 
 

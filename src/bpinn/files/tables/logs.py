@@ -71,9 +71,10 @@ def _pages(table: Table, rows: np.ndarray, shape: Shape, start: int) -> list[Pag
     others = f", leaving out {rows.shape[1] - end + start} other column(s)" * (rows.shape[1] > end - start)
     table.notes.append(f"read each row as a frame of {shape[1]} x {shape[0]} pixels{others}")
     labels = table.labels if len(table.labels) == len(rows) else [""] * len(rows)
+    ruled = _ruled(rows)
     return [
         Page(as_floats(row[start:end].reshape(shape)), table.unit, metadata=Metadata.of_shot(_time(label)))
-        for row, label in zip(rows, labels, strict=True)
+        for row, label in zip(rows[ruled:], labels[ruled:], strict=True)
     ]
 
 
@@ -84,9 +85,14 @@ def _ask(rows: np.ndarray, shape: Shape, layout: str) -> NoReturn:
     )
 
 
+def _ruled(rows: np.ndarray) -> int:
+    """1 if the first row is only dashes under the headings."""
+    return int(len(rows) > 1 and np.isnan(rows[0]).all())
+
+
 def _sample(rows: np.ndarray) -> np.ndarray:
     """Some rows, with gaps filled so that they can be compared."""
-    sample = rows[:: math.ceil(len(rows) / SAMPLED_ROWS)]
+    sample = rows[_ruled(rows) :: math.ceil(len(rows) / SAMPLED_ROWS)]
     known = np.abs(sample) < 1e30
     return np.where(known, sample, np.median(sample[known]) if known.any() else 0)
 

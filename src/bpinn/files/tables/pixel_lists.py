@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bpinn.errors import InputError
 from bpinn.files.contents import Page
 from bpinn.files.metadata import geo
 from bpinn.files.metadata.tags import Metadata
@@ -33,19 +32,23 @@ def listed_page(table: Table, size: tuple[int, int] | None) -> Page | None:
     """None if the table is no such list."""
     if len(table.values) > 1 or table.values.shape[2] != 3 or table.values.shape[1] < MIN_LINES:
         return None
-    first, second, values = table.values[0].T
-    across, down = _axis(first), _axis(second)
+    orders = ((0, 1, 2), (1, 2, 0), (0, 2, 1))  # the value may come last, first or between
+    return next(filter(None, (_page(table, order, size) for order in orders)), None)
+
+
+def _page(table: Table, order: tuple[int, ...], size: tuple[int, int] | None) -> Page | None:
+    lines = table.values[0]
+    first, second, values = lines[~np.isnan(lines).all(1)].T[list(order)]
+    across, down, headings = _axis(first), _axis(second), [table.headings[column] for column in order]
     if across is None or down is None or len(values) < MIN_FILL * across.size * down.size:
         return None
     if len(np.unique(down.indices * across.size + across.indices)) < len(values):
-        if len(values) < across.size * down.size:
-            return None
-        raise InputError("lists some pixels more than once; export one frame a file, or a matrix")
-    is_swapped = _is_swapped(across, down, table.headings, size)
+        return None
+    is_swapped = _is_swapped(across, down, headings, size)
     if is_swapped:
         across, down = down, across
     table.notes.append(
-        f"read as a list of pixels, with its {'second' if is_swapped else 'first'} column running across "
+        f"read as a list of pixels, with its {'second' if is_swapped else 'first'} coordinate running across "
         "(--frame-size settles that)"
     )
     image = np.full((down.size, across.size), np.nan, np.float32)

@@ -10,6 +10,7 @@ from bpinn.files.tables.matrix import Table
 from bpinn.files.tables.pixel_lists import listed_page
 
 ABRUPT = 10.0  # times the step between the next two columns
+WIDEST_LIST = 8
 
 
 def table_pages(table: Table, request: Request) -> list[Page]:
@@ -20,7 +21,8 @@ def table_pages(table: Table, request: Request) -> list[Page]:
         if pages := logged_pages(table, size):
             return pages
         _drop_axes(table)
-    _check_is_image(table.values[0])
+        _check_proportions(*table.values.shape[1:])
+    _check_commas(table.values[0])
     return [Page(as_floats(values), table.unit) for values in table.values]
 
 
@@ -41,15 +43,18 @@ def _is_axis(lines: np.ndarray) -> bool:
         return bool(np.ptp(steps) < 0.2 * abs(steps.mean()) and apart > ABRUPT * usual)
 
 
-def _check_is_image(values: np.ndarray) -> None:
-    rows, columns = values.shape
-    if columns < 2 or (columns <= 4 and rows > 25 * columns):
+def _check_proportions(rows: int, columns: int) -> None:
+    if columns < 2 or (columns <= WIDEST_LIST and rows > 25 * columns):
         raise InputError(
-            f"holds a list in {columns} column(s) that is no grid of x, y and a value; export a matrix with "
-            "a cell per pixel, or give --frame-size for a single column"
+            f"holds a list in {columns} column(s) that is no grid of x, y and a value, with each pixel once; "
+            "export a matrix with a cell per pixel, or give --frame-size"
         )
     if rows < 2:
         raise InputError("holds a single row of numbers; if that is a frame, give its --frame-size")
+
+
+def _check_commas(values: np.ndarray) -> None:
+    columns = values.shape[1]
     if columns >= 8 and columns % 2 == 0 and np.array_equal(values, values.round()):
         whole, decimals = values[:, ::2], values[:, 1::2]
         jumps = np.median(np.abs(np.diff(values))) > 3 * (1 + np.median(np.abs(np.diff(whole))))
