@@ -17,6 +17,7 @@ from bpinn.inference.signal import Signal
 from bpinn.networks.blind_measurement import NOISE_TOLERANCE
 from bpinn.physics.camera import Camera
 from bpinn.physics.noise import Noise
+from bpinn.uncertainty.calibration import MATCHED_LEVEL
 
 #: The share of its difference from the blind restoration that counts as doubt about a PSF that nearly fits.
 REMAINING_DOUBT = 0.5
@@ -101,7 +102,7 @@ class Evidence:
         return blind
 
     def _believed(self, told: Inference, blind: Inference, comparison: Comparison) -> Inference:
-        """Add the doubt that remains about the given PSF."""
+        """Add the doubt that remains. Only physics that fits exactly may narrow the blind interval."""
         assert blind.findings is not None
         told.warnings, doubt = blind.warnings, REMAINING_DOUBT
         if told.physics["noise_source"] == "given":
@@ -110,7 +111,9 @@ class Evidence:
         if is_much_narrower(told.physics["psf_sigma"], blind.findings.sigma):
             told.warnings |= cautions.psf_is_narrow(self.given, blind.findings)
             doubt = 1.0
-        told.prediction.measurement_variance.add_((doubt * comparison.difference).square_())
+        if doubt:
+            variance = told.prediction.measurement_variance.add_((doubt * comparison.difference).square_())
+            variance.clamp_min_((_half_width(blind) / _multiplier(told)).square_())
         return told
 
     def _ignoring_psf(self, blind: Inference) -> Inference:
@@ -158,6 +161,15 @@ class Evidence:
         residual = prediction.residual[0, 0].numpy()[signal.measured] / level
         warnings = cautions.untrained_physics(model, physics, signal) | cautions.misfit(residual)
         return Inference(signal, model, prediction, physics, warnings, findings)
+
+
+def _multiplier(inference: Inference) -> float:
+    assert inference.model.calibration is not None
+    return inference.model.calibration.multiplier(MATCHED_LEVEL)
+
+
+def _half_width(inference: Inference) -> Tensor:
+    return inference.prediction.raw_std().mul_(_multiplier(inference))
 
 
 def _batched(image: np.ndarray) -> Tensor:
