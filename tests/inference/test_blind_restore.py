@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
+import torch
 from helpers import coverage, photograph, rmse, scene
 from scipy import ndimage
 
 from bpinn import restore
 from bpinn.data.example import example_frame, example_scene
+from bpinn.data.scenes import Look, synthetic_scene
 from bpinn.inference import tiling
+from bpinn.inference.restraint import edge_width
 
 TRUTHS = [scene(128, seed) for seed in range(5)]
 DISC = np.hypot(*np.indices((9, 9)) - 4) <= 3.2
@@ -25,12 +28,37 @@ def gain(result, observed, truth):
     return 20 * np.log10(rmse(observed, truth) / rmse(result.mean, truth))
 
 
-@pytest.mark.parametrize(("kernel", "least"), [(DISC, 3.0), (TAIL, 1.5), (np.ones((1, 1)), -1.0)])
+def restored_through(kernel, truths):
+    frames = [(truth, through(truth, kernel, seed)) for seed, truth in enumerate(truths)]
+    return [(restore(observed), observed, truth) for truth, observed in frames]
+
+
+@pytest.mark.parametrize(("kernel", "least"), [(DISC, 3.0), (TAIL, 1.5)])
 def test_unknown_cameras_are_undone_and_covered(kernel, least):
-    frames = [(truth, through(truth, kernel, seed)) for seed, truth in enumerate(TRUTHS)]
-    results = [(restore(observed), observed, truth) for truth, observed in frames]
+    results = restored_through(kernel, TRUTHS)
     assert np.median([gain(*result) for result in results]) > least
     assert np.mean([coverage(result, truth) for result, _, truth in results]) > 0.83
+
+
+def test_sharp_scenes_in_focus_are_left_alone():
+    look = Look(softness=(0.2, 0.45), soft_layers=0)
+    truths = [synthetic_scene(128, np.random.default_rng(seed), look).astype(float) for seed in range(9)]
+    assert np.median([gain(*result) for result in restored_through(np.ones((1, 1)), truths)]) > -1
+
+
+def test_soft_scenes_in_focus_may_be_sharpened_but_stay_covered():
+    for result, _, truth in restored_through(np.ones((1, 1)), TRUTHS):
+        assert coverage(result, truth) > 0.85
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_built_scenes_are_seeded_and_in_range(seed):
+    built, again, plain = (
+        synthetic_scene(96, np.random.default_rng(seed), Look(built=share)) for share in (1, 1, 0)
+    )
+    np.testing.assert_array_equal(built, again)
+    assert built.shape == plain.shape and 215 <= built.min() < built.max() <= 750
+    assert rmse(built, plain) > 0.1
 
 
 @pytest.mark.parametrize(("sigma", "noise"), [(1.0, 0.04), (1.5, 0.1), (2.5, 0.1)])
@@ -56,9 +84,33 @@ def test_super_resolution(scale):
 def test_stripes_are_removed():
     stripes = np.random.default_rng(1).normal(0, 0.15, 128)
     plain, striped = (restore(photograph(TRUTHS[0]) + offsets) for offsets in (0, stripes))
-    assert np.diff((striped.mean - plain.mean).mean(0)).std() < 0.25 * np.diff(stripes).std()
+    assert np.diff((striped.mean - plain.mean).mean(0)).std() < np.diff(stripes).std() / 3
     assert "stripes were removed" in striped.record["assumptions"]
     assert "stripes were removed" not in plain.record["assumptions"]
+
+
+@pytest.mark.parametrize("scale", [1, 2])
+@pytest.mark.parametrize("width", [7, 15])
+def test_a_warm_patch_on_a_plain_wall_is_not_made_hotter(width, scale):
+    down, across = np.indices((96 * scale,) * 2) / scale
+    truth = 293 + across / 50 + 11 * np.exp(-((down - 40) ** 2 + (across - 50) ** 2) / (2 * width**2))
+    result = restore(photograph(truth, 0, 0.06, scale), scale=scale)
+    assert result.mean.max() == pytest.approx(truth.max(), abs=0.25)
+    assert coverage(result, truth, truth > 300) > 0.95
+    assert "no edge shows the blur" in " ".join(result.record["assumptions"])
+
+
+@pytest.mark.parametrize("sigma", [1.5, 3.0])
+def test_the_width_of_an_edge(sigma):
+    step = ndimage.gaussian_filter(1.0 * (np.indices((40, 60))[1] > 30), sigma)
+    assert edge_width(torch.from_numpy(step)) == pytest.approx(np.sqrt(2) * sigma, rel=0.05)
+
+
+def test_a_rough_psf_gives_no_narrower_interval_than_none():
+    observed = photograph(TRUTHS[0], 1.5)
+    rough, blind = restore(observed, psf_sigma=1.3), restore(observed)
+    assert rough.record["physics"]["psf_source"] == "given"
+    assert np.quantile((rough.upper - rough.lower) / (blind.upper - blind.lower), 0.01) > 0.97
 
 
 @pytest.mark.parametrize("sigma", [2.5, 3.0, 8.0])

@@ -60,6 +60,7 @@ def test_a_point_source_survives(sigma, height):
     result = restore(frame, unit="C")
     assert defects_of(result) == []
     assert (result.mean[20, 25] - 22) / (frame[20, 25] - 22) > 0.85
+    assert abs(result.mean[20, 25] - 22) > abs(frame[20, 25] - 22) - 0.25
 
 
 def test_a_dead_line():

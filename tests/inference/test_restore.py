@@ -80,9 +80,7 @@ def test_a_flir_file_is_restored_in_its_raw_signal(tmp_path):
     (frame,) = read_frames(tmp_path / "a.jpg")
     signal = response_for(load_model(), frame)[0].signal(torch.from_numpy(camera_files.KELVIN)).numpy()
     assert np.corrcoef(signal.ravel(), camera_files.black_body(camera_files.KELVIN).ravel())[0, 1] > 1 - 1e-10
-    # These smooth waves could as well be a blurred scene, so only the intervals hold without a PSF.
-    assert coverage(restore(tmp_path / "a.jpg"), camera_files.KELVIN - 273.15) > 0.9
-    assert rmse(restore(tmp_path / "a.jpg", psf_sigma=0.5).mean, camera_files.KELVIN - 273.15) < 0.1
+    assert rmse(restore(tmp_path / "a.jpg").mean, camera_files.KELVIN - 273.15) < 0.1
 
 
 def test_missing_pixels_are_filled_with_wider_intervals():

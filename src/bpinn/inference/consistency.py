@@ -16,6 +16,7 @@ MAX_DISTANCE, MAX_EXCESS = 2.0, 1.25
 #: Two mild signs together count as much as one strong one.
 USUAL_EXCESS, MAX_PRODUCT = 0.95, 0.04
 CLEAN_EXCESS = 1.03
+HARMLESS_DISTANCE = 0.25
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class Comparison:
     def is_consistent(self) -> bool:
         is_within = self.distance <= MAX_DISTANCE and self.excess <= MAX_EXCESS
         return is_within and self.distance * (self.excess - USUAL_EXCESS) <= MAX_PRODUCT
+
+    @property
+    def is_harmless(self) -> bool:
+        """So near the blind estimate, it cannot be ringing. A large residual is then the network's own."""
+        return self.distance <= HARMLESS_DISTANCE
 
     @property
     def is_clean(self) -> bool:

@@ -13,6 +13,7 @@ from bpinn.inference.findings import WIDEST_SPREAD, Findings, least_spread
 from bpinn.inference.given import GivenPhysics
 from bpinn.inference.model import Model, Prediction
 from bpinn.inference.model_file import load_shipped
+from bpinn.inference.restraint import restrain
 from bpinn.inference.signal import Signal
 from bpinn.networks.blind_measurement import NOISE_TOLERANCE
 from bpinn.physics.camera import Camera
@@ -67,6 +68,7 @@ class Evidence:
         prediction, findings = model.predict_blind(
             _batched(signal.filled), scale, self.samples, self.seed, measured=measured, stated_noise=noise
         )
+        findings = replace(findings, is_edgeless=restrain(prediction, _batched(signal.filled), findings))
         found = GivenPhysics(scale, round(findings.sigma, 2))
         physics = {
             "operator": found.steps(model),
@@ -96,7 +98,7 @@ class Evidence:
             given = replace(self.given, noise=noise)
             told = self._informed(blind.signal, given, {"noise_source": source}, blind)
             comparison = Comparison.of(told.prediction, blind.prediction, given, noise)
-            if comparison.is_consistent and "residual" not in told.warnings:
+            if comparison.is_harmless or (comparison.is_consistent and "residual" not in told.warnings):
                 return self._believed(told, blind, comparison)
         blind.warnings |= cautions.psf_disagrees(self.given, blind.findings)
         return blind

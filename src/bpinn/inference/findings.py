@@ -24,11 +24,13 @@ class Findings:
     Attributes:
         kernels: The PSF of each block of each tile, shaped (blocks, size, size).
         stripes: The offsets of rows and columns that were subtracted, as an image.
+        is_edgeless: No edge bears the kernels out.
     """
 
     kernels: Tensor
     noise: float
     stripes: Tensor
+    is_edgeless: bool = False
 
     @property
     def sigmas(self) -> Tensor:

@@ -43,6 +43,10 @@ class Record:
             self.assumptions.add([f"{signal.outside.sum()} pixel(s) of the no-data area stay empty"])
         if findings and findings.is_striped and not inference.model.task.is_one_camera:
             self.assumptions.add(["stripes were removed"])
+        if findings and findings.is_edgeless and inference.physics["psf_source"] == "estimated":
+            self.assumptions.add(
+                ["no edge shows the blur, so it is a guess, and widens the intervals instead"]
+            )
         for kind, warning in (inference.warnings | cautioned).items():
             self.warnings.setdefault(kind, warning)
         self.defects = self.defects | signal.defects
