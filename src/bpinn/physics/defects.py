@@ -80,8 +80,16 @@ def dead_lines(frame: np.ndarray) -> np.ndarray:
             for column in np.flatnonzero(flat):
                 near = slice(max(column - 2, 0), column + 3)
                 beside = image[:, near][:, ~flat[near]]
-                marks[:, column] = flat[near].sum() <= 2 and (beside[1:] != beside[:-1]).mean() > 0.3
+                is_lone = flat[near].sum() <= 2 and (beside[1:] != beside[:-1]).mean() > 0.3
+                marks[:, column] = is_lone and not _continues(image, column)
     return dead
+
+
+def _continues(image: np.ndarray, column: int) -> bool:
+    """Whether the two columns on one side point to this one, as where a smooth scene crosses a level."""
+    side = 1 if column + 2 < image.shape[1] else -1
+    own, first, second = (image[:, column + side * step] for step in range(3))
+    return bool(np.abs(own - 2 * first + second).mean() < np.abs(own - first).mean() / 2)
 
 
 def unsteady_pixels(frames: Sequence[np.ndarray]) -> np.ndarray:
