@@ -1,5 +1,6 @@
 """The frames of an open file, read one at a time and turned into kelvin."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -23,7 +24,7 @@ PAGES_SAMPLED = 5  # to guess a unit
 def decoding(format_name: str) -> Iterator[None]:
     """Decoders raise errors of every type on damaged bytes."""
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             yield
     except (InputError, MemoryError):
         raise
@@ -146,7 +147,7 @@ class Recording:
 
     def _frame(self, page: Page, index: int) -> Frame:
         unit, values = self._stated_unit(page) or self._guessed_unit, self._values(page)
-        notes, warnings = [*page.notes, *self._notes], [*page.warnings, *self._contents.warnings]
+        notes, doubts = [*page.notes, *self._notes], [*page.warnings, *self._contents.warnings]
         if scaling := self._scaling(page):
             notes.append(f"applied {'the given' if self._request.rescales else 'its'} {scaling.description}")
         kelvin = as_floats(units.to_kelvin(values, unit))
@@ -160,11 +161,11 @@ class Recording:
             kelvin[missing] = np.nan
             notes.append(f"{missing.sum()} pixel(s) are missing or impossible")
         if unit != "counts" and not page.is_calibrated:
-            warnings += units.doubts(kelvin, unit)
+            doubts += units.doubts(kelvin, unit)
         metadata = Metadata()
         if self._request.metadata:
             metadata = replace(page.metadata, xmp=xmp.for_results(page.metadata.xmp))
-            warnings += ["some of its tags are damaged, and are not kept"] * metadata.is_damaged
+            doubts += ["some of its tags are damaged, and are not kept"] * metadata.is_damaged
         # Rounded as the values are, so that a pixel at a limit equals it.
         coldest, hottest = (None if end is None else float(np.float32(end)) for end in page.limits)
         is_cameras_kelvin = page.from_camera and (page.is_calibrated or self._request.unit is None)
@@ -175,7 +176,7 @@ class Recording:
             page.curve,
             (coldest, hottest),
             page.radiometry,
-            tuple(warnings),
+            tuple(doubts),
             index + 1,
             page.is_map,
             metadata,

@@ -1,5 +1,6 @@
 """Ordinary pictures: PNG, JPEG and BMP."""
 
+import io
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,7 @@ _PNG_DEPTH, _PNG_COLOUR_TYPE = 24, 25  # offsets in the file
 
 
 def read_png(source: Source, request: Request) -> Contents:
-    with PngImagePlugin.PngImageFile(source.path) as image:
+    with PngImagePlugin.PngImageFile(io.BytesIO(source.whole())) as image:
         check_pixels(image.size[::-1])
         is_animated = image.n_frames > 1
         if source.start[_PNG_DEPTH] == 16 and source.start[_PNG_COLOUR_TYPE]:
@@ -38,14 +39,14 @@ def read_png(source: Source, request: Request) -> Contents:
 
 def read_jpeg(source: Source, request: Request) -> Contents:
     assert source.jpeg is not None
-    with JpegImagePlugin.JpegImageFile(source.path) as image:
+    with JpegImagePlugin.JpegImageFile(io.BytesIO(source.whole())) as image:
         check_pixels(image.size[::-1])
         pixels = _pixels(image)
     return _contents(source, request, pixels, source.jpeg.metadata(pixels.shape), is_lossy=True)
 
 
 def read_bmp(source: Source, request: Request) -> Contents:
-    with BmpImagePlugin.BmpImageFile(source.path) as image:
+    with BmpImagePlugin.BmpImageFile(io.BytesIO(source.whole())) as image:
         check_pixels(image.size[::-1])
         return _contents(source, request, _pixels(image), Metadata())
 

@@ -106,7 +106,7 @@ class Images:
                 entries[-1].kind if entries and entries[-1].kind == kind else kind
             )  # shared, to save memory
             ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
-            is_whole = max(ends, default=math.inf) <= self.source.size
+            is_whole = max(ends, default=math.inf) <= self.source.size and _has_room(page)
             entries.append(_Entry(number, page.offset, kind, page.is_reduced, page.is_mask, is_whole))
         return entries
 
@@ -146,3 +146,10 @@ class Images:
         if pixels.ndim != 3:
             raise InputError(f"has pages of shape {first.shape}; export the thermal band alone")
         return pixels
+
+
+def _has_room(page: tifffile.TiffPage) -> bool:
+    """Whether its strips can hold the pixels that it declares. GDAL leaves empty ones out."""
+    if page.compression != COMPRESSION.NONE or page.is_subsampled or 0 in page.databytecounts:
+        return True
+    return bool(page.size * page.bitspersample <= 8 * sum(page.databytecounts))
