@@ -38,6 +38,8 @@ def listed_page(table: Table, size: tuple[int, int] | None) -> Page | None:
 
 def _page(table: Table, order: tuple[int, ...], size: tuple[int, int] | None) -> Page | None:
     lines = table.values[0]
+    if re.match(r"y\b|y_", table.headings[order[0]], re.I):
+        order = order[1], order[0], order[2]
     first, second, values = lines[~np.isnan(lines).all(1)].T[list(order)]
     across, down, headings = _axis(first), _axis(second), [table.headings[column] for column in order]
     if across is None or down is None or len(values) < MIN_FILL * across.size * down.size:
@@ -48,8 +50,7 @@ def _page(table: Table, order: tuple[int, ...], size: tuple[int, int] | None) ->
     if is_swapped:
         across, down = down, across
     table.notes.append(
-        f"read as a list of pixels, with its {'second' if is_swapped else 'first'} coordinate running across "
-        "(--frame-size settles that)"
+        f"read as a list of {across.size} x {down.size} pixels (--frame-size says which way is across)"
     )
     image = np.full((down.size, across.size), np.nan, np.float32)
     with np.errstate(all="ignore"):
@@ -80,7 +81,7 @@ def _is_swapped(first: _Axis, second: _Axis, headings: list[str], size: tuple[in
     """Whether the first column counts rows."""
     if size and first.size != second.size:
         return (second.size, first.size) == tuple(size)
-    if _ROWS.search(headings[0]) or _COLUMNS.search(headings[1]) or re.match(r"y\b|y_", headings[0], re.I):
+    if _ROWS.search(headings[0]) or _COLUMNS.search(headings[1]):
         return True
     if _COLUMNS.search(headings[0]) or not first.counts_pixels:
         return False
