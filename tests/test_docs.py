@@ -54,7 +54,4 @@ def test_links_lead_somewhere():
         for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
             if anchor:
-                assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower(), (
-                    page,
-                    anchor,
-                )
+                assert f"# {anchor}\n" in re.sub(r"(?<!#) ", "-", (page.parent / target).read_text().lower())

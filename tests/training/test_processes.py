@@ -1,12 +1,13 @@
 """Signals, DDP and launchers, with real processes."""
 
+import os
 import signal
 import subprocess
 import time
 
 import pytest
 import torch
-from helpers import read_json, run_process, same_weights, train, train_command
+from helpers import network_weights, read_json, run_process, same_weights, train, train_command, weights
 
 from bpinn.files.run_folder import RunFolder, flatten
 
@@ -30,6 +31,35 @@ def stall(path, content):
     return write(path, content)
 pathlib.Path.write_bytes = stall
 """
+# Notes each step that is trained. At the steps in SIGNALS it sends itself one, or expects a checkpoint.
+STEPS = """
+import os, pathlib, signal
+from bpinn.training.module import BPINN
+SIGNALS, take_step = {}, BPINN.training_step
+def note_step(self, step):
+    folder = pathlib.Path(self.trainer.default_root_dir)
+    if self.global_rank == 0:
+        with (folder / "steps").open("a") as steps:
+            print(step.index, file=steps)
+    if number := SIGNALS.get(step.index):
+        os.kill(os.getpid(), number)
+    assert step.index not in SIGNALS or number or (folder / "checkpoint.ckpt").exists()
+    return take_step(self, step)
+if take_step.__name__ != "note_step":
+    BPINN.training_step = note_step
+from bpinn.bayes import ImagePrior
+class Marker(ImagePrior, name="marker"):  # makes DDP workers import this file
+    def energy(self, kelvin): return 0 * kelvin.mean((1, 2, 3))
+"""
+# As much of Slurm as submitit talks to. The job runs here, and again for each requeue.
+SLURM = {
+    "sbatch": """cp "${@: -1}" job; export SLURM_JOB_ID=7 SLURM_NTASKS=1 SLURM_PROCID=0; touch queued
+        (while rm queued; do echo started >> starts; bash job; done; touch ended) >> log 2>&1 &
+        echo Submitted batch job 7""",
+    "srun": 'while [[ "$1" != *python* ]]; do shift; done; exec "$@"',
+    "scontrol": "touch queued",
+    "sacct": 'echo "JobID|State|NodeList"; echo "7|$([ -e ended ] && echo COMPLETED || echo RUNNING)|here"',
+}
 
 
 @pytest.fixture(scope="module")
@@ -99,11 +129,19 @@ def test_ddp_in_a_sweep_gives_the_gradients_and_metrics_of_one_process(tmp_path)
     assert shared == pytest.approx(alone, rel=2e-3, abs=2e-3)
 
 
-def test_a_ddp_run_stops_on_sigterm_and_resumes(tmp_path):
-    command = train_command(tmp_path, *LONG, "trainer=ddp")
-    assert stop_when(tmp_path / "checkpoint.ckpt", command, signal.SIGTERM)[0] == 143
+def test_a_stopped_sweep_of_ddp_runs_leaves_no_worker_and_resumes(tmp_path, uninterrupted):
+    (tmp_path / "steps.py").write_text(STEPS)
+    sweep = "-m", "launcher=joblib", "trainer=ddp", "+prior.marker={}", f"plugins=[{tmp_path / 'steps.py'}]"
+    command, run = train_command(tmp_path, *LONG, *sweep), RunFolder(tmp_path / "run")
+    # This waits for the pipe to close, and so for every worker that holds it.
+    code, printed = stop_when(run.checkpoint, command, signal.SIGTERM)
+    assert (code, run.record()["status"]) == (143, "interrupted"), printed
+    assert "Warning" not in printed and "distributed" not in printed
+    assert torch.load(run.checkpoint)["global_step"] < 40
     run_process(command)
-    assert RunFolder(tmp_path).history()[-1]["step"] == 40
+    assert (run.path / "steps").read_text().split() == [str(step) for step in range(40)]
+    for name, alone in network_weights(uninterrupted).items():
+        assert torch.allclose(weights(run.path)[name], alone, atol=0.05), name
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
@@ -113,7 +151,19 @@ def test_launchers(tmp_path, launcher):
     assert "uq.rate must be" in RunFolder(tmp_path / "uq.rate-7").record()["error"]
 
 
-def test_the_slurm_config_composes(cli):
-    code, printed = cli("train", "launcher=slurm", "--cfg", "hydra")
-    assert code == 0
-    assert "SlurmLauncher" in printed
+def test_a_slurm_job_outlives_a_warning_and_is_requeued_at_its_limit(tmp_path, uninterrupted):
+    for name, script in SLURM.items():
+        (tmp_path / name).write_text(f"#!/usr/bin/env bash\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    (tmp_path / "steps.py").write_text(
+        STEPS + "SIGNALS.update({3: signal.SIGTERM, 4: None, 17: signal.SIGUSR2})"
+    )
+    sweep = "-m", "launcher=slurm", "hydra.launcher.timeout_min=10", f"plugins=[{tmp_path / 'steps.py'}]"
+    environment = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    run_process(train_command(tmp_path / "out", *LONG, *sweep), cwd=tmp_path, env=environment)
+    assert {"#SBATCH --time=10", "#SBATCH --signal=USR2@120"} <= set(
+        (tmp_path / "job").read_text().splitlines()
+    )
+    assert (tmp_path / "starts").read_text() == "started\n" * 2
+    assert (tmp_path / "out/run/steps").read_text().split() == [str(step) for step in range(40)]
+    assert same_weights(tmp_path / "out/run", uninterrupted)

@@ -4,19 +4,20 @@ import sys
 
 import optuna
 import pytest
+import torch
 import yaml
-from helpers import ROOT, SMALL, read_json, run_process, train_command
+from helpers import ROOT, SMALL, read_json, run_process, train, train_command
 
 from bpinn.files.run_folder import RunFolder
 
 
-def offline_run(folder):
+def offline_run(folder, part=0):
     """The records of a run's W&B file, read with W&B's own protocol."""
     import struct
 
     from wandb.proto.wandb_internal_pb2 import Record
 
-    (path,) = folder.glob("wandb/offline-run-*/*.wandb")
+    path = sorted(folder.glob("wandb/offline-run-*/*.wandb"), key=os.path.getmtime)[part]
     content, position, pending, records = path.read_bytes(), 7, b"", []
     while position + 7 <= len(content):  # a LevelDB log: 32 KiB blocks of fragments
         if (left := -position % 32768) and left < 7:
@@ -32,6 +33,7 @@ def offline_run(folder):
     history = {
         "/".join(item.nested_key) or item.key: item.value_json for r in records for item in r.history.item
     }
+    history["steps"] = [record.history.step.num for record in records if record.HasField("history")]
     return run, config, history, [r.artifact for r in records if r.HasField("artifact")]
 
 
@@ -114,3 +116,78 @@ def test_a_study_resumes_and_survives_failed_trials(tmp_path, cli, monkeypatch):
     last = RunFolder(tmp_path / "trial-002")
     assert study()[2].value == last.metrics()["validation_error_db"]
     assert last.config()["trainer"]["learning_rate"] == interrupted["trainer.learning_rate"]
+
+
+def test_the_key_that_wandb_stores_is_found(tmp_path):
+    """`wandb.init` is replaced, so that nothing goes online."""
+    script = """
+import pathlib, sys, wandb
+from wandb.sdk.lib.wbauth import write_netrc_auth
+from bpinn.cli.main import main
+write_netrc_auth(host=wandb.Settings().base_url, api_key="a" * 40)
+wandb.init = lambda **options: sys.exit("would be " + options["mode"])
+main(["train", "debug=smoke", "logger.mode=online", "out=run"])
+"""
+    environment = {"PATH": os.environ["PATH"], "HOME": str(tmp_path), "WANDB_ERROR_REPORTING": "false"}
+    printed = run_process([sys.executable, "-c", script], expect=1, cwd=tmp_path, env=environment)
+    assert "would be online" in printed
+
+
+def test_a_resumed_offline_run_is_marked_and_counts_on(tmp_path, monkeypatch):
+    from bpinn.training.module import BPINN
+
+    settings, take_step = (
+        ("logger=wandb", "trainer.steps=8", "trainer.checkpoint_every=4"),
+        BPINN.training_step,
+    )
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(
+            BPINN, "training_step", lambda self, step: take_step(self, step) if step.index < 5 else 1 / 0
+        )
+        train(tmp_path, *settings)
+    train(tmp_path, *settings)
+    (first, _, before, _), (second, _, after, _) = (offline_run(tmp_path, part) for part in (0, 1))
+    assert second.run_id == first.run_id and second.resume
+    assert (before["steps"], after["steps"]) == ([2, 4], [6, 8, 9])
+
+
+def trials_of(folder):
+    return optuna.load_study(study_name="bpinn", storage=f"sqlite:///{folder}/study.db").trials
+
+
+def test_a_trial_that_runs_out_of_memory_or_is_killed_twice_fails_alone(tmp_path, cli, monkeypatch):
+    from bpinn.training.experiment import Experiment
+
+    def killed(*_):
+        raise SystemExit  # which, like a kill, leaves the run's status at "running"
+
+    command = "search", "--out", tmp_path, *SMALL, "--trials"
+    monkeypatch.setattr(Experiment, "fit", lambda *_: torch.empty(2**60, dtype=torch.uint8))
+    assert "trial 0: out of memory" in cli(*command, 1)[1]
+    monkeypatch.setattr(Experiment, "fit", killed)
+    for _ in range(2):
+        with pytest.raises(SystemExit):
+            cli(*command, 2)
+    monkeypatch.undo()
+    assert cli(*command, 3)[0] == 0
+    assert [trial.state.name for trial in trials_of(tmp_path)] == ["FAIL", "FAIL", "COMPLETE"]
+
+
+def test_a_space_that_does_not_fit_the_study_is_refused_before_any_trial(tmp_path, cli):
+    def search(space, trials):
+        (tmp_path / "space.yaml").write_text(space)
+        return cli(
+            "search", "--out", tmp_path, "--space", tmp_path / "space.yaml", *SMALL, "--trials", trials
+        )
+
+    assert "mixes losses" in search("loss: [supervised, unsupervised]", 1)[1]
+    assert search("network.channels: [8, 12]", 1)[0] == 0
+    code, printed = search("network.channels: [8, 16]", 2)
+    assert code == 1 and "other choices" in printed and "network.channels" in printed
+    optuna.load_study(
+        study_name="bpinn", storage=f"sqlite:///{tmp_path}/study.db"
+    ).ask()  # with no parameters
+    assert search("network.channels: [8, 12]", 3)[0] == 0
+    assert [bool(trial.params) for trial in trials_of(tmp_path) if trial.state.name == "COMPLETE"] == [
+        True
+    ] * 2
