@@ -13,7 +13,6 @@ import protocol
 from common import (
     ROOT,
     cells,
-    known_physics,
     median_seconds,
     score_model,
     sharp_frames,
@@ -88,12 +87,8 @@ def compare(task: str, scenes: list[np.ndarray], options: argparse.Namespace) ->
     }
     default = options.runs / f"{task}-supervised"
     train(default, f"task={task}")
-    for name, model, physics in (
-        ("bpinn, default run", default, {}),
-        ("bpinn, shipped", None, known_physics(task)),
-    ):
-        seconds = median_seconds(partial(bpinn.restore, large, bpinn.load_model(model), unit="K", **physics))
-        rows[name] = score_model(model, scenes, task, **physics) | {"seconds": seconds, "setting": ""}
+    seconds = median_seconds(partial(bpinn.restore, large, bpinn.load_model(default), unit="K"))
+    rows["bpinn, default run"] = score_model(default, scenes, task) | {"seconds": seconds, "setting": ""}
     table = [[name, row["setting"], *cells(row, *FIGURES, "seconds")] for name, row in rows.items()]
     write_table(options.page, task, ["method", "chosen setting", *FIGURES, "s for 640×512"], table)
     ours, network, sampler = rows["bpinn, default run"], rows[NETWORK], rows[SAMPLER]

@@ -33,7 +33,7 @@ class Results:
         for loss in ("supervised", "unsupervised"):
             for task in TASKS:
                 folder = self.runs / f"{task}-{loss}"
-                run = train(folder, f"task={task}", f"loss={loss}")
+                run = train(folder, f"task={task}", f"loss={loss}", "trainer.draw_steps=0")
                 cost = f"{run['training_seconds']:.0f}", f"{run['seconds']:.0f}", f"{run['gigabytes']:.1f}"
                 real.append([task, loss, *cells(score_model(folder, self.scenes, task), *REAL), *cost])
                 shown = (
@@ -68,6 +68,7 @@ class Results:
 
     def exact(self) -> None:
         keys = ("mean_gap_db", "mean_distance_kelvin", "std_ratio", "std_error")
+        keys += tuple(f"box_{side}_std_ratio" for side in (1, 3, 8, 24))
         runs = {task: self._study("data=gaussian_field", f"task={task}") for task in TASKS}
         write_table(
             self.page,
