@@ -131,12 +131,14 @@ def test_iterative_and_exact_solvers_have_the_same_gradients():
     torch.testing.assert_close(*gradients, rtol=0.01, atol=0.01)
 
 
-def test_large_frames_take_a_quicker_matrix_product_with_the_same_result():
-    operator, shape = Blur("gaussian", 1.5), (200, 260)
+@pytest.mark.parametrize("name", ["gaussian", "sr", "separable periodic", "separable mirror", "downsample 4"])
+def test_large_frames_take_a_quicker_matrix_product_with_the_same_result(name):
+    operator, shape = OPERATORS[name], (70, 203)
     solver, scene = solver_for(operator, shape, CPU), torch.randn(1, 1, *operator.scene_shape(shape))
     arguments = scene, operator(scene.roll(1, -1)), torch.full((1, 1, 1, 1), 1e-3)
     with torch.no_grad():
         quick = solver.correction(*arguments)
+        torch.testing.assert_close(solver.forward(scene), operator(scene))
     torch.testing.assert_close(quick, solver.correction(*arguments), atol=1e-4, rtol=1e-4)
 
 

@@ -11,7 +11,7 @@ from torch.nn import functional
 from bpinn.physics.conjugate_gradient import CosinePreconditioner, conjugate_gradient, inner
 from bpinn.physics.operator import Operator, Shape
 
-LARGE_SIDE = 200
+LARGE_SIDE, BAND_ROWS = 200, 32
 
 
 class Solver:
@@ -72,7 +72,12 @@ class SeparableSolver(Solver):
         super().__init__(operator, shape, device)
 
     def forward(self, scene: Tensor) -> Tensor:
-        return _sandwich(self.down.matrix, scene, self.across.matrix)
+        if not _is_large(scene):
+            return _sandwich(self.down.matrix, scene, self.across.matrix)
+        across = torch.cat(
+            [functional.linear(scene[..., span], band) for span, band in self.across.bands], -1
+        )
+        return torch.cat([band @ across[..., span, :] for span, band in self.down.bands], -2)
 
     def correction(self, scene: Tensor, observed: Tensor, weight: Tensor) -> Tensor:
         residual = observed - self.forward(scene)
@@ -97,10 +102,25 @@ class _Axis:
             for part in (eigenvalues.clamp_min(0), matrix, vectors.T, matrix.T @ vectors)
         )
 
+    @cached_property
+    def bands(self) -> list[tuple[slice, Tensor]]:
+        """Groups of rows, without the zeros on either side, which are most of a blur's matrix."""
+        bands = []
+        for rows in self.matrix.split(BAND_ROWS):
+            used = rows.any(0).nonzero().flatten().tolist() or [0]
+            span = slice(used[0], used[-1] + 1)
+            bands.append((span, rows[:, span].contiguous()))
+        return bands
+
+
+def _is_large(images: Tensor) -> bool:
+    """Whether this is a restoration on the CPU that gains from a less plain product."""
+    return images.shape[-1] >= LARGE_SIDE and images.device.type == "cpu" and not torch.is_grad_enabled()
+
 
 def _sandwich(left: Tensor, images: Tensor, right: Tensor) -> Tensor:
     """left @ images @ right.T"""
-    if images.shape[-1] < LARGE_SIDE or images.device.type != "cpu" or torch.is_grad_enabled():
+    if not _is_large(images):
         return left @ functional.linear(images, right)
     # As 1 × 1 convolutions the products go to oneDNN, which on some CPUs is twice as fast as MKL.
     across = functional.conv2d(images[:, 0, :, None].permute(0, 3, 1, 2), right[..., None, None])
