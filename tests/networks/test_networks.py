@@ -2,6 +2,7 @@ import pytest
 import torch
 from helpers import experiment
 
+from bpinn.networks.measurement import channels_last, phases
 from bpinn.networks.precision import uses_bf16
 from bpinn.physics.noise import Noise
 
@@ -52,3 +53,11 @@ def test_bf16_is_not_used_on_a_cpu_without_it(monkeypatch):
     assert not _has_bf16.__wrapped__("cpu")
     monkeypatch.setenv("BPINN_PRECISION", "fp32")
     assert not uses_bf16(torch.device("cpu"))
+
+
+@pytest.mark.parametrize("stride", [1, 2, 3])
+def test_stacking_phases_is_a_pixel_unshuffle(stride):
+    images = torch.randn(2, 3, 6, 12)
+    folded = channels_last(phases(images, stride))
+    assert torch.equal(folded, torch.nn.functional.pixel_unshuffle(images, stride))
+    assert folded.is_contiguous(memory_format=torch.channels_last)

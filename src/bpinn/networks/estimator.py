@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from bpinn.networks.blind_measurement import BlindMeasurement
-from bpinn.networks.measurement import Measurement, input_channels
+from bpinn.networks.measurement import Measurement, channels_last, input_channels, phases
 from bpinn.networks.network import Network, convolution
 from bpinn.networks.reader import CODE_CHANNELS, CameraReader
 
@@ -111,7 +111,7 @@ class BlindScaleHead(ScaleHead):
         change = functional.pad(
             change, (0, -change.shape[-1] % self.stride, 0, -change.shape[-2] % self.stride)
         )
-        folded = functional.pixel_unshuffle(change, self.stride).contiguous(memory_format=torch.channels_last)
+        folded = channels_last(phases(change, self.stride))
         activity: Tensor = super()._activity(measurement, scene, features, inputs) + self.from_change(folded)
         return activity
 

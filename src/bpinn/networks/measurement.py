@@ -64,9 +64,9 @@ class Measurement:
         centre = padded[..., 1:, 1:]
         planes = [centre - padded[..., :-1, 1:], centre - padded[..., 1:, :-1]]
         planes += [functional.pad(trim(other, self._outer), padding) for other in others]
-        folded = functional.pixel_unshuffle(torch.cat(planes, 1), stride)
-        conditions = self._conditions().expand(-1, -1, *folded.shape[-2:])
-        return torch.cat([folded, conditions], 1).contiguous(memory_format=torch.channels_last)
+        channels = [phase for plane in planes for phase in phases(plane, stride)]
+        channels += self._conditions().expand(-1, -1, *channels[0].shape[-2:]).unbind(1)
+        return channels_last(channels)
 
     def to_scene(self, folded: Tensor, stride: int) -> Tensor:
         """Unfold stride² channels, on the grid of `inputs`, into an image of the scene's size."""
@@ -88,6 +88,17 @@ class Measurement:
 def input_channels(others: int, stride: int) -> int:
     """The number of channels that `Measurement.inputs` returns."""
     return (2 + others) * stride**2 + CONDITIONS
+
+
+def phases(images: Tensor, stride: int) -> list[Tensor]:
+    """The channels of `pixel_unshuffle`, as views."""
+    cells = images.unflatten(3, (-1, stride)).unflatten(2, (-1, stride))
+    return [phase for image in cells.unbind(1) for row in image.unbind(2) for phase in row.unbind(3)]
+
+
+def channels_last(channels: list[Tensor]) -> Tensor:
+    """Stacked straight into the layout that convolutions want, which is quicker than changing to it."""
+    return torch.stack(channels, -1).movedim(-1, 1)
 
 
 def _flat_field(observed: Tensor, solver: Solver) -> tuple[Tensor, Tensor]:

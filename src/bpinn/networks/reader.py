@@ -13,6 +13,7 @@ from torch.nn import functional
 
 from bpinn.networks.kernel_head import KernelHead
 from bpinn.networks.local_spectra import PATCH, QUANTILES, RINGS, LocalSpectra
+from bpinn.networks.measurement import channels_last, phases
 from bpinn.networks.network import convolution, residual_blocks
 
 CODE_CHANNELS, EVIDENCE_CHANNELS, HEADS = 96, 96, 4
@@ -109,9 +110,7 @@ class _Edges(nn.Module):
     def forward(self, frames: Tensor, floor: Tensor) -> Tensor:
         padded = functional.pad(frames, (1, frames.shape[-1] % 2, 1, frames.shape[-2] % 2), "replicate")
         steps = torch.cat([padded[..., 1:].diff(dim=-2), padded[..., 1:, :].diff(dim=-1)], 1)
-        features = self.entry(
-            functional.pixel_unshuffle(steps, 2).contiguous(memory_format=torch.channels_last)
-        )
+        features = self.entry(channels_last(phases(steps, 2)))
         energy = features.square().mean(1, keepdim=True) + 1e-10
         contrasts = 0.2 * torch.cat([energy.log() + 5, (energy / floor**2).log()], 1)
         evidence: Tensor = self.body(features * energy.rsqrt() + self.from_contrast(contrasts))
