@@ -1,0 +1,12 @@
+# @package _global_
+# A small network for video: one least-squares step, and one pass for the error bars.
+defaults:
+  - override /uq: heteroscedastic
+
+network:
+  stages: 1
+  channels: 32
+  blocks: 2
+trainer:
+  steps: 5000
+  learning_rate: 0.007
