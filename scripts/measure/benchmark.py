@@ -20,6 +20,7 @@ from common import (
     train,
     write_table,
 )
+from matplotlib.figure import Figure
 
 import bpinn
 from bpinn.data.scenes import synthetic_scene
@@ -31,8 +32,11 @@ PEERS = ("torch==2.14.1", "torchvision==0.29.1", "deepinv==0.5.0", "scikit-image
 ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": str(256 * 2**20), "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20)}
 FIGURES = ("gain", "border gain", "coverage", "interval score")
 LADDER = (200, 400, 600, 900, 1400, 2400)  # steps of bpinn's ever longer runs
+UNSCORED = ("data.source.test=1", "data.source.calibration=8", "trainer.draw_steps=0")
 VALIDATION_SCENES = 8
 NETWORK, SAMPLER = "deepinv unfolded HQS", "deepinv ULA"
+DEFAULT, FAST = "bpinn, default run", "bpinn, `experiment=fast`"
+Rows = dict[str, dict]
 
 
 def peer_environment(folder: Path) -> Path:
@@ -69,36 +73,70 @@ def seconds_to_reach(gain: float, task: str, scenes: list[np.ndarray], work: Pat
     """The training time of the first run on the ladder that is as good. Each run is complete."""
     for steps in LADDER:
         folder = work / f"{task}-{steps}"
-        run = train(folder, f"task={task}", *short(steps), "data.source.test=1", "data.source.calibration=8")
+        run = train(folder, f"task={task}", *short(steps), *UNSCORED)
         if score_model(folder, scenes, task)["gain"] >= gain:
             return run["training_seconds"]
     return np.nan
 
 
-def compare(task: str, scenes: list[np.ndarray], options: argparse.Namespace) -> list[str]:
-    """Write the task's table, and return its ratios."""
+def compare(task: str, scenes: list[np.ndarray], options: argparse.Namespace) -> Rows:
+    """Write the task's table, and return its figures."""
     case = protocol.CASES[task]
     truths, observations = protocol.degrade(scenes, case)
     large = protocol.degrade([synthetic_scene(656, np.random.default_rng(0))[:528]], case)[1][0]
+    # Trained first, so that bpinn is timed straight after deepinv's network.
+    runs = {DEFAULT: options.runs / f"{task}-supervised", FAST: options.runs / f"{task}-fast"}
+    train(runs[DEFAULT], f"task={task}")
+    train(runs[FAST], f"task={task}", "experiment=fast")
     rows = {
         name: protocol.score(truths, observations, peer["frames"])
         | {"seconds": peer["seconds"], "setting": peer["setting"]}
         for name, peer in run_peers(task, observations, large, options).items()
     }
-    default = options.runs / f"{task}-supervised"
-    train(default, f"task={task}")
-    seconds = median_seconds(partial(bpinn.restore, large, bpinn.load_model(default), unit="K"))
-    rows["bpinn, default run"] = score_model(default, scenes, task) | {"seconds": seconds, "setting": ""}
+    for name, folder in runs.items():
+        seconds = median_seconds(partial(bpinn.restore, large, bpinn.load_model(folder), unit="K"), 21)
+        rows[name] = score_model(folder, scenes, task) | {"seconds": seconds, "setting": ""}
     table = [[name, row["setting"], *cells(row, *FIGURES, "seconds")] for name, row in rows.items()]
     write_table(options.page, task, ["method", "chosen setting", *FIGURES, "s for 640×512"], table)
-    ours, network, sampler = rows["bpinn, default run"], rows[NETWORK], rows[SAMPLER]
+    return rows
+
+
+def ratios(task: str, rows: Rows, scenes: list[np.ndarray], options: argparse.Namespace) -> dict[str, str]:
+    network, sampler = rows[NETWORK], rows[SAMPLER]
     reached = seconds_to_reach(network["gain"], task, scenes, options.work)
-    return [
-        f"{reached:.0f} s, or 1/{options.seconds / reached:.1f}",
-        f"{network['seconds'] / ours['seconds']:.1f}× faster, {ours['gain'] - network['gain']:+.2f} dB",
-        f"{sampler['seconds'] / ours['seconds']:.0f}× faster, "
-        f"{ours['interval score'] / sampler['interval score']:.2f} of its interval score",
-    ]
+
+    def lead(ours: dict) -> str:
+        return f"{network['seconds'] / ours['seconds']:.1f}× faster, {ours['gain'] - network['gain']:+.2f} dB"
+
+    return {
+        "Training time to reach the gain of deepinv's network": f"{reached:.0f} s, or "
+        f"1/{options.seconds / reached:.1f}",
+        "The default run with intervals, against that network with none": lead(rows[DEFAULT]),
+        "`experiment=fast`, likewise": lead(rows[FAST]),
+        "The default run, against deepinv's sampler": f"{sampler['seconds'] / rows[DEFAULT]['seconds']:.0f}× "
+        f"faster, {rows[DEFAULT]['interval score'] / sampler['interval score']:.2f} of its interval score",
+    }
+
+
+def draw(tasks: dict[str, Rows], path: Path) -> None:
+    """Gain against time, for the methods that gain anything."""
+    figure = Figure(figsize=(10, 3.8), layout="constrained")
+    colours = {"bpinn": "tab:red", "deepinv": "tab:blue", "scikit-image": "tab:gray"}
+    for axes, (task, rows) in zip(figure.subplots(1, len(tasks)), tasks.items(), strict=True):
+        for library, colour in colours.items():
+            points = {
+                name.removeprefix(library).strip(", `"): (row["seconds"], row["gain"])
+                for name, row in rows.items()
+                if name.startswith(library) and row["gain"] > 0
+            }
+            axes.scatter(*zip(*points.values(), strict=True), color=colour, label=library)
+            for name, point in points.items():
+                axes.annotate(name, point, (5, 3), textcoords="offset points", fontsize=8, color=colour)
+        axes.set(title=task, xscale="log", xlabel="seconds for 640×512", ylabel="gain, dB")
+        axes.margins(0.12)
+        axes.legend(loc="upper right")
+    path.parent.mkdir(exist_ok=True)
+    figure.savefig(path, dpi=100)
 
 
 def main() -> None:
@@ -117,13 +155,11 @@ def main() -> None:
     options.work /= f"{options.scenes.name if options.scenes else 'synthetic'}-{options.seconds:g}s"
     options.work.mkdir(parents=True, exist_ok=True)
     scenes = sharp_frames(options.scenes)
-    measures = (
-        "Training time to reach the gain of deepinv's network",
-        "Restoring with intervals, against that network with none",
-        "The same, against deepinv's sampler",
-    )
-    columns = [compare(task, scenes, options) for task in ("deconv", "sr")]
-    write_table(options.page, "ratios", ["default run", "deconv", "sr"], zip(measures, *columns, strict=True))
+    tasks = {task: compare(task, scenes, options) for task in ("deconv", "sr")}
+    draw(tasks, options.page.parent / "images/benchmark.png")
+    columns = [ratios(task, rows, scenes, options) for task, rows in tasks.items()]
+    table = [[measure, *(column[measure] for column in columns)] for measure in columns[0]]
+    write_table(options.page, "ratios", ["measure", *tasks], table)
 
 
 if __name__ == "__main__":

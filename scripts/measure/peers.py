@@ -108,7 +108,8 @@ class Denoiser(deepinv.models.Denoiser):
         return x + change[..., :rows, :columns]
 
 
-def train_unfolded(case: protocol.Case, scenes: np.ndarray, seconds: float, settings: tuple) -> Method:
+def train_unfolded(case: protocol.Case, scenes: np.ndarray, seconds: float, settings: tuple) -> Callable:
+    """Returns a Method that can also be told its precision."""
     blocks, bf16, learning_rate = settings
     torch.manual_seed(0)
     rng, denoiser = np.random.default_rng(0), Denoiser(blocks, bf16)
@@ -148,7 +149,13 @@ def train_unfolded(case: protocol.Case, scenes: np.ndarray, seconds: float, sett
         torch.nn.utils.clip_grad_norm_(model.parameters(), 1)
         optimizer.param_groups[0]["lr"] = learning_rate * min(progress / 0.03 + 0.01, 1, (1 - progress) / 0.7)
         optimizer.step()
-    return torch.no_grad()(lambda kelvin: (as_kelvin(restore(camera_for(case, kelvin))),))
+
+    @torch.no_grad()
+    def method(kelvin: np.ndarray, bf16: bool = bf16) -> tuple[np.ndarray]:
+        denoiser.bf16 = bf16
+        return (as_kelvin(restore(camera_for(case, kelvin))),)
+
+    return method
 
 
 def total_variation(case: protocol.Case, weight: float, kelvin: np.ndarray) -> tuple[np.ndarray]:
@@ -212,14 +219,18 @@ def main() -> None:
         setting = max(scores, key=lambda key: sign * np.nan_to_num(scores[key], nan=-sign * np.inf))
         return setting, candidates[setting]
 
-    def record(name: str, setting: object, method: Method, repeats: int = 1) -> None:
+    def timed(method: Method, repeats: int) -> float:
         times = []
         for _ in range(repeats):
             started = time.perf_counter()
             method(problem["large"])
             times.append(time.perf_counter() - started)
+        return float(np.median(times))
+
+    def record(name: str, setting: object, method: Method, repeats: int = 1) -> None:
+        seconds = timed(method, repeats)
         frames = [method(frame) for frame in problem["observations"]]
-        results[name] = {"setting": setting, "seconds": float(np.median(times)), "frames": frames}
+        results[name] = {"setting": setting, "seconds": seconds, "frames": frames}
 
     wiener = {
         b: partial(classical, case, partial(restoration.wiener, balance=b))
@@ -245,9 +256,10 @@ def main() -> None:
     record("deepinv ULA", *best(chains, "interval score", -1))
     seconds = problem["seconds"]
     setting, _ = best({s: train_unfolded(case, problem["train"], seconds / 20, s) for s in NETWORKS})
-    record(
-        "deepinv unfolded HQS", setting, train_unfolded(case, problem["train"], seconds, setting), repeats=7
-    )
+    network = train_unfolded(case, problem["train"], seconds, setting)
+    precisions = {"bfloat16": partial(network, bf16=True), "float32": partial(network, bf16=False)}
+    fastest = min(precisions, key=lambda name: timed(precisions[name], 5))
+    record("deepinv unfolded HQS", f"{setting}, run in {fastest}", precisions[fastest], repeats=21)
     Path(sys.argv[2]).write_bytes(pickle.dumps(results))
 
 

@@ -33,7 +33,7 @@ class Results:
         for loss in ("supervised", "unsupervised"):
             for task in TASKS:
                 folder = self.runs / f"{task}-{loss}"
-                run = train(folder, f"task={task}", f"loss={loss}", "trainer.draw_steps=0")
+                run = train(folder, f"task={task}", f"loss={loss}")
                 cost = f"{run['training_seconds']:.0f}", f"{run['seconds']:.0f}", f"{run['gigabytes']:.1f}"
                 real.append([task, loss, *cells(score_model(folder, self.scenes, task), *REAL), *cost])
                 shown = (
