@@ -146,3 +146,12 @@ def test_setup_recovers_from_a_first_try_with_the_wrong_python(tmp_path):
     assert "needs Python 3.11 to 3.13" in setup("3.9").stderr
     assert setup("3.12").returncode == 0
     assert (tmp_path / ".venv/.installed").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only torch's Linux builds use GNU OpenMP")
+@pytest.mark.parametrize("own, spins", [({}, 1000), ({"OMP_WAIT_POLICY": "PASSIVE"}, 0)])
+def test_idle_threads_soon_give_way_to_other_processes_unless_the_user_chose(own, spins):
+    clean = {name: value for name, value in os.environ.items() if "OMP_" not in name}
+    environment = clean | own | {"OMP_DISPLAY_ENV": "verbose"}
+    result = subprocess.run([BPINN, "restore", "--help"], env=environment, capture_output=True, text=True)
+    assert f"GOMP_SPINCOUNT = '{spins}'" in result.stderr

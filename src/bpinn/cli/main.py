@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import io
+import os
 import sys
 from collections.abc import Sequence
 
@@ -20,6 +21,8 @@ COMMANDS = {
     "search": "search hyperparameters with Optuna",
     "report": "compare runs on one HTML page",
 }
+RESTORING = ("restore", "measure", "evaluate")
+SPINS = 1000  # of an idle thread before it sleeps; GNU OpenMP's own 300,000 starve other processes
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -33,6 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for name, summary in COMMANDS.items():
         commands.add_parser(name, help=summary)
     name = parser.parse_args(arguments[:1]).command
+    if name in RESTORING and "torch" not in sys.modules and "OMP_WAIT_POLICY" not in os.environ:
+        os.environ.setdefault("GOMP_SPINCOUNT", str(SPINS))  # which is read as torch loads
     try:
         command = importlib.import_module(f"bpinn.cli.{name}")
         own_parser = argparse.ArgumentParser(f"bpinn {name}", description=COMMANDS[name])
