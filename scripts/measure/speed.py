@@ -5,12 +5,14 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import protocol
+import tifffile
 import torch
 from common import BPINN, ROOT, cost_of, median_seconds, write_table
 from torch.utils.flop_counter import FlopCounterMode
@@ -25,6 +27,7 @@ from bpinn.training.launch import compose
 from bpinn.training.optimizer import Muon
 
 Rows = list[tuple[str, str]]
+STACK_FRAMES = 200
 
 
 def frame(rows: int, columns: int) -> np.ndarray:
@@ -61,6 +64,30 @@ def large_frames(scratch: Path) -> Rows:
                 "{seconds:.1f} s, {gigabytes:.2f} GB".format(**cost),
             )
         )
+    return rows
+
+
+def stack(scratch: Path) -> Rows:
+    noise = np.random.default_rng(0).normal(0, 0.05, (STACK_FRAMES, 512, 640)).astype(np.float32)
+    tifffile.imwrite(scratch / "stack.tif", frame(512, 640) + noise)
+    cost = cost_of(BPINN, "restore", scratch / "stack.tif", "--out", scratch / "stack")
+    figure = f"{STACK_FRAMES / cost['seconds']:.1f} frames a second, {cost['gigabytes']:.2f} GB"
+    return [(f"`bpinn restore` of {STACK_FRAMES} frames of 640×512", figure)]
+
+
+def two_at_once(scratch: Path) -> Rows:
+    def restore(path: Path, count: int) -> None:
+        commands = [[BPINN, "restore", path, "--out", scratch / str(i), "--overwrite"] for i in range(count)]
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(lambda command: cost_of(*command), commands))
+
+    rows = []
+    for files in (1, 10):
+        (folder := scratch / f"folder of {files}").mkdir()
+        for number in range(files):
+            np.save(folder / f"{number}.npy", frame(512, 640))
+        one, two = (median_seconds(partial(restore, folder, count), 3) for count in (1, 2))
+        rows.append((f"Two at once, each of {files} such file(s)", f"{two:.1f} s, {two / one:.2f}× one"))
     return rows
 
 
@@ -148,6 +175,7 @@ def main() -> None:
         scratch = Path(name)
         np.save(scratch / "frame.npy", frame(240, 320))
         rows = start_up(options.file or scratch / "frame.npy", scratch) + warm() + large_frames(scratch)
+        rows += stack(scratch) + two_at_once(scratch)
         write_table(options.page, "speed", ["measure", "figure"], rows + throughput())
         if not options.restoring_only:
             write_table(options.page, "training speed", ["measure", "figure"], training(scratch))
