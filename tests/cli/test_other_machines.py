@@ -153,5 +153,5 @@ def test_setup_recovers_from_a_first_try_with_the_wrong_python(tmp_path):
 def test_idle_threads_soon_give_way_to_other_processes_unless_the_user_chose(own, spins):
     clean = {name: value for name, value in os.environ.items() if "OMP_" not in name}
     environment = clean | own | {"OMP_DISPLAY_ENV": "verbose"}
-    result = subprocess.run([BPINN, "restore", "--help"], env=environment, capture_output=True, text=True)
+    result = subprocess.run([*BPINN, "restore", "--help"], env=environment, capture_output=True, text=True)
     assert f"GOMP_SPINCOUNT = '{spins}'" in result.stderr
