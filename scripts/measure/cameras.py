@@ -1,6 +1,9 @@
 """The shipped models on imperfect cameras, real pairs, regions and hot spots: fills in docs/results.md."""
 
 import argparse
+import contextlib
+import json
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,9 +14,8 @@ from common import ROOT, cells, sharp_frames, write_table
 from scipy import ndimage
 
 import bpinn
-from bpinn.inference.model_file import load_shipped
+from bpinn.cli.main import main as command
 from bpinn.measuring.hot_spots import hottest_pixels
-from bpinn.measuring.summary import Summary
 from bpinn.physics import Chain, Downsample, Lens, Operator, Smear, VaryingBlur
 from bpinn.physics.lens import ABERRATIONS
 from bpinn.physics.noise import Firmware, Noise, Stripes
@@ -103,25 +105,29 @@ def regions(scenes: list[np.ndarray], page: Path) -> None:
 
 
 def hot_spots(scenes: list[np.ndarray], page: Path) -> None:
-    """Discs on a grid over each scene, whose peaks are measured as `bpinn measure` does."""
-    multiplier, rng = (
-        load_shipped(blind=True).regions["peak"].multiplier(protocol.LEVEL),
-        np.random.default_rng(0),
-    )
-    table = {width: [width] for width in SPOT_WIDTHS}
+    """Discs on a grid over each scene, whose peaks `bpinn measure` gives."""
+    rng, table = np.random.default_rng(0), {width: [width] for width in SPOT_WIDTHS}
     for case in ("sharp", "soft", "defocus"):
         found = {width: [] for width in SPOT_WIDTHS}
         for scene in scenes:
             spotted, spots = _with_spots(scene, rng)
             truth, observed = observe(spotted, case, rng)
-            draws = bpinn.restore(observed, unit="K", draws=DRAWS).draws
-            for width, box in spots:
-                true, peak = truth[box].max(), Summary.of(draws[:, *box].max((1, 2)))
-                held = peak.score(true) <= multiplier
-                found[width].append([abs(observed[box].max() - true), abs(peak.centre - true), held])
+            for (width, box), row in zip(spots, _measure(observed, [box for _, box in spots]), strict=True):
+                true = truth[box].max()
+                held = row["max_lower"] <= true <= (row["max_upper"] or np.inf)
+                errors = [abs(row[key] - true) for key in ("max_camera", "max")]
+                found[width].append([*errors, held, not held and "much hotter" in row["notes"]])
         for width, errors in found.items():
-            table[width].append("{:.2f} → {:.2f} K, {:.2f}".format(*np.mean(errors, 0)))
+            table[width].append("{:.1f} → {:.1f} K, {:.2f} + {:.2f}".format(*np.mean(errors, 0)))
     write_table(page, "hot spots", ["width, pixels", "sharp", "soft", "defocus"], table.values())
+
+
+def _measure(observed: np.ndarray, boxes: list[tuple[slice, slice]]) -> list[dict]:
+    flags = [f"--box={x.start},{y.start},{x.stop - x.start},{y.stop - y.start}" for y, x in boxes]
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(None):
+        np.save(frame := f"{folder}/frame.npy", observed)
+        command(["measure", frame, "--unit=K", f"--out={folder}/rows.json", *flags])
+        return json.loads(Path(folder, "rows.json").read_text())["rows"]
 
 
 def _with_spots(scene: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, list]:

@@ -47,7 +47,10 @@ def test_regions_are_in_the_inputs_pixels_and_agree_with_the_draws(measure, scal
     result = restore("a.npy", scale=scale, draws=40)
     inside = np.s_[..., 20 * scale : 26 * scale, 10 * scale : 22 * scale]
     assert box["mean"] == pytest.approx(result.mean[inside].mean(), abs=1e-4)
-    assert box["max"] == pytest.approx(np.median(result.draws[inside].max((1, 2))), abs=1e-4)
+    peaks = result.mean[inside].max(), np.median(result.draws[inside].max((1, 2)))
+    assert box["max"] == pytest.approx(np.mean(peaks), abs=0.01)
+    assert box["max_lower"] <= result.lower[inside].max() + 0.01
+    assert box["min_upper"] >= result.upper[inside].min() - 0.01
     spread = result.draws[inside].mean((1, 2), dtype=float).std()
     assert box["mean_upper"] - box["mean_lower"] == pytest.approx(2 * 1.645 * spread, rel=0.3)
     assert difference["mean"] == pytest.approx(box["mean"] - ellipse["mean"], abs=1e-4)
@@ -67,6 +70,28 @@ def test_intervals_of_means_and_peaks_hold(measure):
                 [row[f"{name}_lower"] <= value <= row[f"{name}_upper"] for name, value in true.items()]
             )
     assert (np.mean(held, 0) > 0.8).all()
+
+
+def test_the_peak_of_a_flat_hot_part_in_focus_is_inside_its_interval(measure):
+    truth, corners = scene(128, 3), [(x, y) for x in (14, 58, 102) for y in (14, 58, 102)]
+    for x, y in corners:
+        truth[y : y + 7, x : x + 7] += 20
+    np.save("b.npy", truth + np.random.default_rng(0).normal(0, 0.05, truth.shape))
+    rows, _ = measure("b.npy", *(f"--box={x - 3},{y - 3},13,13" for x, y in corners))
+    peaks = [truth[y - 3 : y + 10, x - 3 : x + 10].max() for x, y in corners]
+    assert (
+        sum(row["max_lower"] <= peak <= row["max_upper"] for row, peak in zip(rows, peaks, strict=True)) >= 8
+    )
+
+
+@pytest.mark.parametrize("scale", [1, 2])
+def test_a_spot_narrower_than_the_blur_is_called_so_and_a_wide_one_is_not(measure, scale):
+    truth = scene(96, 1)
+    truth[20, 20] += 60
+    truth[60:70, 60:70] += 60
+    np.save("b.npy", photograph(truth))
+    (point, part), _ = measure("b.npy", "--box=17,17,7,7", "--box=57,57,16,16", "--scale", scale)
+    assert "may be much hotter" in point["notes"] and not part["notes"]
 
 
 def test_the_probability_of_exceeding_agrees_with_the_interval(measure):

@@ -134,8 +134,8 @@ class _Job:
                     np.where(signal.outside, np.nan, signal.patched), given.hottest
                 )
                 self._check_differences([region.name for region in regions])
-                alternatives = self.doubt.alternatives(frame)
-                found = measure(posterior, regions, given.draws, (given.seed, frame.number - 1), alternatives)
+                alternatives, seed = self.doubt.alternatives(frame), (given.seed, frame.number - 1)
+                found = measure(posterior, regions, given.draws, seed, alternatives, given.level)
                 by_name = {measured.name: measured for measured in found}
                 found += [by_name[first] - by_name[second] for first, second in given.difference]
                 pages.append(

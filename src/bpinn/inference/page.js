@@ -70,8 +70,13 @@ function measure(region) {
   const restored = average(hot || cold ? drawn.mean : pick(mean, where));
   for (const name of ["mean", "peak"]) {
     const kind = where.length === 1 ? "mean" : name;
-    const [centre, below, above] = kind === "peak" ? skewed(drawn.peak) : symmetric(drawn.mean, restored);
-    const lower = centre - content.multipliers[kind] * below, upper = centre + content.multipliers[kind] * above;
+    let [centre, below, above] = kind === "peak" ? skewed(drawn.peak) : symmetric(drawn.mean, restored);
+    let lower = centre - content.multipliers[kind] * below, upper = centre + content.multipliers[kind] * above;
+    if (kind === "peak" && !hot) {
+      centre = (centre + largest(pick(mean, where))) / 2;
+      lower = Math.min(lower, largest(Float64Array.from(where, (index) => mean[index] - planes.below[index])));
+      upper = Math.max(upper, centre);
+    }
     const openBelow = name === "mean" ? cold > 0 : cold === where.length;
     const camera = known.length ? (name === "mean" ? average : largest)(known) : NaN;
     show(name, camera, centre, openBelow ? -Infinity : lower, hot ? Infinity : upper);

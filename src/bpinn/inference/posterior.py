@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
@@ -27,8 +28,8 @@ class Posterior:
     The network took filled-in pixels for measurements, so the doubt about them is added here.
     """
 
-    def __init__(self, model: Model, signal: Signal, prediction: Prediction) -> None:
-        self.model, self.signal, self.prediction = model, signal, prediction
+    def __init__(self, model: Model, signal: Signal, prediction: Prediction, physics: dict[str, Any]) -> None:
+        self.model, self.signal, self.prediction, self.physics = model, signal, prediction, physics
         self.fill_variance = torch.zeros(())
         if signal.missing.any():
             self.fill_variance = self.enlarged(gap_variance(signal.patched, signal.missing))

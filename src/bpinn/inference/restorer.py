@@ -68,7 +68,7 @@ class Restorer:
         with closing(side_by_side(partial(self._infer, unsteady=unsteady), recording, workers)) as inferences:
             for inference in inferences:
                 record.add(inference)
-                yield Posterior(inference.model, inference.signal, inference.prediction)
+                yield Posterior(inference.model, inference.signal, inference.prediction, inference.physics)
 
     def _workers(self, recording: Recording) -> int:
         """Cores share a frame badly, so each takes its own. A user's code may not expect threads."""

@@ -10,11 +10,13 @@ from bpinn.errors import InputError
 from bpinn.files.radiometry import Radiometry
 from bpinn.inference.posterior import Posterior
 from bpinn.measuring import settings_doubt
+from bpinn.measuring.hot_spots import is_point_like
 from bpinn.measuring.regions import Region
-from bpinn.measuring.summary import Summary
+from bpinn.measuring.summary import Summary, anchored
 from bpinn.uncertainty.calibration import Calibration
 
 STATISTICS = ("mean", "max", "min")
+LEAST_BLUR = 0.5  # a PSF of a smaller σ hides nothing that the pixels could show
 SHIFTED_PIXELS = 64  # quantiles of a region, which stand for all its pixels under other settings
 
 
@@ -91,6 +93,7 @@ def measure(
     draws: int,
     seed: tuple[int, ...],
     alternatives: list[Radiometry],
+    level: float,
 ) -> list[Measured]:
     """The draws pass one at a time, so their number costs no memory."""
     mean = posterior.mean()[0, 0].numpy()
@@ -105,12 +108,29 @@ def measure(
             for draw in islice(posterior.draws(seed), draws)
         ]
     )
-    return [
-        _measured(
-            posterior, region, marks[number], mean.flat[indices[number]], drawn[:, number], alternatives
-        )
-        for number, region in enumerate(regions)
-    ]
+    lower, upper = (bound[0, 0].numpy() for bound in posterior.interval(level))
+    multiplier, found = posterior.model.regions["peak"].multiplier(level), []
+    for region, inside, index, values in zip(regions, marks, indices, drawn.swapaxes(0, 1), strict=True):
+        restored = mean.flat[index]
+        if len(index) > 1:
+            for column, sign, bound in ((1, 1, lower), (2, -1, upper)):
+                highest, floor = ((sign * image.flat[index]).max() for image in (mean, bound))
+                if not any(
+                    end.sign == sign and end.pixels[inside].any() for end in posterior.signal.saturations
+                ):
+                    values[:, column] = sign * anchored(sign * values[:, column], highest, floor, multiplier)
+        found.append(_measured(posterior, region, inside, restored, values, alternatives))
+        if _is_unresolved(posterior, index[restored.argmax()]):
+            found[-1].notes.append("its hottest spot is no wider than the blur, so it may be much hotter")
+    return found
+
+
+def _is_unresolved(posterior: Posterior, index: int) -> bool:
+    signal, sigma = posterior.prediction.mean[0, 0].numpy(), posterior.physics["psf_sigma"]
+    if sigma is None or sigma < LEAST_BLUR:
+        return False
+    scale, place = posterior.physics["scale"], divmod(int(index), signal.shape[1])
+    return is_point_like(signal, place, scale * sigma, posterior.physics["noise"])
 
 
 def _measured(

@@ -29,3 +29,18 @@ class Summary(NamedTuple):
         return np.asarray(
             np.abs(true - self.centre) / (np.where(true < self.centre, self.below, self.above) + 1e-9)
         )
+
+
+def anchored(peaks: np.ndarray, highest: float, floor: float, multiplier: float) -> np.ndarray:
+    """The draws' peaks, moved so that their interval reaches down to `floor`, and keeps its top.
+
+    The highest of many errors is too high if neighbours err more alike than the draws suppose, as on
+    the rim of a hot part. So the centre moves halfway to `highest`, the restored frame's own peak, and
+    `floor` is the best of the pixels' lower bounds, which assumes nothing about their links.
+    """
+    summary = Summary.of(peaks)
+    centre = (summary.centre + highest) / 2
+    below = centre - min(summary.centre - multiplier * summary.below, floor)
+    above = max(summary.centre + multiplier * summary.above - centre, 0)
+    stretch = np.where(peaks < summary.centre, below / (summary.below + 1e-9), above / (summary.above + 1e-9))
+    return np.asarray(centre + (peaks - summary.centre) * stretch / multiplier)
