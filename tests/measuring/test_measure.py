@@ -75,7 +75,7 @@ def test_intervals_of_means_and_peaks_hold(measure):
 def test_the_peak_of_a_flat_hot_part_in_focus_is_inside_its_interval(measure):
     truth, corners = scene(128, 3), [(x, y) for x in (14, 58, 102) for y in (14, 58, 102)]
     for x, y in corners:
-        truth[y : y + 7, x : x + 7] += 20
+        truth += 20 * (3.5 - np.hypot(*np.ogrid[-y - 3 : 125 - y, -x - 3 : 125 - x])).clip(0, 1)
     np.save("b.npy", truth + np.random.default_rng(0).normal(0, 0.05, truth.shape))
     rows, _ = measure("b.npy", *(f"--box={x - 3},{y - 3},13,13" for x, y in corners))
     peaks = [truth[y - 3 : y + 10, x - 3 : x + 10].max() for x, y in corners]

@@ -112,13 +112,11 @@ def measure(
     multiplier, found = posterior.model.regions["peak"].multiplier(level), []
     for region, inside, index, values in zip(regions, marks, indices, drawn.swapaxes(0, 1), strict=True):
         restored = mean.flat[index]
-        if len(index) > 1:
-            for column, sign, bound in ((1, 1, lower), (2, -1, upper)):
-                highest, floor = ((sign * image.flat[index]).max() for image in (mean, bound))
-                if not any(
-                    end.sign == sign and end.pixels[inside].any() for end in posterior.signal.saturations
-                ):
-                    values[:, column] = sign * anchored(sign * values[:, column], highest, floor, multiplier)
+        clipped = [end.sign for end in posterior.signal.saturations if end.pixels[inside].any()]
+        for column, sign, bound in ((1, 1, lower), (2, -1, upper)):  # a minimum is the peak of the negative
+            if len(index) > 1 and sign not in clipped:
+                highest, floor = (sign * restored).max(), (sign * bound.flat[index]).max()
+                values[:, column] = sign * anchored(sign * values[:, column], highest, floor, multiplier)
         found.append(_measured(posterior, region, inside, restored, values, alternatives))
         if _is_unresolved(posterior, index[restored.argmax()]):
             found[-1].notes.append("its hottest spot is no wider than the blur, so it may be much hotter")
