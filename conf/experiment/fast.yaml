@@ -5,8 +5,8 @@ defaults:
 
 network:
   stages: 1
-  channels: 32
-  blocks: 2
+  channels: 16
+  blocks: 4
 trainer:
   steps: 5000
   learning_rate: 0.007
