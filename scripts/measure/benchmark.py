@@ -5,8 +5,9 @@ import os
 import pickle
 import subprocess
 import sys
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import protocol
@@ -33,18 +34,25 @@ ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": str(256 * 2**20), "MALLOC_MMAP_THRESHOLD_
 FIGURES = ("gain", "border gain", "coverage", "interval score")
 LADDER = (200, 400, 600, 900, 1400, 2400)  # steps of bpinn's ever longer runs
 UNSCORED = ("data.source.test=1", "data.source.calibration=8", "trainer.draw_steps=0")
-VALIDATION_SCENES = 8
+VALIDATION_SCENES, ROUNDS = 8, 5
 NETWORK, SAMPLER = "deepinv unfolded HQS", "deepinv ULA"
 DEFAULT, FAST = "bpinn, default run", "bpinn, `experiment=fast`"
 Rows = dict[str, dict]
 
 
+@cache
 def peer_environment(folder: Path) -> Path:
     python = folder / "bin/python"
     if not python.exists():
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
     subprocess.run([python, "-m", "pip", "install", "--quiet", *PEERS], check=True)
     return python
+
+
+def call_peers(task: str, options: argparse.Namespace, **capture: Any) -> Any:
+    paths = [options.work / f"{task}-{name}.pkl" for name in ("problem", "peers")]
+    command = [peer_environment(options.peers), Path(__file__).with_name("peers.py"), *paths]
+    return subprocess.run(command, env=os.environ | ALLOCATOR, check=True, **capture).stdout
 
 
 def run_peers(
@@ -60,12 +68,7 @@ def run_peers(
         content["train"] = np.array(scenes["train"])
         content["validation"] = protocol.degrade(scenes["validation"][:VALIDATION_SCENES], case)
         problem.write_bytes(pickle.dumps(content))
-        python = peer_environment(options.peers)
-        subprocess.run(
-            [python, Path(__file__).with_name("peers.py"), problem, results],
-            env=os.environ | ALLOCATOR,
-            check=True,
-        )
+        call_peers(task, options)
     return pickle.loads(results.read_bytes())
 
 
@@ -84,7 +87,6 @@ def compare(task: str, scenes: list[np.ndarray], options: argparse.Namespace) ->
     case = protocol.CASES[task]
     truths, observations = protocol.degrade(scenes, case)
     large = protocol.degrade([synthetic_scene(656, np.random.default_rng(0))[:528]], case)[1][0]
-    # Trained first, so that bpinn is timed straight after deepinv's network.
     runs = {DEFAULT: options.runs / f"{task}-supervised", FAST: options.runs / f"{task}-fast"}
     train(runs[DEFAULT], f"task={task}")
     train(runs[FAST], f"task={task}", "experiment=fast")
@@ -93,9 +95,14 @@ def compare(task: str, scenes: list[np.ndarray], options: argparse.Namespace) ->
         | {"seconds": peer["seconds"], "setting": peer["setting"]}
         for name, peer in run_peers(task, observations, large, options).items()
     }
-    for name, folder in runs.items():
-        seconds = median_seconds(partial(bpinn.restore, large, bpinn.load_model(folder), unit="K"), 21)
-        rows[name] = score_model(folder, scenes, task) | {"seconds": seconds, "setting": ""}
+    rows |= {name: score_model(folder, scenes, task) | {"setting": ""} for name, folder in runs.items()}
+    restorers = [partial(bpinn.restore, large, bpinn.load_model(run), unit="K") for run in runs.values()]
+    rounds = [  # in turns, so that a machine whose speed drifts treats both sides alike
+        [float(call_peers(task, options, stdout=subprocess.PIPE)), *map(median_seconds, restorers)]
+        for _ in range(ROUNDS)
+    ]
+    for name, seconds in zip((NETWORK, *runs), np.median(rounds, 0), strict=True):
+        rows[name]["seconds"] = seconds
     table = [[name, row["setting"], *cells(row, *FIGURES, "seconds")] for name, row in rows.items()]
     write_table(options.page, task, ["method", "chosen setting", *FIGURES, "s for 640×512"], table)
     return rows

@@ -2,6 +2,8 @@
 
     peers.py PROBLEM.pkl RESULTS.pkl
 
+If the results exist, it only times the network again, and prints the seconds.
+
 deepinv gets bpinn's operator with its open border and exact proximal step, its normalisation, its
 loss and its crops. Every setting is chosen on the validation scenes.
 """
@@ -227,8 +229,14 @@ def main() -> None:
             times.append(time.perf_counter() - started)
         return float(np.median(times))
 
-    def record(name: str, setting: object, method: Method, repeats: int = 1) -> None:
-        seconds = timed(method, repeats)
+    if (path := Path(sys.argv[2])).exists():  # an untrained network takes as long
+        *setting, precision = pickle.loads(path.read_bytes())["deepinv unfolded HQS"]["setting"]
+        network = train_unfolded(case, problem["train"][:1], 1e-9, setting)
+        print(timed(partial(network, bf16=precision == "bfloat16"), 9))
+        return
+
+    def record(name: str, setting: object, method: Method) -> None:
+        seconds = timed(method, 1)
         frames = [method(frame) for frame in problem["observations"]]
         results[name] = {"setting": setting, "seconds": seconds, "frames": frames}
 
@@ -259,8 +267,8 @@ def main() -> None:
     network = train_unfolded(case, problem["train"], seconds, setting)
     precisions = {"bfloat16": partial(network, bf16=True), "float32": partial(network, bf16=False)}
     fastest = min(precisions, key=lambda name: timed(precisions[name], 5))
-    record("deepinv unfolded HQS", f"{setting}, run in {fastest}", precisions[fastest], repeats=21)
-    Path(sys.argv[2]).write_bytes(pickle.dumps(results))
+    record("deepinv unfolded HQS", (*setting, fastest), precisions[fastest])
+    path.write_bytes(pickle.dumps(results))
 
 
 if __name__ == "__main__":
