@@ -77,7 +77,7 @@ def dead_lines(frame: np.ndarray) -> np.ndarray:
     if min(frame.shape) >= MIN_LINE:
         for image, marks in ((frame, dead), (frame.T, dead.T)):
             flat = (image == image[0]).all(0)
-            for column in np.flatnonzero(flat):
+            for column in np.flatnonzero(flat).tolist():
                 near = slice(max(column - 2, 0), column + 3)
                 beside = image[:, near][:, ~flat[near]]
                 is_lone = flat[near].sum() <= 2 and (beside[1:] != beside[:-1]).mean() > 0.3
