@@ -7,8 +7,10 @@ from helpers import experiment
 from torch import distributions
 
 from bpinn.bayes.priors import PowerOfWeights
+from bpinn.inference.intervals import interval, std_in_kelvin
 from bpinn.networks import Measurement
 from bpinn.networks.estimator import Estimate
+from bpinn.physics import Identity, Planck, StefanBoltzmann
 from bpinn.uncertainty import UQMethod
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.method import accumulate, kernels
@@ -128,3 +130,15 @@ def test_intervals_without_the_guarantee_are_called_approximate():
     assert Calibration.fit(scores, True).kind(0.99) == "approximate"
     assert Calibration.fit(scores, False).kind(0.9) == "approximate"
     assert Calibration.fit(scores[:5], True).kind(0.5) == "approximate"
+
+
+@pytest.mark.parametrize("response", [Planck(), Planck(emissivity=0.8), StefanBoltzmann()])
+def test_an_estimate_that_rings_below_zero_signal_keeps_a_wide_interval(response):
+    truth = response.signal(torch.tensor([260.0]))
+    mean, half_width = -2 * truth, 1.5 * truth
+    lower, upper = interval(response, mean, half_width)
+    assert lower < 260 < upper and std_in_kelvin(response, mean, half_width) > 50
+
+
+def test_negative_counts_keep_their_interval():
+    assert interval(Identity(), torch.tensor(-50.0), torch.tensor(2.0)) == (-52, -48)

@@ -19,8 +19,13 @@ class Interval(NamedTuple):
 
 
 def interval(response: Response, mean: Tensor, half_width: Tensor) -> Interval:
-    """Φ is increasing, so bounds on the signal map to bounds on kelvin that hold just as often."""
-    return Interval(response.kelvin(mean - half_width), response.kelvin(mean + half_width))
+    """Φ is increasing, so bounds on the signal map to bounds on kelvin that hold just as often.
+
+    An estimate can ring below the least possible signal. Its interval then starts again from there,
+    since both ends would otherwise be the same cold temperature.
+    """
+    least = response.signal(response.kelvin(mean.new_tensor(-1e30)))
+    return Interval(response.kelvin(mean - half_width), response.kelvin(mean.fmax(least) + half_width))
 
 
 def std_in_kelvin(response: Response, mean: Tensor, std: Tensor) -> Tensor:
