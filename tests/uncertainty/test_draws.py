@@ -61,7 +61,7 @@ def test_draws_of_gaussian_fields_match_the_exact_posterior(tmp_path):
         "trainer.log_every=150",
     ]
     settings += ["trainer.checkpoint_every=150", "network.channels=8", "network.blocks=1"]
-    scores = read_json(train(tmp_path, "data=gaussian_field", *settings) / "metrics.json")["test"]
+    scores = read_json(train(tmp_path, "data=gaussian_field", "task=sr", *settings) / "metrics.json")["test"]
     for side in (1, 3, 8, 24):
         assert scores["exact_posterior"][f"box_{side}_std_ratio"] == pytest.approx(1, abs=0.15)
     assert list(scores["regions"].values()) == pytest.approx([0.9] * 4, abs=0.07)

@@ -19,7 +19,9 @@ from bpinn.uncertainty.draws import DrawHead
 BATCH, CROP, LEARNING_RATE = 4, 48, 0.005  # the crop is a multiple of every scale
 DRAWS, STUDENT_90 = 6, 1.943  # the t distribution's bound, for a spread that is estimated from DRAWS draws
 MISS_RATE = 0.1
-BOX_SIDES, PEAK_SIDE, PEAK_WEIGHT = (2, 3, 5, 8, 14, 24), 7, 4.0
+BOX_SIDES, PEAK_SIDE, PEAK_WEIGHT = (2, 3, 5, 8, 14, 24, 36), 7, 4.0
+LOGIT_WEIGHT = 0.003  # without it the logits drift to where tanh is flat, and stop learning
+MAX_GRADIENT = 10.0  # rare misses are what widens a bound, so only the wildest are clipped
 
 
 class Example(NamedTuple):
@@ -46,6 +48,8 @@ def fit_draw_head(model: Model, batches: Iterable[Batch], steps: int, seed: int,
     optimizer, factors = torch.optim.Adam(head.parameters(), LEARNING_RATE), sizes(model.calibration, rng)
     scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: schedule(step, steps))
     scales = [scale for scale, examples in by_scale.items() for _ in examples]
+    logits: list[Tensor] = []
+    watching = head.exit.register_forward_hook(lambda _layer, _inputs, output: logits.append(output))
     for _ in range(steps):
         pool = by_scale[rng.choice(scales)]
         example = _crops([pool[index] for index in rng.integers(len(pool), size=BATCH)], rng)
@@ -53,12 +57,12 @@ def fit_draw_head(model: Model, batches: Iterable[Batch], steps: int, seed: int,
         errors = field.draw(generator, DRAWS)
         sized = errors * errors.new_tensor([next(factors) for _ in range(DRAWS)])[:, None, None]
         optimizer.zero_grad()
-        (
-            _box_loss(errors, example.truth - example.mean) + PEAK_WEIGHT * _peak_loss(sized, example)
-        ).backward()
-        torch.nn.utils.clip_grad_norm_(head.parameters(), 1)
+        loss = _box_loss(errors, example.truth - example.mean) + PEAK_WEIGHT * _peak_loss(sized, example)
+        (loss + LOGIT_WEIGHT * logits.pop().square().mean()).backward()
+        torch.nn.utils.clip_grad_norm_(head.parameters(), MAX_GRADIENT)
         optimizer.step()
         scheduler.step()
+    watching.remove()
     return head
 
 
