@@ -70,11 +70,9 @@ def test_what_a_run_leaves(sr_run):
     folder = RunFolder(sr_run)
     assert {"loss/label", "loss/data", "loss/scale", "validation/error_db"} <= folder.history()[-1].keys()
     record = folder.record()
-    assert (record["status"], record["seed"], record["versions"]["torch"]) == (
-        "finished",
-        0,
-        torch.__version__,
-    )
+    assert (record["status"], record["seed"]) == ("finished", 0)
+    # PyPI's build of torch leaves the "+cu130" out of its metadata.
+    assert record["versions"]["torch"] in (torch.__version__, torch.__version__.split("+")[0])
     assert "git_commit" in record
 
 
