@@ -48,7 +48,7 @@ def test_regions_are_in_the_inputs_pixels_and_agree_with_the_draws(measure, scal
     inside = np.s_[..., 20 * scale : 26 * scale, 10 * scale : 22 * scale]
     assert box["mean"] == pytest.approx(result.mean[inside].mean(), abs=1e-4)
     peaks = result.mean[inside].max(), np.median(result.draws[inside].max((1, 2)))
-    assert box["max"] == pytest.approx(np.mean(peaks), abs=0.01)
+    assert box["max"] == pytest.approx(np.mean(peaks), abs=1e-4)
     assert box["max_lower"] <= result.lower[inside].max() + 0.01
     assert box["min_upper"] >= result.upper[inside].min() - 0.01
     spread = result.draws[inside].mean((1, 2), dtype=float).std()

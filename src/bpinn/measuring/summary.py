@@ -42,5 +42,9 @@ def anchored(peaks: np.ndarray, highest: float, floor: float, multiplier: float)
     centre = (summary.centre + highest) / 2
     below = centre - min(summary.centre - multiplier * summary.below, floor)
     above = max(summary.centre + multiplier * summary.above - centre, 0)
-    stretch = np.where(peaks < summary.centre, below / (summary.below + 1e-9), above / (summary.above + 1e-9))
-    return np.asarray(centre + (peaks - summary.centre) * stretch / multiplier)
+    # The middle two meet at the median, or unequal stretches of the two sides would move it.
+    offsets = peaks - summary.centre
+    offsets[np.argsort(peaks)[(len(peaks) - 1) // 2 : len(peaks) // 2 + 1]] = 0
+    spread = Summary.of(offsets)
+    stretch = np.where(offsets < 0, below / (spread.below + 1e-9), above / (spread.above + 1e-9))
+    return np.asarray(centre + offsets * stretch / multiplier)
