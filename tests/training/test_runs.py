@@ -38,7 +38,7 @@ OTHERS = [
     ("task=smear", "noise=[correlated,firmware]", "network=refocus"),
     ("task=varying_blur", "noise=firmware", "task.noise.firmware.enlarging=2", "network=unet"),
     ("task=any_camera", "noise=stripes", "network=cnn"),
-    ("experiment=blind", "baselines=[gaussian,tv]", "data.source.test=1", "task.blind.scales=[1]"),
+    ("experiment=blind", "baselines=[gaussian,tv]"),
     ("experiment=fast",),
     ("experiment=paper_deconv",),
     ("experiment=paper_sr", "baselines=[gaussian,tv]"),
