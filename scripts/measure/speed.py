@@ -169,7 +169,6 @@ def main() -> None:
     parser.add_argument(
         "--page", type=Path, default=ROOT / "outputs/benchmark.md", help="the page to fill in"
     )
-    parser.add_argument("--restoring-only", action="store_true")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
@@ -177,8 +176,7 @@ def main() -> None:
         rows = start_up(options.file or scratch / "frame.npy", scratch) + warm() + large_frames(scratch)
         rows += stack(scratch) + two_at_once(scratch)
         write_table(options.page, "speed", ["measure", "figure"], rows + throughput())
-        if not options.restoring_only:
-            write_table(options.page, "training speed", ["measure", "figure"], training(scratch))
+        write_table(options.page, "training speed", ["measure", "figure"], training(scratch))
 
 
 if __name__ == "__main__":
