@@ -51,6 +51,8 @@ class Synthetic(Generated, name="synthetic"):
         rounded: float = Look.rounded,
         clutter: list[float] | None = None,
         built: float = Look.built,
+        parts: float = Look.parts,
+        edgeless: float = Look.edgeless,
     ) -> None:
         super().__init__(size, train, validation, calibration, test)
         self.look = Look(
@@ -61,6 +63,8 @@ class Synthetic(Generated, name="synthetic"):
             rounded,
             clutter or Look.clutter,
             built,
+            parts,
+            edgeless,
         )
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
+from bpinn.data.parts import add_parts
 from bpinn.data.shapes import draw_outlines, log_uniform
 from bpinn.data.surfaces import built_pattern
 from bpinn.data.textures import shuffled, texture
@@ -37,6 +38,8 @@ class Look:
             curved surfaces give them.
         clutter: The range of the factor on the number of objects.
         built: The share of scenes that show walls, roofs or machines behind the smaller objects.
+        parts: The share of scenes with small hot and cold parts, which `softness` leaves sharp.
+        edgeless: The share of scenes that are only a plain wall with warm patches.
     """
 
     grain_kelvin: Sequence[float] = (0.035, 0.25)
@@ -46,19 +49,42 @@ class Look:
     rounded: float = 0.0
     clutter: Sequence[float] = (0.4, 3.0)
     built: float = 0.0
+    parts: float = 0.0
+    edgeless: float = 0.0
 
     def __post_init__(self) -> None:
         check_bounds("grain_kelvin", self.grain_kelvin)
         check_bounds("softness", self.softness)
         check_bounds("clutter", self.clutter)
         check_range("clutter", self.clutter[1], 0, 100)
-        for share in ("soft_layers", "glaring", "rounded", "built"):
+        for share in ("soft_layers", "glaring", "rounded", "built", "parts", "edgeless"):
             check_range(share, getattr(self, share), 0, 1)
 
 
 def synthetic_scene(size: int, rng: np.random.Generator, look: Look | None = None) -> np.ndarray:
     """Draw one square scene of temperatures in kelvin."""
     look = look or Look()
+    is_edgeless = look.edgeless and rng.random() < look.edgeless
+    kelvin = _as_photographed(_plain_wall(size, rng) if is_edgeless else _objects(size, rng, look), rng, look)
+    if look.parts and rng.random() < look.parts:
+        add_parts(kelvin, rng)
+    coldest, hottest = KELVIN_RANGE
+    ambient = max(rng.uniform(260, 315), coldest - kelvin.min())
+    return np.asarray(np.minimum(ambient + kelvin, hottest), np.float32)
+
+
+def _plain_wall(size: int, rng: np.random.Generator) -> np.ndarray:
+    """Nothing in it shows a camera's blur, so nothing in it may be sharpened."""
+    kelvin = log_uniform(rng, 0.02, 2) * texture(size, rng, slope=7)
+    for _ in range(rng.poisson(2 * (size / 128) ** 2)):
+        offsets = np.arange(size) - rng.uniform(0, size, (2, 1))
+        widths = log_uniform(rng, 3, 30) * rng.uniform(0.7, 1.4, (2, 1))
+        kelvin += log_uniform(rng, 1, 40) * np.outer(*np.exp(-0.5 * (offsets / widths) ** 2))
+    return kelvin
+
+
+def _objects(size: int, rng: np.random.Generator, look: Look) -> np.ndarray:
+    """In kelvin above the ambient temperature."""
     rough = texture(size, rng, slope=rng.uniform(1.6, 3.4))
     swell = texture(size, rng, slope=4.5)
     roughness = log_uniform(rng, 0.004, 0.25)
@@ -89,10 +115,7 @@ def synthetic_scene(size: int, rng: np.random.Generator, look: Look | None = Non
     kelvin = spread_kelvin * pattern
     if look.glaring and rng.random() < look.glaring:
         kelvin = kelvin * log_uniform(rng, 0.05, 1) + _glare(size, rng, heading)
-    kelvin = _as_photographed(kelvin, rng, look)
-    coldest, hottest = KELVIN_RANGE
-    ambient = max(rng.uniform(260, 315), coldest - kelvin.min())
-    return np.asarray(np.minimum(ambient + kelvin, hottest), np.float32)
+    return np.asarray(kelvin)
 
 
 def _layer(
