@@ -17,7 +17,7 @@ BAND_EDGES = (0.0, 0.06, 0.11, 0.17, 0.25, 0.35, 1.0)
 #: An error of the MTF below this hardly counts. Otherwise the brightest scenes would own the gradient.
 KERNEL_TOLERANCE = 0.1
 # Beside the label term, which is 50 ln(MSE).
-PSF_WEIGHT, NOISE_WEIGHT = 50.0, 20.0
+PSF_WEIGHT, NOISE_WEIGHT, VERDICT_WEIGHT = 50.0, 20.0, 10.0
 
 
 def hidden_data_term(batch: Batch, scene: Tensor) -> Tensor:
@@ -31,7 +31,8 @@ def hidden_data_term(batch: Batch, scene: Tensor) -> Tensor:
     scenes = hidden.scenes.clone()
     scenes[..., *scaled(hidden.window, scale, BLIND_MARGIN)] = scene
     images = zip(hidden.cameras, hidden.view.split(1), scenes.split(1), strict=True)
-    misfit = torch.cat([camera.misfit(view, signal) for camera, view, signal in images])
+    misfit = torch.cat([camera.misfit(view, signal, BLIND_MARGIN) for camera, view, signal in images])
+    misfit = misfit * (hidden.flaws == 0)
     return misfit[..., *hidden.window].square().mean((1, 2, 3)).log().mean() / (2 * scale**2)
 
 
@@ -52,12 +53,20 @@ def reading_terms(batch: Batch, measurement: InferredMeasurement) -> dict[str, T
     grid = truth.shape[-2:]
     blurred = torch.fft.irfft2(torch.fft.rfft2(truth) * torch.fft.rfft2(kernels, grid), grid)
     residual = measurement.observed.detach()[:, 0] - blurred[:, 2 * reach :, 2 * reach :]
+    residual = residual * (hidden.flaws[:, 0, down, across].abs() < 1)
     bands = _bands((residual.shape[-2], residual.shape[-1])).to(residual)
     tolerated = KERNEL_TOLERANCE * to_cosines(truth[:, reach:-reach, reach:-reach])
     power = (to_cosines(residual).square() + tolerated.square()).flatten(1) @ bands
     levels = residual.new_tensor([camera.noise.level for camera in hidden.cameras])
     noise_error = ((measurement.reading.noise * measurement.contrast).flatten() / levels).log()
-    return {"psf": PSF_WEIGHT * (power + 1e-9).log().mean(), "noise": NOISE_WEIGHT * noise_error.abs().mean()}
+    terms = {
+        "psf": PSF_WEIGHT * (power + 1e-9).log().mean(),
+        "noise": NOISE_WEIGHT * noise_error.abs().mean(),
+    }
+    if (verdict := measurement.reading.verdict) is not None:
+        surprise = functional.cross_entropy(verdict, hidden.fits, ignore_index=-1, reduction="none")
+        terms["verdict"] = VERDICT_WEIGHT * surprise.mean()
+    return terms
 
 
 @lru_cache(maxsize=8)

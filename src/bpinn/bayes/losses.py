@@ -27,6 +27,8 @@ Restorer = Callable[[Camera, Tensor, float], Estimate]
 #: With exact labels v_f is this share of the image's own squared error. Being small, it keeps the
 #: data term from pulling towards the noise; being relative, it keeps bright scenes from dominating.
 LABEL_VARIANCE_SHARE = 0.01
+#: Of the error in missing and saturated pixels, which would otherwise drown that of their neighbours.
+UNSEEN_WEIGHT = 0.05
 SCALE_MISS_RATE = 0.1
 SHRINK_FACTORS = (0.5, 0.75)
 _RECORRUPTING, _REOBSERVING = range(2)
@@ -181,7 +183,10 @@ def pretend_batch(batch: Batch, frames: Tensor) -> Batch:
 def squared_error(batch: Batch, scene: Tensor) -> Tensor:
     """Each image's mean squared error against its label, in K²."""
     assert batch.label is not None
-    return per_image((kelvin_frames(batch.camera, scene) - batch.label).square()) + 1e-8
+    squares = (kelvin_frames(batch.camera, scene) - batch.label).square()
+    if batch.hidden and (unseen := batch.hidden.flaws[..., *batch.hidden.window].abs() == 1).any():
+        squares = squares * functional.interpolate(torch.where(unseen, UNSEEN_WEIGHT, 1), squares.shape[-2:])
+    return per_image(squares) + 1e-8
 
 
 def kelvin_frames(camera: Camera, scene: Tensor) -> Tensor:

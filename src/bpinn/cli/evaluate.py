@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from bpinn.cli import options
-from bpinn.data.batches import whole_frames
 from bpinn.data.folder import Folder
+from bpinn.data.frames import whole_frames
 from bpinn.errors import check_range
 from bpinn.evaluation.baselines import BASELINES
 from bpinn.evaluation.scoring import evaluate, format_scores

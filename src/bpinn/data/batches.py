@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from bpinn.physics.camera import BLIND_MARGIN, Camera, HiddenCamera
-from bpinn.physics.task import Task
-
-PIXELS_PER_EVALUATION_BATCH = 2**17
+from bpinn.physics.camera import Camera
+from bpinn.physics.hints import Hint
 
 
 @dataclass(frozen=True)
@@ -44,16 +42,26 @@ class Hidden:
 
     Attributes:
         scenes: The true signal of the view, with its margin.
-        view: The whole observation, which shows the camera better than the batch's `window` of it.
+        stored: The whole observation, with NaN where pixels are missing.
+        view: The same filled in. It shows the camera better than the batch's `window` of it.
+        flaws: Of each pixel of the view, as `physics.gaps` defines them.
+        hint: With `noise`, which may be NaN, what the network is told of the cameras.
+        fits: How each hint stands to its camera, or −1 without one.
     """
 
-    cameras: list[HiddenCamera]
+    cameras: list[Camera]
     scenes: Tensor
+    stored: Tensor
     view: Tensor
+    flaws: Tensor
     window: tuple[slice, slice]
+    hint: Hint
+    fits: Tensor
+    noise: Tensor
 
     def to(self, device: torch.device) -> "Hidden":
-        return replace(self, scenes=self.scenes.to(device), view=self.view.to(device))
+        moved: dict[str, Any] = {name: x.to(device) for name, x in vars(self).items() if torch.is_tensor(x)}
+        return replace(self, hint=Hint(self.hint.kernels.to(device), self.hint.trust.to(device)), **moved)
 
 
 @dataclass(frozen=True)
@@ -83,58 +91,15 @@ def cut_batch(
     augment: bool = False,
 ) -> Batch:
     """Cut an observation of `shape` from each record, at a random place if `augment` is set."""
-    images, labels = _cut(records, camera.operator.geometry, rngs, shape, augment)
+    images, labels = cut(records, camera.operator.geometry, rngs, shape, augment)
     if records[0].scene is not None:
         images = camera.noise.corrupt(camera.expose(camera.response.signal(images)), rngs)
-    return Batch(camera, images, labels, _seeds(rngs))
-
-
-def cut_blind_batch(
-    records: Sequence[Record],
-    task: Task,
-    camera: Camera,
-    rngs: Sequence[np.random.Generator],
-    shape: tuple[int, ...],
-    window: tuple[slice, slice] | None = None,
-) -> Batch:
-    """Observe a view of `shape` of each scene, through a camera of its own at the scale of `camera`.
-
-    A training batch names the `window` of the view that it restores, and is cut at a random place.
-    """
-    scale = camera.operator.scale
-    scenes, labels = _cut(records, (scale, BLIND_MARGIN), rngs, shape, augment=window is not None)
-    scenes, cameras = camera.response.signal(scenes), [task.draw_hidden_camera(rng, scale) for rng in rngs]
-    views = zip(cameras, scenes.split(1), rngs, strict=True)
-    view = torch.cat([own.noise.corrupt(own.expose(scene), [rng]) for own, scene, rng in views])
-    window = window or (slice(0, shape[0]), slice(0, shape[1]))
-    if labels is not None:
-        labels = labels[..., *scaled(window, scale)]
-    return Batch(camera, view[..., *window], labels, _seeds(rngs), Hidden(cameras, scenes, view, window))
+    return Batch(camera, images, labels, seeds_from(rngs))
 
 
 def scaled(window: tuple[slice, slice], scale: int, offset: int = 0) -> tuple[slice, slice]:
     down, across = (slice(part.start * scale + offset, part.stop * scale + offset) for part in window)
     return down, across
-
-
-def whole_frames(records: list[Record], task: Task, stream: tuple[int, ...]) -> list[Batch]:
-    """Observe each record once, and batch neighbours that share a camera and a size."""
-    rngs = [np.random.default_rng((*stream, index)) for index in range(len(records))]
-    cameras = [task.draw_camera(rng) for rng in rngs]
-    if task.blind:
-        return [
-            cut_blind_batch([record], task, camera, [rng], record.observed_shape(camera, BLIND_MARGIN))
-            for record, camera, rng in zip(records, cameras, rngs, strict=True)
-        ]
-    batches = []
-    alike = groupby(range(len(records)), lambda i: (cameras[i], records[i].observed_shape(cameras[i])))
-    for (camera, shape), group in alike:
-        indices = list(group)
-        size = max(PIXELS_PER_EVALUATION_BATCH // int(np.prod(camera.operator.scene_shape(shape))), 1)
-        for start in range(0, len(indices), size):
-            part = indices[start : start + size]
-            batches.append(cut_batch([records[i] for i in part], camera, [rngs[i] for i in part], shape))
-    return batches
 
 
 def seeded_noise(like: Tensor, seeds: Sequence[int], stream: int) -> Tensor:
@@ -143,7 +108,7 @@ def seeded_noise(like: Tensor, seeds: Sequence[int], stream: int) -> Tensor:
     return _stack([rng.standard_normal(like.shape[-2:], np.float32) for rng in rngs]).to(like)
 
 
-def _cut(
+def cut(
     records: Sequence[Record],
     geometry: tuple[int, int],
     rngs: Sequence[np.random.Generator],
@@ -169,7 +134,7 @@ def _cut(
     return _stack(images), _stack(labels) if labels else None
 
 
-def _seeds(rngs: Sequence[np.random.Generator]) -> list[int]:
+def seeds_from(rngs: Sequence[np.random.Generator]) -> list[int]:
     return [int(rng.integers(2**62)) for rng in rngs]
 
 

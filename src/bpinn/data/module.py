@@ -10,10 +10,12 @@ import torch
 from lightning import LightningDataModule
 
 from bpinn.data import folder, generated  # noqa: F401  (registers the sources)
-from bpinn.data.batches import Batch, Record, cut_batch, cut_blind_batch, whole_frames
+from bpinn.data.batches import Batch, Record, cut_batch
+from bpinn.data.frames import whole_frames
+from bpinn.data.hidden import cut_blind_batch, view_shape
 from bpinn.data.source import ROLES, Source
 from bpinn.errors import InputError, check_range
-from bpinn.physics.camera import BLIND_MARGIN, Camera
+from bpinn.physics.camera import Camera
 from bpinn.physics.task import Task
 
 MIN_OBSERVED_CROP = 24  # so that a coarse observation still shows a network some context
@@ -110,8 +112,12 @@ class ThermalData(LightningDataModule):
                     chosen = [pool[rng.integers(len(pool))] for rng in rngs]
                     mine = slice(rank, None, world_size)
                     if self.task.blind:
-                        view, window = _view_and_window(chosen, camera, crop, shared)
-                        own.append(cut_blind_batch(chosen[mine], self.task, camera, rngs[mine], view, window))
+                        view, window = _view_and_window(chosen, self.task, camera, crop, shared)
+                        own.append(
+                            cut_blind_batch(
+                                chosen[mine], self.task, camera, rngs[mine], view, window, flawed=True
+                            )
+                        )
                     else:
                         shape = _crop_shape(chosen, camera, crop)
                         own.append(cut_batch(chosen[mine], camera, rngs[mine], shape, augment=True))
@@ -124,7 +130,7 @@ class ThermalData(LightningDataModule):
     def training_frames(self, count: int) -> list[Batch]:
         """Some training images, whole: with labels if any have them."""
         records = (self.records["train"] or self.records["unlabelled"])[:count]
-        return whole_frames(records, self.task, (self.seed, _OBSERVING, ROLES.index("train")))
+        return whole_frames(records, self.task, (self.seed, _OBSERVING, ROLES.index("train")), flawed=True)
 
     def train_dataloader(self) -> "_Steps":
         return _Steps(self)
@@ -160,10 +166,10 @@ def _crop_shape(records: list[Record], camera: Camera, crop: int | None) -> tupl
 
 
 def _view_and_window(
-    records: list[Record], camera: Camera, crop: int | None, rng: np.random.Generator
+    records: list[Record], task: Task, camera: Camera, crop: int | None, rng: np.random.Generator
 ) -> tuple[tuple[int, ...], tuple[slice, slice]]:
     """The camera is read from a view of twice the crop's side, since it is harder to find than to undo."""
-    view = np.min([record.observed_shape(camera, BLIND_MARGIN) for record in records], axis=0)
+    view = np.min([view_shape(record, task, camera) for record in records], axis=0)
     side = view.max()
     if crop is not None:
         side = max(crop // camera.operator.scale, MIN_OBSERVED_CROP)

@@ -38,7 +38,7 @@ def evaluate(
     result = Evaluation()
     for batch in batches:
         # A blind model heeds only the camera's scale. The baselines are told all of it.
-        camera = batch.hidden.cameras[0].as_if_known() if batch.hidden else batch.camera
+        camera = batch.hidden.cameras[0] if batch.hidden else batch.camera
         to_kelvin = camera.response.kelvin
         prediction = model.predict(camera, batch.observed, precision=precision)
         images = {"observation": to_kelvin(batch.observed), "estimate": to_kelvin(prediction.mean)}

@@ -15,13 +15,13 @@ from bpinn.inference.model import Model, Prediction
 from bpinn.inference.model_file import load_shipped
 from bpinn.inference.restraint import restrain
 from bpinn.inference.signal import Signal
-from bpinn.networks.blind_measurement import NOISE_TOLERANCE
 from bpinn.physics.camera import Camera
 from bpinn.physics.noise import Noise
 from bpinn.uncertainty.calibration import MATCHED_LEVEL
 
 #: The share of its difference from the blind restoration that counts as doubt about a PSF that nearly fits.
 REMAINING_DOUBT = 0.5
+NOISE_TOLERANCE = 1.6
 
 
 @dataclass

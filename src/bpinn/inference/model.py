@@ -59,7 +59,7 @@ class Model:
         method.attach(lambda: Network.build("network", settings["network"]))
         if task.blind:
             for member in method.members:
-                member.make_blind()
+                member.make_blind(listens=task.blind.told > 0)
         for module in method.modules():
             if isinstance(module, torch.nn.Conv2d | torch.nn.ConvTranspose2d):
                 module.weight.data = module.weight.data.contiguous(memory_format=torch.channels_last)
@@ -117,7 +117,13 @@ class Model:
         for tile in mosaic.tiles:
             known = None if measured is None else tile.of(measured).to(self.device)
             part = tile.of(observed).to(self.device)
-            measurement = BlindMeasurement(part, scale, measured=known, stated_noise=stated_noise)
+            measurement = BlindMeasurement(
+                part,
+                scale,
+                flaws=None if known is None else 1 - known,
+                heeds_flaws=self.task.blind.flawed > 0,
+                noise=None if stated_noise is None else torch.tensor(stated_noise),
+            )
             moments = self._moments(measurement, samples, seed, precision)
             inferred = measurement.read_by(reader)
             found.append(Findings.of(inferred))

@@ -27,9 +27,9 @@ class Estimator(nn.Module):
         self.scale_head = ScaleHead(network.channels, network.stride) if learned_scale else None
         self.reader: CameraReader | None = None
 
-    def make_blind(self) -> None:
+    def make_blind(self, listens: bool) -> None:
         """Add the reader of the camera, and let the error bars hear of its doubt."""
-        self.reader = CameraReader()
+        self.reader = CameraReader(listens)
         if self.scale_head is not None:
             self.scale_head = BlindScaleHead(self.network.channels, self.network.stride)
 

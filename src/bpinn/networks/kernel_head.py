@@ -10,8 +10,8 @@ from torch.nn import functional
 
 from bpinn.physics import psf
 from bpinn.physics.smear import smear_kernel
+from bpinn.physics.transfer import RADIUS
 
-RADIUS = 12
 GAUSSIAN_SIGMAS = (0.4, 0.5, 0.65, 0.8, 1.0, 1.25, 1.5, 1.8, 2.2, 2.6, 3.2, 4.0)
 DISC_RADII = (0.8, 1.1, 1.4, 1.7, 2.0, 2.4, 2.8, 3.2, 3.6, 4.0, 4.5, 5.0, 5.6, 6.3, 7.0, 8.0, 9.5)
 SMEAR_LENGTHS, SMEAR_ANGLES = (0.7, 1.4, 2.3, 3.6), 24

@@ -42,9 +42,9 @@ class LocalSpectra(NamedTuple):
             rings = functional.linear(power, _ring_means().to(power)).log()
             counted = rings.flatten(1, 2)
             if measured is not None:
-                shares = _patches(measured[:1]).mean((-2, -1)).flatten()
-                counted = counted[:, shares >= 0.97 * shares.max()]
-            quantiles = counted.quantile(counted.new_tensor(QUANTILES), dim=1).transpose(0, 1)
+                shares = _patches(measured).mean((-2, -1)).flatten(1)
+                counted = counted.where((shares >= 0.97 * shares.amax(1, keepdim=True))[..., None], torch.nan)
+            quantiles = counted.nanquantile(counted.new_tensor(QUANTILES), dim=1).transpose(0, 1)
             return LocalSpectra(power.log().movedim(-1, 1), rings.movedim(-1, 1), quantiles)
 
     @property

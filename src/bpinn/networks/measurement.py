@@ -65,7 +65,7 @@ class Measurement:
         planes = [centre - padded[..., :-1, 1:], centre - padded[..., 1:, :-1]]
         planes += [functional.pad(trim(other, self._outer), padding) for other in others]
         channels = [phase for plane in planes for phase in phases(plane, stride)]
-        channels += self._conditions().expand(-1, -1, *channels[0].shape[-2:]).unbind(1)
+        channels += self._conditions(stride).expand(-1, -1, *channels[0].shape[-2:]).unbind(1)
         return channels_last(channels)
 
     def to_scene(self, folded: Tensor, stride: int) -> Tensor:
@@ -78,7 +78,7 @@ class Measurement:
         """Undo the normalisation."""
         return scene * self.contrast + self.offset
 
-    def _conditions(self) -> Tensor:
+    def _conditions(self, stride: int) -> Tensor:
         """The noise, its root, the blur and the scale, each weighted to be of order 1."""
         blur = torch.full_like(self.noise, 0.15 * math.log(self.sharpness))
         scale = torch.full_like(self.noise, 0.2 * self.scale)

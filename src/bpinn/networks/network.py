@@ -38,6 +38,14 @@ def residual_blocks(channels: int, count: int) -> nn.Sequential:
     return nn.Sequential(*(ResidualBlock(channels) for _ in range(count)))
 
 
+def perceptron(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
+    """Of 1 × 1 convolutions, so that it applies at every place and Muon trains it."""
+    layers = [nn.Conv2d(inputs, hidden, 1), nn.Conv2d(hidden, hidden, 1), nn.Conv2d(hidden, outputs, 1)]
+    for layer in layers:
+        layer.weight.data *= 2  # so that the signal does not fade on its way through
+    return nn.Sequential(layers[0], nn.SiLU(), layers[1], nn.SiLU(), layers[2])
+
+
 def convolution(inputs: int, outputs: int, size: int = 3, gain: float = 1.0) -> nn.Conv2d:
     """Without a bias, so that a layer treats faint and strong edges alike."""
     layer = nn.Conv2d(inputs, outputs, size, padding=size // 2, bias=False)

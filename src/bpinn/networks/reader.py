@@ -12,11 +12,14 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from bpinn.networks.kernel_head import KernelHead
+from bpinn.networks.listener import Listener
 from bpinn.networks.local_spectra import PATCH, QUANTILES, RINGS, LocalSpectra
 from bpinn.networks.measurement import channels_last, phases
-from bpinn.networks.network import convolution, residual_blocks
+from bpinn.networks.network import convolution, perceptron, residual_blocks
+from bpinn.physics.hints import Hint
 
 CODE_CHANNELS, EVIDENCE_CHANNELS, HEADS = 96, 96, 4
+NOISE_RANGE = (1e-4, 3.0)  # on the normalised scale
 TRUST_KNOTS, STRIPE_DECAYS = 7, (0.0, 0.5, 0.75, 0.9)
 
 
@@ -30,6 +33,7 @@ class Reading(NamedTuple):
             for later ones: (grid rows, grid columns, 2, knots of frequency).
         noise: The NETD on the frame's normalised scale: (1, 1, 1).
         stripes: How much of the steps between columns, and between rows, is stripes: (2, decays).
+        verdict: With a hint, the logits of each way in which it may fit.
     """
 
     code: Tensor
@@ -37,6 +41,7 @@ class Reading(NamedTuple):
     caution: Tensor
     noise: Tensor
     stripes: Tensor
+    verdict: Tensor | None
 
 
 class Places(NamedTuple):
@@ -47,22 +52,30 @@ class Places(NamedTuple):
 
 
 class CameraReader(nn.Module):
-    def __init__(self) -> None:
+    """One that `listens` also takes a hint."""
+
+    def __init__(self, listens: bool = False) -> None:
         super().__init__()
         self.edges, self.spectra = _Edges(), _Spectra()
         self.pools = nn.ModuleList([_Pool(stride=8), _Pool(stride=PATCH // 2)])
         whole = 2 * EVIDENCE_CHANNELS + len(QUANTILES) * RINGS + 2
-        self.whole = _perceptron(whole, 128, CODE_CHANNELS)
-        self.local = _perceptron(2 * (EVIDENCE_CHANNELS + HEADS) + CODE_CHANNELS, 128, CODE_CHANNELS)
+        self.whole = perceptron(whole, 128, CODE_CHANNELS)
+        self.local = perceptron(2 * (EVIDENCE_CHANNELS + HEADS) + CODE_CHANNELS, 128, CODE_CHANNELS)
         self.kernel = KernelHead(CODE_CHANNELS)
         self.caution = nn.Linear(CODE_CHANNELS, 2 * TRUST_KNOTS)
         self.sensor = nn.Linear(CODE_CHANNELS, 1 + 2 * len(STRIPE_DECAYS))
         for layer in (self.caution, self.sensor):
             nn.init.zeros_(layer.weight)
             nn.init.zeros_(layer.bias)
+        self.listener = Listener(CODE_CHANNELS) if listens else None
 
     def forward(
-        self, frames: Tensor, scale: int, places: tuple[Places, Places], measured: Tensor | None = None
+        self,
+        frames: Tensor,
+        scale: int,
+        places: tuple[Places, Places],
+        measured: Tensor | None = None,
+        hint: Hint | None = None,
     ) -> Reading:
         """`measured` is 0 at pixels that were filled in, which say nothing of the camera."""
         spectra = LocalSpectra.of(frames, measured)
@@ -80,13 +93,19 @@ class CameraReader(nn.Module):
             local = torch.cat([pooled[0][1], pooled[1][1]], 1)
             overall = self.whole(whole)
             code = overall + self.local(torch.cat([local, overall.expand(-1, -1, *local.shape[-2:])], 1))
+            kernels, verdict = self.kernel(code.movedim(1, -1)), None
+            if hint is not None and self.listener is not None:
+                code, share, verdict = self.listener(code, kernels.detach().mean((1, 2)), spectra, hint)
+                given = hint.kernels[:, None, None]
+                kernels = self.kernel(code.movedim(1, -1)).lerp(given, share[:, 0, ..., None, None])
             by_block, sensor = code.movedim(1, -1), self.sensor(overall.flatten(1))
             return Reading(
                 code,
-                self.kernel(by_block),
+                kernels,
                 self.caution(by_block).unflatten(-1, (2, -1)),
-                (spectra.floor * (0.3 * sensor[:, :1, None, None]).exp()).clamp(1e-4, 3),
+                (spectra.floor * (0.3 * sensor[:, :1, None, None]).exp()).clamp(*NOISE_RANGE),
                 0.3 * sensor[:, 1:].unflatten(1, (2, -1)),
+                verdict,
             )
 
 
@@ -124,7 +143,7 @@ class _Spectra(nn.Module):
         super().__init__()
         self.entry = convolution(PATCH * (PATCH // 2 + 1), EVIDENCE_CHANNELS, 1)
         self.from_rings = nn.Conv2d(RINGS + 1, EVIDENCE_CHANNELS, 1)
-        self.body = _perceptron(EVIDENCE_CHANNELS, EVIDENCE_CHANNELS, EVIDENCE_CHANNELS)
+        self.body = perceptron(EVIDENCE_CHANNELS, EVIDENCE_CHANNELS, EVIDENCE_CHANNELS)
 
     def forward(self, spectra: LocalSpectra) -> Tensor:
         level = spectra.power.mean(1, keepdim=True)
@@ -160,11 +179,3 @@ class _Pool(nn.Module):
     def _windows(self, places: Places, count: int) -> Tensor:
         positions = (torch.arange(count, device=places.centres.device) + 0.5) * self.stride
         return (-0.5 * ((positions - places.centres[:, None]) / (0.4 * places.width + 2)) ** 2).softmax(-1)
-
-
-def _perceptron(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
-    """Of 1 × 1 convolutions, so that it applies at every place and Muon trains it."""
-    layers = [nn.Conv2d(inputs, hidden, 1), nn.Conv2d(hidden, hidden, 1), nn.Conv2d(hidden, outputs, 1)]
-    for layer in layers:
-        layer.weight.data *= 2  # so that the signal does not fade on its way through
-    return nn.Sequential(layers[0], nn.SiLU(), layers[1], nn.SiLU(), layers[2])

@@ -26,6 +26,7 @@ class Blur(Operator, name="blur"):
     """
 
     kernel: Tensor
+    keeps_level = True
 
     def __init__(
         self, psf: Any = "gaussian", width: float = 1.5, angle: float = 0.0, border: str = "open"

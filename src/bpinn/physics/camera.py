@@ -9,7 +9,7 @@ from bpinn.physics.operator import Operator, refit
 from bpinn.physics.responses import Response
 from bpinn.physics.solvers import Solver, solver_for
 
-BLIND_MARGIN = 12
+BLIND_MARGIN = 12  # of the scenes of a blind task, whose cameras all differ
 
 
 @dataclass(frozen=True)
@@ -23,10 +23,11 @@ class Camera:
     def solver(self, observed: Tensor) -> Solver:
         return solver_for(self.operator, (observed.shape[-2], observed.shape[-1]), observed.device)
 
-    def expose(self, signal: Tensor) -> Tensor:
-        """Apply H to the signal of scenes whose size fits the operator."""
-        scale, margin = self.operator.geometry
-        rows, columns = ((size - 2 * margin) // scale for size in signal.shape[-2:])
+    def expose(self, signal: Tensor, margin: int | None = None) -> Tensor:
+        """Apply H to the signal of scenes. A `margin` other than the operator's is cut or mirrored to fit."""
+        scale, needed = self.operator.geometry
+        signal = signal if margin is None else refit(signal, needed - margin)
+        rows, columns = ((size - 2 * needed) // scale for size in signal.shape[-2:])
         # Rounding errors grow with the offset, so it goes round the operator.
         solver, offset = (
             solver_for(self.operator, (rows, columns), signal.device),
@@ -34,21 +35,6 @@ class Camera:
         )
         return solver.forward(signal - offset) + offset * solver.flat
 
-    def misfit(self, observed: Tensor, signal: Tensor) -> Tensor:
+    def misfit(self, observed: Tensor, signal: Tensor, margin: int | None = None) -> Tensor:
         """g − Hx, whitened: independent and of unit variance if x is the truth."""
-        return self.noise.whiten(observed - self.noise.expected(self.expose(signal)))
-
-
-class HiddenCamera(Camera):
-    """A camera of a blind task. It sees one image, so a solver would not pay for itself.
-
-    Its scenes have a margin of BLIND_MARGIN, which is mirrored outwards for a wider PSF.
-    """
-
-    def expose(self, signal: Tensor) -> Tensor:
-        offset = signal.detach().mean((-2, -1), keepdim=True)
-        exposed: Tensor = self.operator(refit(signal - offset, self.operator.margin - BLIND_MARGIN))
-        return exposed + offset
-
-    def as_if_known(self) -> Camera:
-        return Camera(self.operator, self.response, self.noise)
+        return self.noise.whiten(observed - self.noise.expected(self.expose(signal, margin)))

@@ -1,7 +1,7 @@
 """p(θ): the cameras that a blind model learns to expect. docs/cameras.md states it in full."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from bpinn.physics.smear import Smear
 from bpinn.physics.varying_blur import VaryingBlur
 
 OPTICS = ("in_focus", "soft", "defocused", "gaussian", "motion")
+FINENESS = 2  # pixels of a finely traced scene along one of the sensor's
+FOCUSED_CUTOFF, FOCUSED_DEFOCUS = 1.2, 0.5  # the least and the most of a lens that is in focus
 WAVELENGTH_UM = 10.5  # the middle of a Lens's default band
 SIMULATED_SHARE = 0.5  # of Gaussian blurs, which mostly come from simulators and then have white noise
 
@@ -33,6 +35,10 @@ class CameraPrior:
             result instead. Super-resolution pays with a sharp lens.
         lens_above_scale_1: The share of `in_focus` cameras that get a soft lens at those scales,
             where no real lens is sharp to a pixel of the result.
+        told: The share of images that come with a PSF, which may be exact, rough or unrelated.
+        traced_finely: At scale 1, the share whose light is traced on a grid finer than the sensor's,
+            so that they are aliased as real frames are.
+        flawed: The share of training images with missing, saturated or noisier pixels.
     """
 
     scales: list[int]
@@ -45,6 +51,9 @@ class CameraPrior:
     noise_kelvin: list[float]
     fine_blur: float = 0.6
     lens_above_scale_1: float = 0.0
+    told: float = 0.0
+    traced_finely: float = 0.0
+    flawed: float = 0.0
 
     def __post_init__(self) -> None:
         for scale in self.scales or [0]:
@@ -60,29 +69,38 @@ class CameraPrior:
             check_bounds(name, getattr(self, name))
             for bound in getattr(self, name):
                 check_range(name, bound, *limit)
-        for name in ("changing_focus", "fine_blur", "lens_above_scale_1"):
+        for name in ("changing_focus", "fine_blur", "lens_above_scale_1", "told", "traced_finely", "flawed"):
             check_range(name, getattr(self, name), 0, 1)
 
-    def draw(self, rng: np.random.Generator, scale: int) -> tuple[Operator, Noise]:
+    def draw(
+        self, rng: np.random.Generator, scale: int, fineness: int = 1, is_one_psf: bool = False
+    ) -> tuple[Operator, Noise]:
+        """For scenes `fineness` times finer than the result. With `is_one_psf`, one kernel describes it."""
         chances = np.array(list(self.optics.values()), float)
         kind = list(self.optics)[rng.choice(len(chances), p=chances / chances.sum())]
         simulated = kind == "gaussian" and rng.random() < SIMULATED_SHARE
-        noise = Noise(between(self.noise_kelvin, rng.random()), [] if simulated else _noise_effects(rng))
-        return self._operator(kind, rng, scale), noise
+        level = between(self.noise_kelvin, rng.random())
+        noise = Noise(level, [] if simulated else _noise_effects(rng, may_enlarge=not is_one_psf))
+        prior = replace(self, changing_focus=0.0) if is_one_psf else self
+        return prior._operator(kind, rng, scale, fineness), noise
 
-    def _operator(self, kind: str, rng: np.random.Generator, scale: int) -> Operator:
+    def _operator(self, kind: str, rng: np.random.Generator, scale: int, fineness: int) -> Operator:
+        binning = Downsample(scale * fineness)
+        if kind == "in_focus" and fineness > 1:  # no real lens is sharp to a fraction of a pixel
+            focused = replace(self, cutoff=[min(FOCUSED_CUTOFF, self.cutoff[1]), self.cutoff[1]])
+            return Chain(focused._lens(rng, rng.uniform(0, FOCUSED_DEFOCUS), fineness), binning)
         if kind == "in_focus" and scale > 1 and self.lens_above_scale_1:
             kind = "soft" if rng.random() < self.lens_above_scale_1 else kind
         if kind == "in_focus":
-            return Chain(Downsample(scale))
+            return Chain(binning)
         if kind == "gaussian":  # as in `task=sr`, on the coarse grid and more often narrow
             sigma = between(self.gaussian_sigma, rng.random() ** min(scale, 2))
-            return Chain(Downsample(scale), Blur("gaussian", sigma))
-        zoom = 1.0 if rng.random() < self.fine_blur else rng.uniform(1, scale)
+            return Chain(binning, Blur("gaussian", sigma))
+        zoom = fineness * (1.0 if rng.random() < self.fine_blur else rng.uniform(1, scale))
         if kind == "motion":
-            return Chain(*self._motion(rng, zoom), Downsample(scale))
+            return Chain(*self._motion(rng, zoom), binning)
         defocus = _uniform(rng, self.defocus) if kind == "defocused" else rng.uniform(0, self.defocus[0])
-        return Chain(self._lens(rng, defocus, zoom), Downsample(scale))
+        return Chain(self._lens(rng, defocus, zoom), binning)
 
     def _lens(self, rng: np.random.Generator, defocus: float, zoom: float) -> Operator:
         # The lens that is out of focus is more often a fast one, with a high cutoff.
@@ -129,7 +147,7 @@ def _uniform(rng: np.random.Generator, bounds: list[float]) -> float:
     return rng.uniform(bounds[0], bounds[1])
 
 
-def _noise_effects(rng: np.random.Generator) -> list[NoiseEffect]:
+def _noise_effects(rng: np.random.Generator, may_enlarge: bool) -> list[NoiseEffect]:
     effects: list[NoiseEffect] = []
     if rng.random() < 0.8:
         strength = 1.0 if rng.random() < 0.85 else 2.5
@@ -137,10 +155,10 @@ def _noise_effects(rng: np.random.Generator) -> list[NoiseEffect]:
         effects.append(Stripes(along, across) if rng.random() < 0.85 else Stripes(across, along))
     if rng.random() < 0.15:
         effects.append(Correlated(rng.uniform(0.2, 1.5), between([0.6, 3], rng.random())))
-    return [*effects, _firmware(rng)]
+    return [*effects, _firmware(rng, may_enlarge)]
 
 
-def _firmware(rng: np.random.Generator) -> Firmware:
+def _firmware(rng: np.random.Generator, may_enlarge: bool) -> Firmware:
     rounding = rng.uniform(0, 0.5) if rng.random() < 0.8 else rng.uniform(0.5, 4)
     kind = rng.random()
     if kind < 0.22:
@@ -148,6 +166,6 @@ def _firmware(rng: np.random.Generator) -> Firmware:
     if kind < 0.44:
         amount, width = between([0.1, 1], rng.random()), between([0.7, 1.6], rng.random())
         return Firmware(sharpening=amount, sharpening_width=width, rounding=rounding)
-    if kind < 0.5:
+    if kind < 0.5 and may_enlarge:
         return Firmware(enlarging=between([1.3, 4], rng.random()), rounding=rounding / 2)
     return Firmware(rounding=rounding)

@@ -11,7 +11,7 @@ from bpinn.physics.operator import Operator
 class Downsample(Operator, name="downsample"):
     """Each output pixel is the mean of a `factor` × `factor` block."""
 
-    tileable = True
+    tileable = keeps_level = True
 
     def __init__(self, factor: int = 2) -> None:
         super().__init__()

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+#: A pixel's flaw, as a network is told it. 0 is none, and a noisier pixel lies between that and MISSING.
+MISSING, SATURATED = 1.0, -1.0
 CELL = 16  # pixels a side
 LARGEST_ISOLATED = 16  # pixels in a gap
 SMOOTHED_DEPTH, SMOOTHING_STEPS = 8, 100

@@ -22,6 +22,8 @@ class Operator(nn.Module, Component):
 
     #: True if the operator acts alike everywhere, so that a large frame can be restored in tiles.
     tileable = False
+    #: True if a flat scene is known to give the same flat frame, which saves finding that out.
+    keeps_level = False
 
     def adjoint(self, observed: Tensor) -> Tensor:
         """Apply Hᵀ. Unless a subclass overrides it, autograd derives it from `forward`."""
@@ -69,6 +71,7 @@ class Chain(Operator):
         self.steps = steps
         self._registered = nn.ModuleList(steps)  # so that buffers follow `.to(device)`
         self.tileable = all(step.tileable for step in steps)
+        self.keeps_level = all(step.keeps_level for step in steps)
         scale, margin = 1, 0
         for step in steps:
             scale, margin = scale * step.scale, margin + scale * step.margin

@@ -45,6 +45,11 @@ class Patchwork:
         down, across = (torch.exp(-2j * math.pi * torch.outer(axis, offsets)) for axis in self.frequencies)
         return down @ (kernels.to(across.dtype) @ across.T)
 
+    def shifting(self, shift: tuple[float, float]) -> Tensor:
+        """The spectrum that moves a block down and across."""
+        down, across = self.frequencies
+        return torch.exp(-2j * math.pi * (shift[0] * down[:, None] + shift[1] * across))
+
 
 @lru_cache(maxsize=8)
 def patchwork_for(shape: Shape, device: torch.device) -> Patchwork:

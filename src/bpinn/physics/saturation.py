@@ -44,6 +44,11 @@ class Saturation:
         return Saturation(sign, limit, pixels, core, zone, np.where(zone, spill, 0).astype(np.float32))
 
 
+def continued_beyond(filled: np.ndarray, read: np.ndarray, sign: int) -> np.ndarray:
+    """Clipping leaves a kink, which deblurring would turn into ringing. So the slopes round it run on."""
+    return np.asarray((np.fmax if sign > 0 else np.fmin)(filled, read))
+
+
 def plateau(frame: np.ndarray, sign: int, counts: bool) -> float | None:
     """The frame's highest value, or with a sign of −1 its lowest, if it was clipped there."""
     extreme = float(np.nanmax(frame) if sign > 0 else np.nanmin(frame))

@@ -2,7 +2,7 @@
 
 from copy import deepcopy
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -22,9 +22,11 @@ class Solver:
     def __init__(self, operator: Operator, shape: Shape, device: torch.device) -> None:
         # Operators live on the CPU, where batches are made. Other devices get a copy.
         self.operator = operator if device.type == "cpu" else deepcopy(operator).to(device)
-        with torch.no_grad():
-            #: What the sensor receives from a scene of ones.
-            self.flat = self.forward(torch.ones(1, 1, *operator.scene_shape(shape), device=device))
+        #: What the sensor receives from a scene of ones.
+        self.flat = torch.ones(1, 1, *shape, device=device)
+        if not operator.keeps_level:
+            with torch.no_grad():
+                self.flat = self.forward(self.flat.new_ones(1, 1, *operator.scene_shape(shape)))
         self.alive = (self.flat.abs() > 1e-4 * self.flat.abs().max()).float()
 
     def forward(self, scene: Tensor) -> Tensor:
@@ -67,9 +69,15 @@ class SeparableSolver(Solver):
     ) -> None:
         self.down = _Axis(down, device)
         self.across = self.down if torch.equal(down, across) else _Axis(across, device)
-        self.eigenvalues = torch.outer(self.down.eigenvalues, self.across.eigenvalues)
-        self.sharpness = float(self.eigenvalues.mean())
         super().__init__(operator, shape, device)
+
+    @cached_property
+    def eigenvalues(self) -> Tensor:
+        return torch.outer(self.down.modes.eigenvalues, self.across.modes.eigenvalues)
+
+    @cached_property
+    def sharpness(self) -> float:
+        return float(self.eigenvalues.mean())
 
     def forward(self, scene: Tensor) -> Tensor:
         if not _is_large(scene):
@@ -81,8 +89,9 @@ class SeparableSolver(Solver):
 
     def correction(self, scene: Tensor, observed: Tensor, weight: Tensor) -> Tensor:
         residual = observed - self.forward(scene)
-        modes = _sandwich(self.down.to_modes, residual, self.across.to_modes)
-        return _sandwich(self.down.to_scene, modes / (self.eigenvalues + weight), self.across.to_scene)
+        down, across = self.down.modes, self.across.modes
+        modes = _sandwich(down.to_modes, residual, across.to_modes)
+        return _sandwich(down.to_scene, modes / (self.eigenvalues + weight), across.to_scene)
 
 
 @lru_cache(maxsize=12)
@@ -94,13 +103,22 @@ def solver_for(operator: Operator, shape: Shape, device: torch.device) -> Solver
     return SeparableSolver(operator, shape, device, down, across)
 
 
+class _Modes(NamedTuple):
+    eigenvalues: Tensor
+    to_modes: Tensor
+    to_scene: Tensor
+
+
 class _Axis:
     def __init__(self, matrix: Tensor, device: torch.device) -> None:
-        eigenvalues, vectors = torch.linalg.eigh(matrix @ matrix.T)
-        self.eigenvalues, self.matrix, self.to_modes, self.to_scene = (
-            part.to(device, torch.float32).contiguous()
-            for part in (eigenvalues.clamp_min(0), matrix, vectors.T, matrix.T @ vectors)
-        )
+        self._exact, self.matrix = matrix, matrix.to(device, torch.float32).contiguous()
+
+    @cached_property
+    def modes(self) -> _Modes:
+        """Found only when they are needed, which a camera that sees one image never does."""
+        eigenvalues, vectors = torch.linalg.eigh(self._exact @ self._exact.T)
+        parts = eigenvalues.clamp_min(0), vectors.T, self._exact.T @ vectors
+        return _Modes(*(part.to(self.matrix).contiguous() for part in parts))
 
     @cached_property
     def bands(self) -> list[tuple[slice, Tensor]]:

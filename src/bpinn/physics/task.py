@@ -8,7 +8,7 @@ import numpy as np
 from bpinn.errors import InputError, check_bounds, check_choice, check_positive, check_range
 from bpinn.physics import psf
 from bpinn.physics.blur import Blur
-from bpinn.physics.camera import BLIND_MARGIN, Camera, HiddenCamera
+from bpinn.physics.camera import BLIND_MARGIN, Camera
 from bpinn.physics.camera_prior import CameraPrior, between
 from bpinn.physics.downsample import Downsample
 from bpinn.physics.noise import Noise, NoiseEffect
@@ -103,13 +103,15 @@ class Task:
             return replace(self.camera, operator=Downsample(int(rng.choice(self.blind.scales))))
         return self.variation.draw(rng, self.camera) if self.variation else self.camera
 
-    def draw_hidden_camera(self, rng: np.random.Generator, scale: int) -> HiddenCamera:
+    def draw_hidden_camera(
+        self, rng: np.random.Generator, scale: int, fineness: int = 1, is_one_psf: bool = False
+    ) -> Camera:
         """The camera of one image of a blind task. A noise other than white replaces the prior's."""
         assert self.blind is not None
-        operator, noise = self.blind.draw(rng, scale)
+        operator, noise = self.blind.draw(rng, scale, fineness, is_one_psf)
         if not self.camera.noise.is_white:
             noise = replace(self.camera.noise, level=noise.level)
-        return HiddenCamera(operator, self.camera.response, noise)
+        return Camera(operator, self.camera.response, noise)
 
 
 def _other_blur(rng: np.random.Generator, sigma: float) -> Blur:

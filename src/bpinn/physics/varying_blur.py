@@ -28,6 +28,8 @@ class VaryingBlur(Operator, name="varying_blur"):
             about `patch` pixels wide, which `seed` places.
     """
 
+    keeps_level = True
+
     def __init__(
         self, blurs: list[Any], layout: str = "tilt", angle: float = 0.0, patch: float = 48.0, seed: int = 0
     ) -> None:

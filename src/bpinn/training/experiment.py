@@ -149,7 +149,8 @@ class Experiment:
         torch.manual_seed(self.run.seed)
         model = Model.build(self.config)
         if start is not None:
-            model.method.load_state_dict(start.method.state_dict())
+            # Only a reader's listener can be in one and not in the other.
+            model.method.load_state_dict(start.method.state_dict(), strict=False)
         return model
 
     def _lightning_trainer(self, folder: RunFolder, logger: Logger | None, stops: StopRequests) -> Trainer:

@@ -74,7 +74,10 @@ class BPINN(LightningModule):
         if batch.hidden is None:
             return self.loss(partial(self.restore, member), batch)
         assert isinstance(self.loss, Supervised) and member.reader is not None
-        measurement = BlindMeasurement(batch.hidden.view, batch.camera.operator.scale, batch.hidden.window)
+        hidden, hint = batch.hidden, member.reader.listener and batch.hidden.hint
+        measurement = BlindMeasurement(
+            hidden.view, batch.camera.operator.scale, hidden.window, hidden.flaws, True, hidden.noise, hint
+        )
         terms, kelvin = self.loss.of_estimate(batch, self._draw(member, measurement))
         return terms | reading_terms(batch, measurement.read_by(member.reader)), kelvin
 
