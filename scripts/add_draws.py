@@ -6,7 +6,7 @@ The overrides choose the task and the data, as for train.py.
 import sys
 from pathlib import Path
 
-from bpinn.inference.model_file import save_model
+from bpinn.inference.models.file import save_model
 from bpinn.training.experiment import Experiment
 from bpinn.training.launch import compose
 

@@ -9,5 +9,5 @@ for model in ${1:-shipped blind}; do
     for experiment in "$model" "${model}_polish"; do
         env $threads .venv/bin/python train.py "experiment=$experiment" logger=csv "out=outputs/$experiment"
     done
-    cp "outputs/${model}_polish/model.safetensors" "src/bpinn/inference/$model.safetensors"
+    cp "outputs/${model}_polish/model.safetensors" "src/bpinn/inference/models/$model.safetensors"
 done

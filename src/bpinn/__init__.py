@@ -8,16 +8,16 @@ from bpinn.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from bpinn.files.read import read_frames
-    from bpinn.inference.model_file import load_model
+    from bpinn.inference.models.file import load_model
     from bpinn.inference.restore import restore
-    from bpinn.inference.results import Restoration
+    from bpinn.inference.results.restoration import Restoration
 
 __all__ = ["InputError", "Restoration", "load_model", "read_frames", "restore"]
 
 # Loaded on first use, so that reading a file does not wait for torch.
 _HOMES = {
-    "Restoration": "inference.results",
-    "load_model": "inference.model_file",
+    "Restoration": "inference.results.restoration",
+    "load_model": "inference.models.file",
     "read_frames": "files.read",
     "restore": "inference.restore",
 }

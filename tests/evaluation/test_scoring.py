@@ -69,7 +69,7 @@ def test_tv_reaches_the_minimum_that_scipy_finds(monkeypatch):
 def test_the_yardstick_gives_the_exact_posterior_full_marks():
     from bpinn.bayes import GaussianPosterior
     from bpinn.evaluation.yardstick import distance_from_posterior
-    from bpinn.inference.model import Prediction
+    from bpinn.inference.models.model import Prediction
     from bpinn.uncertainty.calibration import Calibration
 
     built = experiment("data=gaussian_field", "task=sr", "data.source.test=20", "data.source.size=24")

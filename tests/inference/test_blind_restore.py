@@ -9,7 +9,7 @@ from scipy import ndimage
 from bpinn import restore
 from bpinn.data.example import example_frame, example_scene
 from bpinn.data.scenes import Look, synthetic_scene
-from bpinn.inference import tiling
+from bpinn.inference.models import tiling
 from bpinn.inference.restraint import edge_width
 
 TRUTHS = [scene(128, seed) for seed in range(5)]
@@ -146,7 +146,7 @@ def test_a_right_psf_is_believed_without_its_noise_and_a_wrong_noise_is_not():
 def test_a_users_model_for_many_cameras_gets_its_physics_from_the_frame(tmp_path):
     import shutil
 
-    from bpinn.inference.model_file import SHIPPED
+    from bpinn.inference.models.file import SHIPPED
 
     own, observed = shutil.copy(SHIPPED, tmp_path / "own.safetensors"), photograph(TRUTHS[0])
     result = restore(observed, own)

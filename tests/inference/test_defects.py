@@ -133,7 +133,7 @@ def test_a_flir_file_is_saturated_at_both_ends_of_its_stored_range(tmp_path):
 
 def test_real_files_are_saturated_only_where_they_are(samples):
     from bpinn import load_model
-    from bpinn.inference.signal import Signal, response_for
+    from bpinn.inference.estimating.signal import Signal, response_for
 
     saturated = {}
     for path in (*samples.glob("*/flir_*.jpg"), *samples.glob("*/*.fff")):

@@ -6,7 +6,7 @@ import tifffile
 from helpers import photograph, read_json, scene
 
 from bpinn import restore
-from bpinn.inference import tiling
+from bpinn.inference.models import tiling
 
 OBSERVED = photograph(scene(96)).astype(np.float32)
 

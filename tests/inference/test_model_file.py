@@ -9,7 +9,7 @@ from safetensors import safe_open
 from safetensors.torch import load_file, save_file
 
 from bpinn import InputError, load_model, restore
-from bpinn.inference.model_file import SHIPPED, SHIPPED_BLIND, save_model
+from bpinn.inference.models.file import SHIPPED, SHIPPED_BLIND, save_model
 
 
 @pytest.mark.parametrize("uq", ["mc_dropout", "variational", "ensemble", "none"])

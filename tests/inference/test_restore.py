@@ -6,8 +6,8 @@ from scipy import ndimage
 
 from bpinn import InputError, load_model, read_frames, restore
 from bpinn.data.scenes import Look, synthetic_scene
-from bpinn.inference import tiling
-from bpinn.inference.signal import response_for
+from bpinn.inference.estimating.signal import response_for
+from bpinn.inference.models import tiling
 
 TRUTH = scene(120)
 OBSERVED = photograph(TRUTH)
@@ -54,7 +54,7 @@ def test_units_levels_and_the_two_parts():
 def test_std_follows_the_slope_of_the_response_but_stays_bounded():
     import torch
 
-    from bpinn.inference.intervals import std_in_kelvin
+    from bpinn.inference.estimating.intervals import std_in_kelvin
     from bpinn.physics import StefanBoltzmann
 
     response = StefanBoltzmann()

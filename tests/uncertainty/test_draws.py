@@ -5,7 +5,7 @@ from helpers import dense, read_json, train
 from scipy import stats
 
 from bpinn.bayes import GaussianPosterior
-from bpinn.inference.drawing import sizes
+from bpinn.inference.estimating.drawing import sizes
 from bpinn.physics import Blur
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.draws import DrawHead, smooth_noise

@@ -7,7 +7,7 @@ from helpers import experiment
 from torch import distributions
 
 from bpinn.bayes.priors import PowerOfWeights
-from bpinn.inference.intervals import interval, std_in_kelvin
+from bpinn.inference.estimating.intervals import interval, std_in_kelvin
 from bpinn.networks import Measurement
 from bpinn.networks.estimator import Estimate
 from bpinn.physics import Identity, Planck, StefanBoltzmann

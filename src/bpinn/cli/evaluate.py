@@ -13,8 +13,8 @@ from bpinn.evaluation.baselines import BASELINES
 from bpinn.evaluation.scoring import evaluate, format_scores
 from bpinn.files.units import INPUT_UNITS
 from bpinn.files.writers.atomic import json_bytes, write_bytes
-from bpinn.inference.given import given_physics
-from bpinn.inference.model_file import load_model
+from bpinn.inference.identifying.given import given_physics
+from bpinn.inference.models.file import load_model
 from bpinn.plugins import load_plugins
 
 

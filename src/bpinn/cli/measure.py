@@ -15,7 +15,7 @@ from bpinn.errors import InputError, blame, check_range
 from bpinn.files.batch import list_inputs
 from bpinn.files.read import open_recording
 from bpinn.files.writers.atomic import atomically, refuse_existing
-from bpinn.inference.drawing import DEFAULT_DRAWS, check_can_draw
+from bpinn.inference.estimating.drawing import DEFAULT_DRAWS, check_can_draw
 from bpinn.measuring import table
 from bpinn.measuring.quantities import measure
 from bpinn.measuring.regions import SHAPES, Region, hot_spots

@@ -11,7 +11,7 @@ from bpinn.errors import InputError
 from bpinn.files import batch
 from bpinn.files.read import open_recording
 from bpinn.files.writers.atomic import remove_drafts
-from bpinn.inference.outputs import Outputs, restore_recording
+from bpinn.inference.results.outputs import Outputs, restore_recording
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:

@@ -4,11 +4,11 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from bpinn.cli import options
-from bpinn.inference.given import given_physics
-from bpinn.inference.intervals import DEFAULT_LEVEL
-from bpinn.inference.model import DEFAULT_SAMPLES
-from bpinn.inference.model_file import load_model
-from bpinn.inference.restorer import Restorer
+from bpinn.inference.estimating.intervals import DEFAULT_LEVEL
+from bpinn.inference.identifying.given import given_physics
+from bpinn.inference.models.file import load_model
+from bpinn.inference.models.model import DEFAULT_SAMPLES
+from bpinn.inference.pipeline import Restorer
 from bpinn.plugins import load_plugins
 
 

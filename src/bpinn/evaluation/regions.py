@@ -8,9 +8,9 @@ import numpy as np
 import torch
 
 from bpinn.data.batches import Batch
-from bpinn.inference.drawing import DEFAULT_DRAWS, signal_draws
-from bpinn.inference.intervals import DEFAULT_LEVEL
-from bpinn.inference.model import Model
+from bpinn.inference.estimating.drawing import DEFAULT_DRAWS, signal_draws
+from bpinn.inference.estimating.intervals import DEFAULT_LEVEL
+from bpinn.inference.models.model import Model
 from bpinn.measuring.hot_spots import hottest_pixels
 from bpinn.measuring.summary import Summary
 from bpinn.uncertainty.calibration import Calibration

@@ -11,8 +11,8 @@ from torch import Tensor
 from bpinn.data.batches import Batch
 from bpinn.evaluation import baselines, metrics
 from bpinn.evaluation.regions import region_coverage
-from bpinn.inference.intervals import DEFAULT_LEVEL, interval, std_in_kelvin
-from bpinn.inference.model import Model, Prediction
+from bpinn.inference.estimating.intervals import DEFAULT_LEVEL, interval, std_in_kelvin
+from bpinn.inference.models.model import Model, Prediction
 from bpinn.uncertainty.calibration import Calibration, gaussian_multiplier
 
 RELIABILITY_LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)

@@ -10,8 +10,8 @@ from bpinn.bayes.gaussian import GaussianPosterior
 from bpinn.bayes.priors import per_image
 from bpinn.data.batches import Batch
 from bpinn.data.generated import GaussianField
-from bpinn.inference.drawing import signal_draws
-from bpinn.inference.model import Model, Prediction
+from bpinn.inference.estimating.drawing import signal_draws
+from bpinn.inference.models.model import Model, Prediction
 
 PROBE_SPACING = 12
 BOX_SIDES, BOX_DRAWS = (1, 3, 8, 24), 100

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from bpinn.inference.given import GivenPhysics
-from bpinn.inference.model import Prediction
+from bpinn.inference.identifying.given import GivenPhysics
+from bpinn.inference.models.model import Prediction
 from bpinn.networks.local_spectra import LocalSpectra
 from bpinn.physics.psf import centred
 

@@ -7,14 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from bpinn.inference import cautions
 from bpinn.inference.consistency import Comparison, is_much_narrower
-from bpinn.inference.findings import WIDEST_SPREAD, Findings, least_spread
-from bpinn.inference.given import GivenPhysics
-from bpinn.inference.model import Model, Prediction
-from bpinn.inference.model_file import load_shipped
+from bpinn.inference.estimating.signal import Signal
+from bpinn.inference.identifying import cautions
+from bpinn.inference.identifying.given import GivenPhysics
+from bpinn.inference.models.file import load_shipped
+from bpinn.inference.models.findings import WIDEST_SPREAD, Findings, least_spread
+from bpinn.inference.models.model import Model, Prediction
 from bpinn.inference.restraint import restrain
-from bpinn.inference.signal import Signal
 from bpinn.physics.camera import Camera
 from bpinn.physics.noise import Noise
 from bpinn.uncertainty.calibration import MATCHED_LEVEL

@@ -12,12 +12,12 @@ from bpinn.files.batch import choose_stems
 from bpinn.files.read import array_recording, open_recording
 from bpinn.files.recording import Recording
 from bpinn.files.request import Request
-from bpinn.inference.given import PathLike, given_physics
-from bpinn.inference.intervals import DEFAULT_LEVEL
-from bpinn.inference.model import DEFAULT_SAMPLES, Model
-from bpinn.inference.outputs import Outputs, restore_recording
-from bpinn.inference.restorer import Restorer
-from bpinn.inference.results import Restoration
+from bpinn.inference.estimating.intervals import DEFAULT_LEVEL
+from bpinn.inference.identifying.given import PathLike, given_physics
+from bpinn.inference.models.model import DEFAULT_SAMPLES, Model
+from bpinn.inference.pipeline import Restorer
+from bpinn.inference.results.outputs import Outputs, restore_recording
+from bpinn.inference.results.restoration import Restoration
 
 
 def restore(

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bpinn.inference.findings import Findings
-from bpinn.inference.model import Prediction
+from bpinn.inference.models.findings import Findings
+from bpinn.inference.models.model import Prediction
 
 #: In observed pixels. Restraint sets in gradually across each range.
 SHARP_SIGMAS, EDGELESS_WIDTHS = (0.45, 0.6), (2.5, 3.5)

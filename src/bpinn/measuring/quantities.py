@@ -8,7 +8,7 @@ import numpy as np
 
 from bpinn.errors import InputError
 from bpinn.files.radiometry import Radiometry
-from bpinn.inference.posterior import Posterior
+from bpinn.inference.estimating.posterior import Posterior
 from bpinn.measuring import settings_doubt
 from bpinn.measuring.hot_spots import is_point_like
 from bpinn.measuring.regions import Region

@@ -11,8 +11,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from bpinn.data.batches import Batch
-from bpinn.inference.drawing import gaussian_std, sizes
-from bpinn.inference.model import Model
+from bpinn.inference.estimating.drawing import gaussian_std, sizes
+from bpinn.inference.models.model import Model
 from bpinn.training.optimizer import schedule
 from bpinn.uncertainty.draws import DrawHead
 

@@ -27,9 +27,9 @@ from bpinn.evaluation.scoring import Evaluation, evaluate
 from bpinn.evaluation.yardstick import distance_from_posterior
 from bpinn.files.read import read_psf
 from bpinn.files.run_folder import RunFolder
-from bpinn.inference.intervals import calibrate
-from bpinn.inference.model import Model
-from bpinn.inference.model_file import load_model, load_shipped
+from bpinn.inference.estimating.intervals import calibrate
+from bpinn.inference.models.file import load_model, load_shipped
+from bpinn.inference.models.model import Model
 from bpinn.physics.blur import PSF_NAMES
 from bpinn.registry import construct
 from bpinn.training.checkpoints import AtomicCheckpointIO, Checkpoints, read_checkpoint

@@ -16,7 +16,7 @@ from bpinn.bayes.stand_ins import stand_in_batch
 from bpinn.data.batches import Batch
 from bpinn.data.module import Step
 from bpinn.errors import RunError
-from bpinn.inference.model import Model
+from bpinn.inference.models.model import Model
 from bpinn.networks import Measurement
 from bpinn.networks.blind_measurement import BlindMeasurement
 from bpinn.networks.estimator import Estimate, Estimator

@@ -14,7 +14,7 @@ from lightning.pytorch.utilities import rank_zero_only
 
 from bpinn.errors import RunError, explain
 from bpinn.files.run_folder import RunFolder, flatten
-from bpinn.inference.model_file import FILE_NAME
+from bpinn.inference.models.file import FILE_NAME
 from bpinn.training.settings import LoggerSettings
 
 CHECKOUT = Path(__file__).parents[3]  # if bpinn runs from one; otherwise the working directory counts

@@ -17,12 +17,12 @@ from bpinn.files.units import from_kelvin
 from bpinn.files.writers.atomic import atomically, json_bytes, refuse_existing
 from bpinn.files.writers.panel import draw_panel
 from bpinn.files.writers.stacks import STACKS, Stack, stack_shape
-from bpinn.inference.drawing import DEFAULT_DRAWS, check_can_draw
-from bpinn.inference.model import Model
-from bpinn.inference.page import check_page_size, render_page
-from bpinn.inference.posterior import Posterior
-from bpinn.inference.record import Record
-from bpinn.inference.restorer import Restorer
+from bpinn.inference.estimating.drawing import DEFAULT_DRAWS, check_can_draw
+from bpinn.inference.estimating.posterior import Posterior
+from bpinn.inference.models.model import Model
+from bpinn.inference.pipeline import Restorer
+from bpinn.inference.results.page import check_page_size, render_page
+from bpinn.inference.results.record import Record
 
 Watcher = Callable[[Iterable[Posterior], Recording], Iterable[Posterior]]
 

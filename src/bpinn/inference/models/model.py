@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from bpinn.inference.findings import Findings
-from bpinn.inference.tiling import Mosaic
+from bpinn.inference.models.findings import Findings
+from bpinn.inference.models.tiling import Mosaic
 from bpinn.networks import Measurement, Network
 from bpinn.networks.blind_measurement import BlindMeasurement
 from bpinn.networks.measurement import contrast_of

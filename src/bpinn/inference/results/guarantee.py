@@ -3,7 +3,7 @@
 import math
 
 from bpinn.inference.evidence import Evidence, Inference
-from bpinn.inference.model import DEFAULT_SAMPLES
+from bpinn.inference.models.model import DEFAULT_SAMPLES
 from bpinn.physics import Identity
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from bpinn.errors import InputError, check_choice, check_positive, check_range
 from bpinn.files.read import read_psf
-from bpinn.inference.model import Model
+from bpinn.inference.models.model import Model
 from bpinn.physics import Chain, Operator
 from bpinn.physics.psf import centred, equivalent_sigma
 

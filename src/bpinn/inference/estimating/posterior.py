@@ -9,10 +9,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bpinn.inference.drawing import signal_draws
-from bpinn.inference.intervals import Interval, interval, std_in_kelvin
-from bpinn.inference.model import Model, Prediction
-from bpinn.inference.signal import Signal
+from bpinn.inference.estimating.drawing import signal_draws
+from bpinn.inference.estimating.intervals import Interval, interval, std_in_kelvin
+from bpinn.inference.estimating.signal import Signal
+from bpinn.inference.models.model import Model, Prediction
 from bpinn.physics.gaps import gap_variance
 from bpinn.physics.saturation import Saturation
 from bpinn.uncertainty.calibration import MATCHED_LEVEL, gaussian_multiplier

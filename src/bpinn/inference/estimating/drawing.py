@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from bpinn.errors import InputError
-from bpinn.inference.model import Model, Prediction
+from bpinn.inference.models.model import Model, Prediction
 from bpinn.uncertainty.calibration import MATCHED_LEVEL, Calibration, gaussian_multiplier
 
 DEFAULT_DRAWS = 40

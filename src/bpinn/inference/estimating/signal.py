@@ -9,7 +9,7 @@ import torch
 
 from bpinn.errors import blame, check_positive
 from bpinn.files.frame import Frame
-from bpinn.inference.model import Model
+from bpinn.inference.models.model import Model
 from bpinn.physics import Identity, Planck, Response
 from bpinn.physics.defects import Spikes, dead_lines, find_spikes
 from bpinn.physics.gaps import fill_gaps, wide_gaps

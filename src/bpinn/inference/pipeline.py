@@ -13,14 +13,14 @@ from bpinn.files.frame import Frame
 from bpinn.files.limits import check_pixels
 from bpinn.files.recording import Recording
 from bpinn.files.units import output_unit
+from bpinn.inference.estimating.posterior import Posterior
+from bpinn.inference.estimating.signal import Signal, response_for
 from bpinn.inference.evidence import Evidence, Inference
-from bpinn.inference.given import GivenPhysics, PathLike
-from bpinn.inference.model import Model
-from bpinn.inference.model_file import load_model
-from bpinn.inference.posterior import Posterior
-from bpinn.inference.record import Record
+from bpinn.inference.identifying.given import GivenPhysics, PathLike
+from bpinn.inference.models.file import load_model
+from bpinn.inference.models.model import Model
+from bpinn.inference.results.record import Record
 from bpinn.inference.side_by_side import side_by_side
-from bpinn.inference.signal import Signal, response_for
 from bpinn.physics.defects import unsteady_pixels
 
 PAGES_WATCHED, PIXELS_WATCHED = 16, 2**26  # for pixels that stick or blink

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from bpinn.files.notes import Notes
-from bpinn.inference import cautions
+from bpinn.inference.estimating.signal import response_for
 from bpinn.inference.evidence import Evidence, Inference
-from bpinn.inference.guarantee import is_as_calibrated
-from bpinn.inference.signal import response_for
+from bpinn.inference.identifying import cautions
+from bpinn.inference.results.guarantee import is_as_calibrated
 from bpinn.version import __version__
 
 RECORD_VERSION = 1

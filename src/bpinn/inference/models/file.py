@@ -14,7 +14,7 @@ import torch
 from bpinn.errors import InputError, blame, explain
 from bpinn.files.limits import check_bytes
 from bpinn.files.writers.atomic import write_bytes
-from bpinn.inference.model import Model
+from bpinn.inference.models.model import Model
 from bpinn.networks.devices import CPU, choose_device
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.draws import DrawHead

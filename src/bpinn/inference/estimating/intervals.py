@@ -6,7 +6,7 @@ from typing import NamedTuple
 from torch import Tensor
 
 from bpinn.data.batches import Batch
-from bpinn.inference.model import Model
+from bpinn.inference.models.model import Model
 from bpinn.physics.responses import Response
 from bpinn.uncertainty.calibration import Calibration
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from bpinn.files.units import SYMBOLS, from_kelvin
-from bpinn.inference.findings import Findings
-from bpinn.inference.given import GivenPhysics
-from bpinn.inference.model import Model
-from bpinn.inference.signal import Signal
+from bpinn.inference.estimating.signal import Signal
+from bpinn.inference.identifying.given import GivenPhysics
+from bpinn.inference.models.findings import Findings
+from bpinn.inference.models.model import Model
 
 Warnings = dict[str, str]
 

@@ -1,0 +1,1 @@
+"""The second step: the posterior of each frame, given that camera."""

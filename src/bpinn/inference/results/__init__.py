@@ -1,0 +1,1 @@
+"""What users get from posteriors: images, the record and the page."""
