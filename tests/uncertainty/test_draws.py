@@ -5,10 +5,10 @@ from helpers import dense, read_json, train
 from scipy import stats
 
 from bpinn.bayes import GaussianPosterior
-from bpinn.inference.estimating.drawing import sizes
 from bpinn.physics import Blur
 from bpinn.uncertainty.calibration import Calibration
-from bpinn.uncertainty.draws import DrawHead, smooth_noise
+from bpinn.uncertainty.error_field import DrawHead, smooth_noise
+from bpinn.uncertainty.sampler import Restored, Sampler, sizes
 
 
 @pytest.mark.parametrize(("shape", "scale"), [((1, 1), 1), ((5, 9), 3), ((21, 18), 1)])
@@ -21,6 +21,25 @@ def test_any_head_gives_each_pixel_its_own_variance(shape, scale):
     with torch.no_grad():
         errors = head(mean, std, observed, observed).draw(torch.Generator().manual_seed(0), 3000)
     np.testing.assert_allclose(errors.std(1), std[:, 0], rtol=0.06)
+
+
+@pytest.mark.parametrize(("shape", "scale"), [((1, 1), 1), ((5, 9), 3), ((21, 18), 1)])
+def test_a_shaper_starts_as_the_identity_and_heeds_neither_gain_nor_offset(shape, scale):
+    torch.manual_seed(0)
+    sampler, plain, observed = Sampler(), Sampler(shaped=False), torch.randn(1, 1, *shape)
+    plain.draw_head = sampler.draw_head
+    mean = torch.randn(1, 1, shape[0] * scale, shape[1] * scale)
+    std = torch.randn_like(mean).exp()
+
+    def error(sampler, gain=1, offset=0):
+        restored = Restored(gain * mean + offset, gain * std, gain * observed + offset, gain * observed)
+        return sampler(restored, "fp32")(torch.ones(2), torch.Generator().manual_seed(0)) / gain
+
+    torch.testing.assert_close(error(sampler), error(plain))
+    for layer in (sampler.shaper.knobs, sampler.shaper.exit):
+        torch.nn.init.normal_(layer.weight, std=0.1)
+    assert not torch.allclose(error(sampler), error(plain), atol=1e-3)
+    torch.testing.assert_close(error(sampler, 40, 900), error(sampler), atol=0.01, rtol=0.01)
 
 
 def test_smooth_noise_has_unit_variance_everywhere():

@@ -1,85 +1,102 @@
-"""Fits a calibrated model's draws to its own errors on training images. The model stays as it is."""
+"""Fits a calibrated model's sampler to its own errors on training images. The model stays as it is."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bpinn.data.batches import Batch
-from bpinn.inference.estimating.drawing import gaussian_std, sizes
-from bpinn.inference.models.model import Model
-from bpinn.training.optimizer import schedule
-from bpinn.uncertainty.draws import DrawHead
+from bpinn.evaluation.trials import Trial
+from bpinn.networks.devices import CPU
+from bpinn.networks.precision import uses_bf16
+from bpinn.training.optimizer import Muon, schedule
+from bpinn.uncertainty.calibration import Calibration
+from bpinn.uncertainty.sampler import Restored, Sampler, sizes
 
-BATCH, CROP, LEARNING_RATE = 4, 48, 0.005  # the crop is a multiple of every scale
-DRAWS, STUDENT_90 = 6, 1.943  # the t distribution's bound, for a spread that is estimated from DRAWS draws
-MISS_RATE = 0.1
-BOX_SIDES, PEAK_SIDE, PEAK_WEIGHT = (2, 3, 5, 8, 14, 24, 36), 7, 4.0
+BATCH, CROP, DRAWS = 4, 48, 4  # the crop is a multiple of every scale
+LEARNING_RATE = 0.004
+BOX_SIDES, EXTREME_SIDES = (2, 3, 5, 8, 14, 24, 36), (3, 7, 11)
+PIXEL_WEIGHT, EXTREME_WEIGHT = 3.0, 1.5  # beside 1 for the means of each size of box
+#: Scores are divided by this power of the local doubt. Below 1, hot parts count more than calm walls.
+EVENING = 0.7
+AIMED_SHARE = 0.5  # of crops, which are centred where the doubt is large
 LOGIT_WEIGHT = 0.003  # without it the logits drift to where tanh is flat, and stop learning
-MAX_GRADIENT = 10.0  # rare misses are what widens a bound, so only the wildest are clipped
+
+Example = tuple[Tensor, Restored]
 
 
-class Example(NamedTuple):
-    """Signals shaped (batch, 1, rows, columns). The last two are on the observed grid."""
-
-    truth: Tensor
-    mean: Tensor
-    std: Tensor
-    observed: Tensor
-    residual: Tensor
-
-
-def fit_draw_head(model: Model, batches: Iterable[Batch], steps: int, seed: int, precision: str) -> DrawHead:
-    assert model.calibration is not None
-    by_scale: dict[int, list[Example]] = defaultdict(list)
-    for batch in batches:
-        assert batch.label is not None
-        found = model.predict(batch.camera, batch.observed, precision=precision)
-        truth, std = batch.camera.response.signal(batch.label), gaussian_std(found, model.calibration)
-        images = (part.split(1) for part in (truth, found.mean, std, batch.observed, found.residual))
-        by_scale[batch.camera.operator.scale] += (Example(*parts) for parts in zip(*images, strict=True))
+def fit_sampler(
+    trials: Iterable[Trial], calibration: Calibration, steps: int, seed: int, precision: str
+) -> Sampler:
     torch.manual_seed(seed)
-    head, rng, generator = DrawHead(), np.random.default_rng(seed), torch.Generator().manual_seed(seed)
-    optimizer, factors = torch.optim.Adam(head.parameters(), LEARNING_RATE), sizes(model.calibration, rng)
-    scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: schedule(step, steps))
+    rng, generator = np.random.default_rng(seed), torch.Generator().manual_seed(seed)
+    by_scale: dict[int, list[Example]] = defaultdict(list)
+    for trial in trials:
+        by_scale[trial.posterior.camera.scale].append(_example(trial, generator))
     scales = [scale for scale, examples in by_scale.items() for _ in examples]
+    sampler, factors = Sampler(), sizes(calibration, rng)
+    optimizer = Muon(sampler.parameters(), LEARNING_RATE, 0.0, uses_bf16(CPU, precision))
+    scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: schedule(step, steps))
     logits: list[Tensor] = []
-    watching = head.exit.register_forward_hook(lambda _layer, _inputs, output: logits.append(output))
+    watching = sampler.draw_head.exit.register_forward_hook(
+        lambda _layer, _inputs, output: logits.append(output)
+    )
     for _ in range(steps):
         pool = by_scale[rng.choice(scales)]
-        example = _crops([pool[index] for index in rng.integers(len(pool), size=BATCH)], rng)
-        field = head(*example[1:])
-        errors = field.draw(generator, DRAWS)
-        sized = errors * errors.new_tensor([next(factors) for _ in range(DRAWS)])[:, None, None]
+        truth, restored = _crops([pool[index] for index in rng.integers(len(pool), size=BATCH)], rng)
+        # Shuffled, since the score is fair only to draws that are independent.
+        drawn_sizes = rng.permutation(np.fromiter(factors, np.float32, 8 * DRAWS))[:DRAWS]
+        errors = sampler(restored, precision)(torch.from_numpy(drawn_sizes), generator)
         optimizer.zero_grad()
-        loss = _box_loss(errors, example.truth - example.mean) + PEAK_WEIGHT * _peak_loss(sized, example)
+        loss = _score(torch.cat([truth - restored.mean, errors], 1), restored)
         (loss + LOGIT_WEIGHT * logits.pop().square().mean()).backward()
-        torch.nn.utils.clip_grad_norm_(head.parameters(), MAX_GRADIENT)
+        torch.nn.utils.clip_grad_norm_(sampler.parameters(), 1.0)
         optimizer.step()
         scheduler.step()
     watching.remove()
-    return head
+    return sampler
 
 
-def _box_loss(errors: Tensor, true_error: Tensor) -> Tensor:
-    """The pinball loss of the 90% bound, on a log scale, for the means of boxes and their differences."""
-    both = torch.cat([true_error, errors], 1)
-    means = {
-        side: _box_means(both.shape[-2], side) @ both @ _box_means(both.shape[-1], side).T
-        for side in BOX_SIDES
-        if side <= min(both.shape[-2:])
-    }
-    differences = [means[3][..., 3:] - means[3][..., :-3]] if min(both.shape[-2:]) >= 6 else []
-    total = torch.zeros(())
-    for values in (*means.values(), *differences):
-        bound = STUDENT_90 * (values[:, 1:].square().mean(1) + 1e-14).sqrt()
-        total = total + (bound.log() + (values[:, 0].abs() / bound).clamp_min(1).log() / MISS_RATE).mean()
+def _example(trial: Trial, generator: torch.Generator) -> Example:
+    """Stand-ins lack the grain that the intervals allow for. Where it is saturated, no draw is used."""
+    posterior, truth = trial.posterior, trial.true_signal
+    assert posterior.calibration is not None
+    if grain := posterior.calibration.hidden_grain * posterior.noise:
+        truth = truth + grain * torch.randn(truth.shape, generator=generator)
+    return truth, posterior.restored()
+
+
+def _score(errors: Tensor, restored: Restored) -> Tensor:
+    """The sum of the log CRPS of pixels, of the means of boxes and their differences, and of extremes.
+
+    The first of `errors` is the true one.
+    """
+    (rows, columns), unit = errors.shape[-2:], restored.std**EVENING
+    total, both = PIXEL_WEIGHT * _crps(errors, unit), torch.cat([errors, unit], 1)
+    for side in (side for side in BOX_SIDES if side <= min(rows, columns)):
+        means = _box_means(rows, side) @ both @ _box_means(columns, side).T
+        total = total + _crps(means[:, :-1], means[:, -1:])
+        if side == 3 and columns >= 6:
+            left, right = means[..., :-3], means[..., 3:]
+            total = total + _crps((left - right)[:, :-1], (left + right)[:, -1:])
+    scenes = errors + (restored.mean - restored.mean.mean((-2, -1), keepdim=True))
+    for side in EXTREME_SIDES:
+        highest, lowest, widest = (
+            functional.max_pool2d(images, side, side // 2 + 1, side // 2)
+            for images in (scenes, -scenes, unit)
+        )
+        total = total + EXTREME_WEIGHT * (_crps(highest, widest) + _crps(lowest, widest) / 2)
     return total
+
+
+def _crps(values: Tensor, unit: Tensor) -> Tensor:
+    """The log of the fair CRPS, whose minimum is at the true distribution however few the draws are."""
+    true, drawn = values[:, :1], values[:, 1:]
+    apart = sum((drawn - drawn.roll(turn, 1)).abs() for turn in range(1, DRAWS)) / (DRAWS - 1)
+    return ((((drawn - true).abs() - apart / 2) / unit).mean() + 1e-9).log()
 
 
 @lru_cache(maxsize=32)
@@ -89,24 +106,19 @@ def _box_means(size: int, side: int) -> Tensor:
     return ((offsets >= 0) & (offsets < side)) / side
 
 
-def _peak_loss(errors: Tensor, example: Example) -> Tensor:
-    """The CRPS of the maxima of boxes, each in units of its largest standard deviation."""
-    drawn, true, unit = (
-        functional.max_pool2d(images, PEAK_SIDE, PEAK_SIDE - 2, PEAK_SIDE // 2)
-        for images in (example.mean + errors, example.truth, example.std)
-    )
-    apart = (drawn[:, None] - drawn[:, :, None]).abs().sum((1, 2)) / (DRAWS * (DRAWS - 1))
-    return (((drawn - true).abs().mean(1) - apart / 2) / unit[:, 0]).mean()
-
-
 def _crops(examples: list[Example], rng: np.random.Generator) -> Example:
-    scale = examples[0].mean.shape[-1] // examples[0].observed.shape[-1]
-    shape = np.minimum(np.min([example.observed.shape[-2:] for example in examples], 0), CROP // scale)
+    scale = examples[0][0].shape[-1] // examples[0][1].observed.shape[-1]
+    shape = np.minimum(np.min([restored.observed.shape[-2:] for _, restored in examples], 0), CROP // scale)
     crops = []
-    for example in examples:
-        start = rng.integers(np.subtract(example.observed.shape[-2:], shape) + 1)
+    for truth, restored in examples:
+        room = np.subtract(restored.observed.shape[-2:], shape)
+        start = rng.integers(room + 1)
+        if rng.random() < AIMED_SHARE:
+            doubt = restored.std[0, 0, ::scale, ::scale].double().square().numpy()
+            place = np.unravel_index(rng.choice(doubt.size, p=(doubt / doubt.sum()).ravel()), doubt.shape)
+            start = np.clip(place - rng.integers(shape // 4, shape - shape // 4), 0, room)
         corners = [(start * zoom, (start + shape) * zoom) for zoom in (scale, scale, scale, 1, 1)]
-        crops.append(
-            [part[..., a[0] : b[0], a[1] : b[1]] for part, (a, b) in zip(example, corners, strict=True)]
-        )
-    return Example(*(torch.cat(parts) for parts in zip(*crops, strict=True)))
+        parts = zip((truth, *restored), corners, strict=True)
+        crops.append([part[..., a[0] : b[0], a[1] : b[1]] for part, (a, b) in parts])
+    truth, *images = (torch.cat(parts) for parts in zip(*crops, strict=True))
+    return truth, Restored(*images)

@@ -61,6 +61,11 @@ class Calibration:
         """The half-width of the interval at `level`, in raw standard deviations."""
         return self.quantiles[math.ceil(self.level_for(level) * GRID - 1e-9)]
 
+    @property
+    def gaussian_factor(self) -> float:
+        """Turns a raw standard deviation into that of the Gaussian with the same bound at MATCHED_LEVEL."""
+        return self.multiplier(MATCHED_LEVEL) / gaussian_multiplier(MATCHED_LEVEL)
+
     def level_for(self, level: float) -> float:
         """The quantile of the scores that promises `level`, given how few images there were."""
         return self._corrected(level) if self._correctable(level) else level

@@ -72,8 +72,8 @@ class DrawHead(nn.Module):
         }
         energies = {name: _halved(image.square()) for name, image in images.items()}
         variance, misfit = _halved(std.square()), _halved(functional.interpolate(residual.square(), size))
-        near = _smoothed(variance, 3)
-        compared = [near, _smoothed(near, 13), _smoothed(misfit, 5), _smoothed(energies["change"], 5)]
+        near = smoothed(variance, 3)
+        compared = [near, smoothed(near, 13), smoothed(misfit, 5), smoothed(energies["change"], 5)]
         compared += [energies["change"], energies["curvature"], energies["down"] + energies["across"]]
         features = [0.4 * (energy / variance + 1e-3).log() for energy in compared]
         features.append(torch.full_like(variance, math.log(scale)))
@@ -81,7 +81,7 @@ class DrawHead(nn.Module):
         shares = functional.normalize((logits + mean.new_tensor(self.start)[:, None, None]).exp())
         bands, strengths = shares.split([len(BAND_CENTRES), len(PATTERNS)], 1)
         # Whatever an image's own size, its pattern is of the order of the error there.
-        limits = torch.cat([(near / (near + _smoothed(energies[name], 3))).sqrt() for name, _ in PATTERNS], 1)
+        limits = torch.cat([(near / (near + smoothed(energies[name], 3))).sqrt() for name, _ in PATTERNS], 1)
         patterns = _doubled(strengths * limits, size) * torch.cat([images[name] for name, _ in PATTERNS], 1)
         return _with_variance(std, _doubled(bands, size) * std, patterns)
 
@@ -146,7 +146,7 @@ def _doubled(images: Tensor, size: torch.Size) -> Tensor:
     return functional.interpolate(images, scale_factor=2, mode="bilinear")[..., : size[0], : size[1]]
 
 
-def _smoothed(images: Tensor, width: int) -> Tensor:
+def smoothed(images: Tensor, width: int) -> Tensor:
     padded, (rows, columns) = functional.pad(images, (width // 2,) * 4, "replicate"), images.shape[-2:]
     across = torch.stack([padded[..., shift : shift + columns] for shift in range(width)]).mean(0)
     return torch.stack([across[..., shift : shift + rows, :] for shift in range(width)]).mean(0)
