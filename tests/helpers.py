@@ -12,6 +12,7 @@ from bpinn.data.scenes import synthetic_scene
 
 ROOT = Path(__file__).parents[1]
 BPINN = [sys.executable, "-c", "import sys; from bpinn.cli.main import main; sys.exit(main())"]
+FORMAT_2 = ROOT / "tests/inference/format_2"
 SMALL = ("debug=smoke", "logger=csv", "baselines=[]", "trainer.progress_bar=false")
 
 
@@ -89,6 +90,23 @@ def photograph(truth, sigma=1.5, noise=0.1, scale=1, seed=0):
     return b / np.log1p(1 / (signal * slope))
 
 
+def through_a_lens(fine_kelvin, sigma, noise=0.05, seed=0):
+    """The truth and the frame of a sensor whose pixels are 4 of these a side. `sigma` is in its own."""
+    b = 1438.8
+    light = 1 / np.expm1(b / fine_kelvin)
+    # A sharp core and wide skirts, as diffraction gives.
+    blurred = 0.8 * ndimage.gaussian_filter(light, 4 * sigma) + 0.2 * ndimage.gaussian_filter(
+        light, 4 * sigma + 5
+    )
+    truth, frame = (b / np.log1p(1 / x.reshape(len(x) // 4, 4, -1, 4).mean((1, 3))) for x in (light, blurred))
+    return truth, frame + np.random.default_rng(seed).normal(0, noise, frame.shape)
+
+
+def interval_score(lower, upper, truth):
+    """At 90%. It grows with the width and with any miss, so it fails an interval that errs either way."""
+    return upper - lower + 20 * np.abs(truth - np.clip(truth, lower, upper))
+
+
 def rmse(first, second):
     return float(np.sqrt(np.mean((first - second) ** 2)))
 
@@ -98,4 +116,8 @@ def coverage(result, truth, where=...):
 
 
 def network_weights(folder):
-    return {name: value for name, value in weights(folder).items() if not name.startswith("draw_head.")}
+    return {
+        name: value
+        for name, value in weights(folder).items()
+        if not name.startswith(("draw_head.", "shaper."))
+    }

@@ -13,6 +13,7 @@ blind:
   noise_kelvin: [0.025, 0.4]
   # Shares of the images; see task=mixed.
   told: 0.0
+  fits: [0.56, 0.29, 0.15]  # the chances that a told PSF is exact, rough or unrelated
   traced_finely: 0.0
   flawed: 0.0
   # At scales above 1:

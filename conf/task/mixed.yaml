@@ -7,7 +7,7 @@ name: mixed
 blind:
   scales: [1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2, 2, 3, 4]
   optics: {in_focus: 0.19, soft: 0.28, defocused: 0.21, gaussian: 0.18, motion: 0.14}
-  noise_kelvin: [0.02, 0.35]
+  noise_kelvin: [0.02, 0.5]
   fine_blur: 0.15
   lens_above_scale_1: 0.95
   told: 0.42

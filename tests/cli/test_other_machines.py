@@ -59,13 +59,13 @@ def test_the_preconditioner_is_the_same_if_first_used_inside_a_network():
 
 
 def test_a_frame_that_runs_out_of_memory_does_not_end_the_batch(cli, frames, monkeypatch):
-    from bpinn.inference.evidence import Evidence
+    from bpinn.inference.pipeline import Pipeline
 
     def too_large(*_):
         monkeypatch.undo()
         torch.empty(2**60, dtype=torch.uint8)
 
-    monkeypatch.setattr(Evidence, "infer", too_large)
+    monkeypatch.setattr(Pipeline, "estimate", too_large)
     code, printed = cli("restore", frames, "--out", frames.parent)
     assert code == 1 and "a.npy: out of memory" in printed
     assert (frames.parent / "熱画像_mean.tif").exists()

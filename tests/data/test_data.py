@@ -134,3 +134,24 @@ def test_the_test_set_touches_neither_weights_nor_calibration(tmp_path):
     few, many = (train(tmp_path / str(count), f"data.source.test={count}") for count in (1, 3))
     assert same_weights(few, many)
     assert load_model(few).calibration == load_model(many).calibration
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_parts_are_sharp_however_soft_the_scene_is(seed):
+    from bpinn.data.parts import add_parts
+
+    kelvin = np.zeros((200, 200))
+    add_parts(kelvin, np.random.default_rng(seed))
+    assert np.isfinite(kelvin).all() and np.abs(np.diff(kelvin)).max() > 0.25 * np.abs(kelvin).max() > 0
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_flaws_mark_exactly_the_pixels_that_were_spoiled(seed):
+    from bpinn.data.flaws import spoil
+
+    view = scene(40, seed)
+    stored, filled, flaws = spoil(view, 0.1, np.random.default_rng(seed))
+    np.testing.assert_array_equal(stored[flaws == 0], view[flaws == 0])
+    np.testing.assert_array_equal(filled[flaws == 0], view[flaws == 0])
+    np.testing.assert_array_equal(np.isnan(stored), flaws == 1)
+    assert np.isfinite(filled).all() and flaws.any() and len(set(stored[flaws == -1])) <= 1

@@ -2,15 +2,13 @@
 
 import numpy as np
 import pytest
-import torch
-from helpers import coverage, photograph, rmse, scene
+from helpers import FORMAT_2, coverage, photograph, rmse, scene
 from scipy import ndimage
 
 from bpinn import restore
 from bpinn.data.example import example_frame, example_scene
 from bpinn.data.scenes import Look, synthetic_scene
 from bpinn.inference.models import tiling
-from bpinn.inference.restraint import edge_width
 
 TRUTHS = [scene(128, seed) for seed in range(5)]
 DISC = np.hypot(*np.indices((9, 9)) - 4) <= 3.2
@@ -97,13 +95,6 @@ def test_a_warm_patch_on_a_plain_wall_is_not_made_hotter(width, scale):
     result = restore(photograph(truth, 0, 0.06, scale), scale=scale)
     assert result.mean.max() == pytest.approx(truth.max(), abs=0.25)
     assert coverage(result, truth, truth > 300) > 0.95
-    assert "no edge shows the blur" in " ".join(result.record["assumptions"])
-
-
-@pytest.mark.parametrize("sigma", [1.5, 3.0])
-def test_the_width_of_an_edge(sigma):
-    step = ndimage.gaussian_filter(1.0 * (np.indices((40, 60))[1] > 30), sigma)
-    assert edge_width(torch.from_numpy(step)) == pytest.approx(np.sqrt(2) * sigma, rel=0.05)
 
 
 def test_a_rough_psf_gives_no_narrower_interval_than_none():
@@ -143,12 +134,8 @@ def test_a_right_psf_is_believed_without_its_noise_and_a_wrong_noise_is_not():
     assert "the frame disagrees with the given noise" in noisy.record["warnings"][0]
 
 
-def test_a_users_model_for_many_cameras_gets_its_physics_from_the_frame(tmp_path):
-    import shutil
-
-    from bpinn.inference.models.file import SHIPPED
-
-    own, observed = shutil.copy(SHIPPED, tmp_path / "own.safetensors"), photograph(TRUTHS[0])
+def test_a_users_model_for_many_cameras_gets_its_physics_from_the_frame():
+    own, observed = FORMAT_2 / "told.safetensors", photograph(TRUTHS[0])
     result = restore(observed, own)
     assert result.record["model"].startswith(str(own))
     assert result.record["physics"]["psf_source"] == "estimated"

@@ -4,7 +4,7 @@ import pytest
 from helpers import photograph, scene
 from scipy import ndimage
 
-from bpinn import read_frames, restore
+from bpinn import measure, read_frames, restore
 from bpinn.physics.defects import dead_lines, find_spikes, unsteady_pixels
 from bpinn.physics.saturation import plateau
 
@@ -63,6 +63,46 @@ def test_a_point_source_survives(sigma, height):
     assert abs(result.mean[20, 25] - 22) > abs(frame[20, 25] - 22) - 0.25
 
 
+@pytest.mark.parametrize("sigma", [0.0, 0.33, 1.5])
+@pytest.mark.parametrize("height", [23, -15])
+def test_a_spike_in_one_frame_may_be_a_spot_or_a_bad_pixel(sigma, height):
+    truth = np.full((64, 80), 22.0)
+    truth[8:20, 8:40] = 30
+    frame = ndimage.gaussian_filter(truth, sigma) + noise(truth.shape)
+    frame[40, 50] += height
+    result, (row,) = restore(frame, unit="C"), measure(frame, unit="C", boxes={"a": (47, 37, 7, 7)}).rows
+    both, name = sorted([22, frame[40, 50]]), "max" if height > 0 else "min"
+    for lower, upper in (
+        (result.lower[40, 50], result.upper[40, 50]),
+        (row[f"{name}_lower"], row[f"{name}_upper"]),
+    ):
+        assert lower <= both[0] + 0.3 and both[1] - 0.3 <= upper and upper - lower < 1.7 * abs(height)
+    assert row[f"{name}_camera"] == pytest.approx(frame[40, 50], abs=1e-3)
+    assert "may be bad pixels or tiny spots" in row["notes"]
+    assert result.record["suspects"]["pixels"] == [[40, 50]]
+    assert (result.upper - result.lower)[37, 47] < 1
+
+
+def test_many_spikes_in_one_region_may_all_be_bad_pixels():
+    frame = 22 + noise((64, 64))
+    frame[8:56:8, 8:56:8] += 20
+    (row,) = measure(frame, unit="C", boxes={"all": (0, 0, 64, 64)}).rows
+    assert row["max_lower"] < 23 and row["max_upper"] > 42
+
+
+def test_only_a_recording_or_an_impossible_value_settles_a_spike():
+    def suspects(frames):
+        record = restore(frames).record
+        assert [30, 30] in record["defects"]["pixels"]
+        return record["suspects"]["count"]
+
+    wide, spike = ndimage.gaussian_filter(scene(96), 1.5), 80 * (np.indices((64, 64)) == 30).all(0)
+    still = wide[:64, :64] + noise((8, 64, 64)) + spike
+    panning = np.array([wide[:64, 4 * n : 4 * n + 64] for n in range(8)]) + noise((8, 64, 64)) + spike
+    stuck, counts = np.where(spike, 400, still), np.where(spike, 0, 50 * still[0]).astype(np.uint16)
+    assert [suspects(frames) for frames in (still, panning, stuck, counts)] == [1, 0, 0, 0]
+
+
 def test_a_dead_line():
     frame = OBSERVED.copy()
     frame[:, 12], frame[40:42] = 273.15, 273.15
@@ -104,6 +144,37 @@ def test_a_clipped_target_is_a_bound_and_does_not_ring(scale):
     assert "saturated at 150 °C" in " ".join(result.record["warnings"])
 
 
+@pytest.mark.parametrize("is_flat", [True, False])
+def test_a_saturated_glow_does_not_drag_its_region_down(tmp_path, is_flat):
+    """Some cameras go on reading beyond their range."""
+    kelvin = 298 + 200 * np.exp(-np.hypot(np.hypot(*np.ogrid[-30:34, -40:40]), 2) / 7)
+    kelvin = ndimage.gaussian_filter(kelvin, 0.7) + noise(kelvin.shape, 0.1)
+    counts = 0.9 * camera_files.black_body(np.array([250.0, 400.0])) + 0.1 * camera_files.black_body(295.0)
+    content = camera_files.fff(
+        kelvin=np.minimum(kelvin, 400.1) if is_flat else kelvin, raw_range=np.rint(counts).astype(int)
+    )
+    (tmp_path / "a.fff").write_bytes(content)
+    for row in measure(
+        tmp_path / "a.fff", out_unit="K", boxes={"in": (39, 29, 3, 3), "round": (33, 23, 15, 15)}
+    ).rows:
+        assert row["mean"] > row["mean_camera"] - 5 and row["max"] >= row["max_camera"] - 0.01
+        assert row["min_camera"] - 20 < row["min_lower"] or row["min_lower"] == pytest.approx(400, abs=0.05)
+        assert (row["max_lower"], row["max_upper"]) == pytest.approx((400, np.inf), abs=0.05)
+
+
+@pytest.mark.parametrize(("top", "pixels", "limit"), [(4095, 1, None), (4095, 3, 4095), (65535, 1, 65535)])
+def test_one_pixel_at_a_lesser_full_scale_is_chance(top, pixels, limit):
+    frame = np.rint(top - 500 + noise((20, 20), 30))
+    frame[5, 5 : 5 + pixels] = top
+    assert plateau(frame, 1, counts=True) == limit
+
+
+def test_a_recording_shows_its_limit_for_a_frame_that_barely_reaches_it():
+    glow = np.exp(-np.hypot(*np.ogrid[-20:20, -20:20]) / 4)
+    frames = np.minimum([20 + peak * glow + noise(glow.shape) for peak in (300, 140)], 150)
+    assert np.isinf(restore(frames, unit="C").upper[1]).sum() == (frames[1] == 150).sum() == 1
+
+
 def test_a_sky_clipped_at_the_cold_end():
     frame = np.maximum(OBSERVED - 273.15 - np.linspace(90, 0, 64)[:, None], -40)
     result = restore(frame, unit="C")
@@ -133,12 +204,12 @@ def test_a_flir_file_is_saturated_at_both_ends_of_its_stored_range(tmp_path):
 
 def test_real_files_are_saturated_only_where_they_are(samples):
     from bpinn import load_model
-    from bpinn.inference.estimating.signal import Signal, response_for
+    from bpinn.inference.identifying.signal import Signal
 
     saturated = {}
     for path in (*samples.glob("*/flir_*.jpg"), *samples.glob("*/*.fff")):
         frame = read_frames(path)[0]
-        if found := Signal.of(frame, response_for(load_model(), frame)[0], None).saturations:
+        if found := Signal.of(frame, load_model(), None).saturations:
             saturated[path.name] = [end.sign for end in found]
     # The B60 looks at a sky below its range. The Vue Pro stores its frame's extremes as the range.
     assert saturated.pop("flir_saturated.fff", [1]) == [1]

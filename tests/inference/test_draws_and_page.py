@@ -5,7 +5,7 @@ import pytest
 import tifffile
 from helpers import photograph, read_json, scene
 
-from bpinn import restore
+from bpinn import measure, restore
 from bpinn.inference.models import tiling
 
 OBSERVED = photograph(scene(96)).astype(np.float32)
@@ -91,7 +91,7 @@ def test_the_page_in_a_browser(tmp_path, cli, browser, scale):
         page.mouse.up()
 
     def numbers(row):
-        return [float(text) for text in re.findall(r"-?[\d.]+", page.inner_text(f"#{row}"))]
+        return [float(text) for text in re.findall(r"-?\d[\d.]*", page.inner_text(f"#{row}"))]
 
     point_at(30.25, 20.25)
     images = [tifffile.imread(f"restored/{name}_{part}.tif") for part in ("mean", "lower", "upper")]
@@ -102,9 +102,19 @@ def test_the_page_in_a_browser(tmp_path, cli, browser, scale):
     assert cli("measure", f"{name}.npy", "--scale", scale, "--out", "rows.json", *flags)[0] == 0
     for box, row in zip(boxes, read_json(tmp_path / "rows.json")["rows"], strict=True):
         drag(*box)
-        for shown, key in (("mean", "mean"), ("peak", "max")):
+        for shown, key in (("mean", "mean"), ("peak", "max"), ("lowest", "min")):
             expected = [row[key + ending] for ending in ("_camera", "", "_lower", "_upper")]
             assert numbers(shown) == pytest.approx(expected, abs=0.01 + 0.03 * (expected[3] - expected[2]))
+    drag(*boxes[0])
+    limit = round(read_json(tmp_path / "rows.json")["rows"][0]["max"], 2)
+    page.fill("#limit", str(limit))
+    (row,) = measure(frame, scale=scale, boxes={"a": boxes[0]}, limit=limit, above=limit).rows
+    assert numbers("peak-chance") == pytest.approx([100 * row["max_above_limit"]], abs=8)
+    assert numbers("area")[:3] == pytest.approx(
+        [row[f"area{end}"] for end in ("", "_lower", "_upper")], abs=1.5
+    )
+    assert "--line 10,23,21,23" in page.inner_text("#line-place")
+    assert len(page.get_attribute("#line-band", "points").split()) == 2 * 12 * scale
     drag(68, 68, 12, 12)
     assert "at least 423.00" in page.inner_text("#peak")
     drag(3, 3, 5, 5)

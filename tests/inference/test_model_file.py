@@ -4,12 +4,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from helpers import experiment, photograph, scene
+from helpers import FORMAT_2, experiment, photograph, scene
 from safetensors import safe_open
 from safetensors.torch import load_file, save_file
 
 from bpinn import InputError, load_model, restore
-from bpinn.inference.models.file import SHIPPED, SHIPPED_BLIND, save_model
+from bpinn.inference.models.file import SHIPPED, save_model
 
 
 @pytest.mark.parametrize("uq", ["mc_dropout", "variational", "ensemble", "none"])
@@ -51,8 +51,8 @@ def test_altered_files_are_refused(tmp_path, change, message):
         load_model(tmp_path / "model")
 
 
-def test_the_shipped_models_are_small():
-    assert SHIPPED.stat().st_size + SHIPPED_BLIND.stat().st_size < 8e6
+def test_the_shipped_model_is_small():
+    assert SHIPPED.stat().st_size < 8e6
 
 
 def test_a_run_folder_of_format_1_still_opens_whole(tmp_path, cli):
@@ -78,12 +78,17 @@ def test_a_run_folder_of_format_1_still_opens_whole(tmp_path, cli):
 
 
 def test_a_blind_model_of_format_2_still_restores_and_draws_the_same(monkeypatch):
-    """The fixture holds what the shipped blind model gave when format 2 was released.
-
-    Before that model is replaced, move it beside the fixture.
-    """
+    """The fixture is the blind model that shipped with format 2, and what it gave then."""
     monkeypatch.setenv("BPINN_PRECISION", "fp32")
-    released = np.load(Path(__file__).parent / "format_2.npz")
-    result = restore(released["observed"], SHIPPED_BLIND, scale=2, draws=2)
+    released = np.load(FORMAT_2 / "result.npz")
+    result = restore(released["observed"], FORMAT_2 / "model.safetensors", scale=2, draws=2)
     for name in ("mean", "upper", "draws"):
         np.testing.assert_allclose(getattr(result, name), released[name], atol=5e-3)
+
+
+@pytest.mark.parametrize("physics", [{}, {"psf_sigma": 1.5, "noise": 0.1}, {"psf_sigma": 3.0}])
+def test_a_copy_of_the_shipped_model_is_the_shipped_model(tmp_path, physics):
+    (copy := tmp_path / "copy").write_bytes(SHIPPED.read_bytes())
+    shipped, copied = (restore(photograph(scene(48)), model, draws=1, **physics) for model in (None, copy))
+    for name in ("mean", "upper", "draws"):
+        np.testing.assert_array_equal(getattr(shipped, name), getattr(copied, name))

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from bpinn import InputError, load_model, read_frames, restore
 from bpinn.data.scenes import Look, synthetic_scene
-from bpinn.inference.estimating.signal import response_for
+from bpinn.inference.identifying.signal import response_for
 from bpinn.inference.models import tiling
 
 TRUTH = scene(120)
@@ -154,7 +154,7 @@ def test_real_scenes_gain_and_are_covered(samples):
     assert 0.85 < np.mean(coverages) < 0.95
 
 
-def test_frames_side_by_side_come_out_as_they_do_alone(monkeypatch):
+def test_frames_side_by_side_come_out_as_they_do_in_turn(monkeypatch):
     import torch
 
     monkeypatch.setenv("BPINN_PRECISION", "fp32")
@@ -162,7 +162,25 @@ def test_frames_side_by_side_come_out_as_they_do_alone(monkeypatch):
     monkeypatch.setattr(torch, "set_num_threads", lambda _: None)
     frames = np.array([photograph(scene(40, seed), seed=seed) for seed in range(9)])
     together = restore(frames, keep_defects=True)
-    for index in (0, 3, 8):
-        np.testing.assert_allclose(
-            together.upper[index], restore(frames[index], keep_defects=True).upper, atol=1e-4
-        )
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 1)
+    np.testing.assert_allclose(together.upper, restore(frames, keep_defects=True).upper, atol=1e-4)
+
+
+@pytest.mark.parametrize("sigma", [1.5, 1.6, 1.8])
+def test_a_still_scene_shows_no_event_whatever_psf_is_given(sigma):
+    frames = np.array([photograph(TRUTH[:64, :64], seed=seed) for seed in range(5)])
+    errors = (restore(frames, psf_sigma=sigma).mean - TRUTH[:64, :64]).std((1, 2))
+    assert errors.max() < 1.1 * errors.min()
+
+
+def test_evaluate_scores_what_restore_gives():
+    from helpers import experiment
+
+    from bpinn.evaluation.trials import trials
+    from bpinn.inference.identifying.given import GivenPhysics
+
+    (batch,) = experiment("data.source.test=1").data.whole_frames("test")
+    frame = batch.camera.response.kelvin(batch.observed)[0, 0].numpy()
+    for physics in ({}, KNOWN, {"psf_sigma": 3.0}):
+        (trial,) = trials(load_model(), [batch], given=GivenPhysics(**physics))
+        np.testing.assert_array_equal(trial.posterior.mean()[0, 0], restore(frame, unit="K", **physics).mean)

@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 import torch
 from helpers import experiment, read_json, train
+from scipy import signal
 
 from bpinn import InputError, restore
 from bpinn.bayes.camera_losses import hidden_data_term, reading_terms
 from bpinn.data.batches import scaled
+from bpinn.inference.models.model import Observation
 from bpinn.networks.blind_measurement import BlindMeasurement, InferredMeasurement
 from bpinn.networks.kernel_head import KernelHead
 from bpinn.physics import psf
@@ -20,15 +22,15 @@ def blind():
 @pytest.mark.parametrize("shape", [(1, 1), (5, 2), (17, 30), (161, 33)])
 @pytest.mark.parametrize("scale", [1, 3])
 def test_any_frame_size(blind, shape, scale):
-    prediction, findings = blind.model.predict_blind(60 + torch.randn(1, 1, *shape), scale)
+    prediction, findings = blind.model.predict_blind(Observation(60 + torch.randn(1, 1, *shape)), scale)
     assert prediction.mean.shape == (1, 1, shape[0] * scale, shape[1] * scale)
     assert all(image.isfinite().all() for image in (*prediction, findings.sigmas))
 
 
 def test_gain_and_offset_do_not_matter(blind):
     observed = torch.randn(1, 1, 40, 48).cumsum(-1)
-    plain, found = blind.model.predict_blind(observed, 1, precision="fp32")
-    counts, in_counts = blind.model.predict_blind(300 * observed + 7000, 1, precision="fp32")
+    plain, found = blind.model.predict_blind(Observation(observed), 1, precision="fp32")
+    counts, in_counts = blind.model.predict_blind(Observation(300 * observed + 7000), 1, precision="fp32")
     torch.testing.assert_close((counts.mean - 7000) / 300, plain.mean, atol=2e-3, rtol=0)
     torch.testing.assert_close(counts.raw_std() / 300, plain.raw_std(), atol=0, rtol=2e-3)
     assert in_counts.noise == pytest.approx(300 * found.noise, rel=1e-3)
@@ -48,6 +50,27 @@ def test_labels_scenes_and_observations_line_up(step):
     truth = batch.hidden.scenes[..., *scaled(batch.hidden.window, batch.camera.operator.scale, BLIND_MARGIN)]
     torch.testing.assert_close(batch.camera.response.signal(batch.label), truth)
     assert float(hidden_data_term(batch, truth)) == pytest.approx(0, abs=0.1)  # the log of a unit misfit
+
+
+@pytest.mark.parametrize("step", range(3))
+def test_finely_traced_images_and_exact_hints_line_up_with_their_labels(step):
+    shares = [
+        f"task.blind.{key}={value}" for key, value in {"told": 1, "traced_finely": 1, "flawed": 0}.items()
+    ]
+    shares += ["task.blind.fits=[1,0,0]", "task.blind.scales=[1]", "task.blind.noise_kelvin=[0.001,0.001]"]
+    batch = (
+        experiment("task=mixed", "data.source.size=112", "data.crop=48", *shares)
+        .data.step(step)
+        .batches[0][0]
+    )
+    hidden = batch.hidden
+    truth = hidden.scenes[..., BLIND_MARGIN:-BLIND_MARGIN, BLIND_MARGIN:-BLIND_MARGIN]
+    torch.testing.assert_close(batch.camera.response.signal(batch.label), truth[..., *hidden.window])
+    for scene, sharp, view, kernel in zip(
+        hidden.scenes, truth, hidden.view, hidden.hint.kernels, strict=True
+    ):
+        explained = signal.convolve2d(scene[0], kernel, "valid")
+        assert np.std(explained - view[0].numpy()) <= 0.35 * float((sharp - view).std()) + 0.01
 
 
 def test_the_psf_term_is_least_at_the_true_kernel():

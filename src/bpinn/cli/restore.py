@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bpinn.cli import options
 from bpinn.cli.batch import describe, for_each, progress
-from bpinn.cli.restoring import add_restoring, restorer_for
+from bpinn.cli.restoring import add_restoring, pipeline_for
 from bpinn.errors import InputError
 from bpinn.files import batch
 from bpinn.files.read import open_recording
@@ -24,13 +24,13 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     add_restoring(parser)
     given = parser.parse_intermixed_args(arguments)
     request = options.request(given, metadata=not given.no_metadata)
-    restorer, outputs = restorer_for(given), Outputs(given.draws, given.page, given.format or "tif")
-    outputs.check(restorer.model)
+    pipeline, outputs = pipeline_for(given), Outputs(given.draws, given.page, given.format or "tif")
+    outputs.check(pipeline.model)
     if given.out.exists() and not given.out.is_dir():
         raise InputError(f"{given.out}: --out must be a folder")
     inputs = batch.list_inputs(given.inputs, given.recursive, given.out)
     targets = batch.choose_targets(inputs, given.out, [Path(given.psf)] if given.psf else [])
-    endings = outputs.endings(restorer.model)
+    endings = outputs.endings(pipeline.model)
 
     def restore(path: Path, counter: str) -> None:
         target, overwrite = targets[path], given.overwrite
@@ -42,7 +42,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
             remove_drafts([batch.with_ending(target, ending) for ending in batch.ENDINGS])
             overwrite |= is_ours
         with open_recording(path, request) as recording:
-            record = restore_recording(restorer, recording, outputs, target, overwrite, watcher=progress)
+            record = restore_recording(pipeline, recording, outputs, target, overwrite, watcher=progress)
         shown = [f"{target}{endings[name]}" for name in ("mean", "page") if name in endings]
         print(f"{counter}{path} -> {', '.join(shown)}")
         describe(path, record)

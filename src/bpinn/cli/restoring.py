@@ -4,11 +4,10 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from bpinn.cli import options
-from bpinn.inference.estimating.intervals import DEFAULT_LEVEL
 from bpinn.inference.identifying.given import given_physics
 from bpinn.inference.models.file import load_model
-from bpinn.inference.models.model import DEFAULT_SAMPLES
-from bpinn.inference.pipeline import Restorer
+from bpinn.inference.pipeline import Pipeline
+from bpinn.inference.settings import DEFAULT_LEVEL, DEFAULT_SAMPLES, Settings
 from bpinn.plugins import load_plugins
 
 
@@ -26,15 +25,8 @@ def add_restoring(parser: ArgumentParser) -> None:
     options.add_reading(parser)
 
 
-def restorer_for(given: Namespace) -> Restorer:
+def pipeline_for(given: Namespace) -> Pipeline:
     load_plugins(given.plugin)
     physics = given_physics(given.scale, given.psf_sigma, given.psf, given.noise)
-    return Restorer(
-        load_model(given.model, given.device),
-        physics,
-        given.level,
-        given.samples,
-        given.seed,
-        given.out_unit,
-        given.keep_defects,
-    )
+    settings = Settings(given.level, given.samples, given.seed, given.out_unit, given.keep_defects)
+    return Pipeline(load_model(given.model, given.device), physics, settings)

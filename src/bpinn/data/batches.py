@@ -61,7 +61,7 @@ class Hidden:
 
     def to(self, device: torch.device) -> "Hidden":
         moved: dict[str, Any] = {name: x.to(device) for name, x in vars(self).items() if torch.is_tensor(x)}
-        return replace(self, hint=Hint(self.hint.kernels.to(device), self.hint.trust.to(device)), **moved)
+        return replace(self, hint=self.hint.to(device), **moved)
 
 
 @dataclass(frozen=True)

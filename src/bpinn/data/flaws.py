@@ -5,7 +5,6 @@ from scipy import ndimage
 
 from bpinn.data.shapes import log_uniform
 from bpinn.physics.gaps import MISSING, SATURATED, fill_gaps
-from bpinn.physics.saturation import continued_beyond
 
 MOST_FRAMES = 16  # of a burst, which leave a pixel this many times less variance than one does
 
@@ -30,11 +29,7 @@ def _saturated(view: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, 
     level = float(np.quantile(height, 0.7))
     limit = level + rng.uniform(0.12, 0.9) * (float(height.max()) - level)
     pixels, stored = height >= limit, sign * np.minimum(height, limit)
-    return (
-        stored,
-        continued_beyond(fill_gaps(np.where(pixels, np.nan, stored)), stored, sign),
-        SATURATED * pixels,
-    )
+    return stored, fill_gaps(np.where(pixels, np.nan, stored)), SATURATED * pixels
 
 
 def _gaps(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:

@@ -14,7 +14,7 @@ from bpinn.data.flaws import spoil
 from bpinn.physics import Blur, transfer
 from bpinn.physics.camera import BLIND_MARGIN, Camera
 from bpinn.physics.camera_prior import FINENESS
-from bpinn.physics.hints import FIT_CHANCES, Fit, Hint, told_kernel
+from bpinn.physics.hints import Fit, Hint, told_kernel
 from bpinn.physics.operator import refit, trim
 from bpinn.physics.task import Task
 
@@ -92,7 +92,7 @@ def _shoot(
     def happens(share: float) -> bool:
         return bool(share) and rng.random() < share
 
-    fit = Fit(rng.choice(len(Fit), p=FIT_CHANCES)) if happens(prior.told) else None
+    fit = Fit(rng.choice(len(Fit), p=prior.fits)) if happens(prior.told) else None
     fineness = FINENESS if scale == 1 and happens(prior.traced_finely) else 1
     scene, label = cut([record], (scale * fineness, BLIND_MARGIN), [rng], shape, augment)
     camera = task.draw_hidden_camera(rng, scale, fineness, is_one_psf=fit is Fit.EXACT)

@@ -80,7 +80,7 @@ def _plain_wall(size: int, rng: np.random.Generator) -> np.ndarray:
         offsets = np.arange(size) - rng.uniform(0, size, (2, 1))
         widths = log_uniform(rng, 3, 30) * rng.uniform(0.7, 1.4, (2, 1))
         kelvin += log_uniform(rng, 1, 40) * np.outer(*np.exp(-0.5 * (offsets / widths) ** 2))
-    return kelvin
+    return np.asarray(kelvin)
 
 
 def _objects(size: int, rng: np.random.Generator, look: Look) -> np.ndarray:

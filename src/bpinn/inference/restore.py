@@ -12,12 +12,13 @@ from bpinn.files.batch import choose_stems
 from bpinn.files.read import array_recording, open_recording
 from bpinn.files.recording import Recording
 from bpinn.files.request import Request
-from bpinn.inference.estimating.intervals import DEFAULT_LEVEL
 from bpinn.inference.identifying.given import PathLike, given_physics
-from bpinn.inference.models.model import DEFAULT_SAMPLES, Model
-from bpinn.inference.pipeline import Restorer
+from bpinn.inference.models.file import load_model
+from bpinn.inference.models.model import Model
+from bpinn.inference.pipeline import Pipeline
 from bpinn.inference.results.outputs import Outputs, restore_recording
 from bpinn.inference.results.restoration import Restoration
+from bpinn.inference.settings import DEFAULT_LEVEL, DEFAULT_SAMPLES, Settings
 
 
 def restore(
@@ -76,9 +77,10 @@ def restore(
         window_transmission: This and the rest are those of `read_frames`.
     """
     given = given_physics(scale, psf_sigma, psf, noise)
-    restorer = Restorer(model, given, level, samples, seed, out_unit, keep_defects)
+    settings = Settings(level, samples, seed, out_unit, keep_defects)
+    pipeline = Pipeline(as_model(model), given, settings)
     outputs = Outputs(draws, page, format)
-    outputs.check(restorer.model)
+    outputs.check(pipeline.model)
     if page and out is None:
         raise InputError("page needs out, the folder in which to write it")
     request = Request(
@@ -96,13 +98,21 @@ def restore(
         window_transmission,
         metadata,
     )
-    if isinstance(source, str | os.PathLike):
-        opening: AbstractContextManager[Recording] = open_recording(Path(source), request)
-        stem = choose_stems([Path(source)], Path(out or ""))[0]
-    else:
-        opening, stem = nullcontext(array_recording(source, request)), "array"
+    stem = (
+        choose_stems([Path(source)], Path(out or ""))[0] if isinstance(source, str | os.PathLike) else "array"
+    )
     images: dict[str, np.ndarray] = {}
-    with opening as recording:
+    with opened(source, request) as recording:
         target = None if out is None else Path(out) / stem
-        record = restore_recording(restorer, recording, outputs, target, overwrite, kept=images)
+        record = restore_recording(pipeline, recording, outputs, target, overwrite, kept=images)
     return Restoration(record["unit"], record, **images)
+
+
+def as_model(model: Model | PathLike | None) -> Model:
+    return model if isinstance(model, Model) else load_model(model)
+
+
+def opened(source: PathLike | ArrayLike, request: Request) -> AbstractContextManager[Recording]:
+    if isinstance(source, str | os.PathLike):
+        return open_recording(Path(source), request)
+    return nullcontext(array_recording(source, request))

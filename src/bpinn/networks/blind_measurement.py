@@ -7,11 +7,12 @@ from torch import Tensor
 from torch.nn import functional
 
 from bpinn.networks.measurement import Measurement, contrast_of
-from bpinn.networks.reader import NOISE_RANGE, STRIPE_DECAYS, TRUST_KNOTS, CameraReader, Places, Reading
+from bpinn.networks.reader import STRIPE_DECAYS, TRUST_KNOTS, CameraReader, Places, Reading
 from bpinn.physics.hints import Hint
 from bpinn.physics.patchwork import Patchwork, patchwork_for
 
 Window = tuple[slice, slice]
+NOISE_LEEWAY = 2.0  # a factor either way; one frame of a recording may be unlike the rest
 STRIPE_REACH = 24
 MIN_WEIGHT = 1e-5  # an inferred PSF never deserves more trust than this
 
@@ -23,7 +24,8 @@ class BlindMeasurement(Measurement):
         view: The signal, of which `window` is to be restored. The rest only shows the camera.
         flaws: Of each pixel of the view, as `physics.gaps` defines them.
         heeds_flaws: Whether the network has learned them. If not, only the reader passes them by.
-        noise: For each image. Unless it is NaN, it replaces the noise that the reader finds.
+        noise: For each image. Unless it is NaN, it replaces the noise that the reader finds,
+            within NOISE_LEEWAY.
     """
 
     def __init__(
@@ -74,7 +76,9 @@ class InferredMeasurement(Measurement):
         self.noise, self.code = reading.noise.detach(), reading.code
         if blind.stated_noise is not None:
             stated = blind.stated_noise.reshape(-1, 1, 1, 1) / self.contrast
-            self.noise = self.noise.where(stated.isnan(), stated.clamp(*NOISE_RANGE))
+            self.noise = self.noise.where(
+                stated.isnan(), stated.clamp(self.noise / NOISE_LEEWAY, self.noise * NOISE_LEEWAY)
+            )
         self._outer = 0
         columns = _stripes(blind.view, self.noise, reading.stripes[:, 0])
         rows = _stripes(blind.view.mT, self.noise, reading.stripes[:, 1]).mT

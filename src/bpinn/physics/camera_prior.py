@@ -1,7 +1,7 @@
 """p(θ): the cameras that a blind model learns to expect. docs/cameras.md states it in full."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -36,6 +36,7 @@ class CameraPrior:
         lens_above_scale_1: The share of `in_focus` cameras that get a soft lens at those scales,
             where no real lens is sharp to a pixel of the result.
         told: The share of images that come with a PSF, which may be exact, rough or unrelated.
+        fits: The chances of those three.
         traced_finely: At scale 1, the share whose light is traced on a grid finer than the sensor's,
             so that they are aliased as real frames are.
         flawed: The share of training images with missing, saturated or noisier pixels.
@@ -52,6 +53,7 @@ class CameraPrior:
     fine_blur: float = 0.6
     lens_above_scale_1: float = 0.0
     told: float = 0.0
+    fits: list[float] = field(default_factory=lambda: [0.56, 0.29, 0.15])
     traced_finely: float = 0.0
     flawed: float = 0.0
 
@@ -64,6 +66,9 @@ class CameraPrior:
                 raise InputError(f"optics.{kind} must be a chance of at least 0, not {chance!r}")
         if not sum(self.optics.values()):
             raise InputError("optics must give some kind a chance above 0")
+        are_chances = all(type(chance) in (int, float) and chance >= 0 for chance in self.fits)
+        if len(self.fits) != 3 or not are_chances or not math.isclose(sum(self.fits), 1):
+            raise InputError(f"fits must be three chances that sum to 1, not {self.fits}")
         limits = {"cutoff": (0.4, 3), "defocus": (0.1, 8), "gaussian_sigma": (0.4, 4), "smear": (0.2, 5)}
         for name, limit in (limits | {"noise_kelvin": (1e-4, 100)}).items():
             check_bounds(name, getattr(self, name))

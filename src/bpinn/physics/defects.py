@@ -16,6 +16,7 @@ LARGEST_CLUSTER, MOST_CANDIDATES = 4, 50_000
 REACH = 3  # of the patch round a candidate
 MIN_LINE, MIN_PAGES, BLINK_FACTOR = 16, 6, 5.0
 STRIP_ROWS = 64
+MOVED_FACTOR = 2.5  # still noise gives 1
 
 _DOWN, _ACROSS = (np.indices((2 * REACH + 1,) * 2) - REACH).reshape(2, -1)
 _TOUCHING = (np.abs(_DOWN - _DOWN[:, None]) + np.abs(_ACROSS - _ACROSS[:, None])) == 1
@@ -35,15 +36,14 @@ class Spikes:
     spread: np.ndarray
     doubt: np.ndarray
 
-    def defective(self, lens_spread: float = 0.0) -> np.ndarray:
-        """Those that cannot have passed a lens which spreads a point by this much.
+    def unspread(self) -> np.ndarray:
+        """Those whose neighbours may not be lifted at all, as a bad pixel's are not."""
+        return np.asarray(self.pixels[self.spread < 3 * self.doubt + LEAST_SPREAD])
 
-        A faint spike in a sharp frame might be real, and is kept.
-        """
-        least = max(lens_spread / 2, LEAST_SPREAD)
-        return np.asarray(
-            self.pixels[(self.spread + self.doubt < least) & (self.spread < 3 * self.doubt + LEAST_SPREAD)]
-        )
+    def defective(self, lens_spread: float = 0.0) -> np.ndarray:
+        """Those of them that are unlikely to have passed a lens which spreads a point by this much."""
+        too_narrow = self.spread + self.doubt < max(lens_spread / 2, LEAST_SPREAD)
+        return np.intersect1d(self.pixels[too_narrow], self.unspread())
 
 
 def find_spikes(frame: np.ndarray) -> Spikes:
@@ -102,6 +102,24 @@ def unsteady_pixels(frames: Sequence[np.ndarray]) -> np.ndarray:
         strip = np.stack([frame[top : start + STRIP_ROWS + 2] for frame in frames])
         found.append(_unsteady(strip, frames[0].size)[start - top :][:STRIP_ROWS])
     return np.concatenate(found)
+
+
+def fixed_to_sensor(frames: Sequence[np.ndarray], spikes: np.ndarray) -> np.ndarray:
+    """Those of the spikes that stay as they are while the scene moves past them."""
+    fixed = np.zeros(spikes.shape, bool)
+    if len(frames) < MIN_PAGES:
+        return fixed
+    for row, column in np.argwhere(spikes[REACH:-REACH, REACH:-REACH]) + REACH:
+        patches = np.array([frame[row + _DOWN, column + _ACROSS] for frame in frames], float)
+        heights = patches[:, len(_DOWN) // 2] - np.median(patches[:, np.abs(_DOWN) + np.abs(_ACROSS) == 1], 1)
+        around = patches[:, np.maximum(np.abs(_DOWN), np.abs(_ACROSS)) > 1]
+        changes = around - np.median(around, 0)
+        changes -= changes.mean(1, keepdims=True)  # the offset may drift
+        # Noise changes each pixel by itself, while a moving scene changes its neighbours alike.
+        alone = np.median(np.abs(np.diff(changes, 2, axis=1)), 1) / 6**0.5
+        has_moved = np.mean(np.median(np.abs(changes), 1) > MOVED_FACTOR * alone) >= 0.5
+        fixed[row, column] = has_moved and np.ptp(heights) < 0.5 * np.abs(heights).min()
+    return fixed
 
 
 def _unsteady(pages: np.ndarray, pixels_in_frame: int) -> np.ndarray:

@@ -4,6 +4,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from bpinn.physics import psf, transfer
@@ -21,10 +22,6 @@ class Fit(IntEnum):
     UNRELATED = 2
 
 
-#: Among the images of a training that are told a PSF.
-FIT_CHANCES = (0.56, 0.29, 0.15)
-
-
 class Hint(NamedTuple):
     """For each image of a batch.
 
@@ -37,6 +34,9 @@ class Hint(NamedTuple):
     kernels: Tensor
     trust: Tensor
     shift: tuple[float, float] = (0.0, 0.0)
+
+    def to(self, device: torch.device) -> "Hint":
+        return Hint(self.kernels.to(device), self.trust.to(device), self.shift)
 
 
 def told_kernel(true: transfer.Transfer, fit: Fit, is_measured: bool, rng: np.random.Generator) -> np.ndarray:

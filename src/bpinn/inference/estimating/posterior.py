@@ -2,68 +2,90 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bpinn.inference.estimating.drawing import signal_draws
 from bpinn.inference.estimating.intervals import Interval, interval, std_in_kelvin
-from bpinn.inference.estimating.signal import Signal
+from bpinn.inference.identifying.camera import IdentifiedCamera
+from bpinn.inference.identifying.signal import Signal
+from bpinn.inference.models.findings import Findings
 from bpinn.inference.models.model import Model, Prediction
-from bpinn.physics.gaps import gap_variance
-from bpinn.physics.saturation import Saturation
-from bpinn.uncertainty.calibration import MATCHED_LEVEL, gaussian_multiplier
-from bpinn.uncertainty.draws import smooth_noise
+from bpinn.physics.gaps import fill_gaps, gap_variance, wide_gaps
+from bpinn.uncertainty.error_field import smooth_noise
+from bpinn.uncertainty.sampler import Restored
 
-SPILL_STD = 0.7  # so that a 90% interval reaches from a lit pixel down to its dark surroundings
 FILL_SPACING = 12  # pixels of the frame over which the error of a filled gap holds its sign
+#: A suspect spike is what the estimate does not take it for in one draw of this many.
+SUSPECT_PERIOD = 5
+#: A real hot spot is up to this much higher than it reads, since even a sharp lens spreads a third of it.
+SPIKE_GAIN = 1.5
 
 
 class Posterior:
     """Held in the sensor's signal, shaped (1, 1, rows, columns). It answers in kelvin.
 
-    The network took filled-in pixels for measurements, so the doubt about them is added here.
+    The model's prediction is joined here by what a frame says that is no measurement: a saturated
+    pixel is a bound, and a suspect spike is one of two things.
     """
 
-    def __init__(self, model: Model, signal: Signal, prediction: Prediction, physics: dict[str, Any]) -> None:
-        self.model, self.signal, self.prediction, self.physics = model, signal, prediction, physics
-        self.fill_variance = torch.zeros(())
-        if signal.missing.any():
-            self.fill_variance = self.enlarged(gap_variance(signal.patched, signal.missing))
-        for saturation in signal.saturations:
-            # How much light spills is unknown, so the zone keeps the camera's own reading.
-            zone = self.enlarged(saturation.zone)
-            prediction.mean[zone] = self.enlarged(signal.patched)[zone]
-            self.fill_variance = self.fill_variance + self.enlarged(SPILL_STD * saturation.spill).square_()
+    def __init__(
+        self,
+        model: Model,
+        camera: IdentifiedCamera,
+        signal: Signal,
+        prediction: Prediction,
+        findings: Findings | None,
+        precision: str,
+    ) -> None:
+        self.model, self.camera, self.signal, self.prediction = model, camera, signal, prediction
+        self.findings, self.precision = findings, precision
+        self.calibration = model.calibration
+        for end in signal.saturations:
+            pixels, read = self.enlarged(end.pixels), self.enlarged(signal.raw)
+            prediction.mean[pixels] = end.sign * (end.sign * prediction.mean).maximum(end.sign * read)[pixels]
+
+    @property
+    def noise(self) -> float:
+        if self.camera.physics.noise is not None:
+            return self.camera.physics.noise
+        assert self.findings is not None
+        return self.findings.noise
+
+    @property
+    def psf_sigma(self) -> float | None:
+        """None for a model's own operator."""
+        if self.findings and not self.camera.physics.has_blur:
+            return round(self.findings.sigma, 2)
+        return self.camera.physics.sigma
 
     def mean(self) -> Tensor:
         return self.signal.response.kelvin(self.prediction.mean)
 
     def interval(self, level: float) -> Interval:
         """Open-ended where the sensor was saturated."""
-        assert self.model.calibration is not None
-        multiplier, mean = self.model.calibration.multiplier(level), self.prediction.mean
-        bounds = interval(self.signal.response, mean, multiplier * self._raw_std)
+        assert self.calibration is not None
+        mean, half_width = self.prediction.mean, self.calibration.multiplier(level) * self.raw_std
+        bounds = interval(self.signal.response, mean, half_width)
+        if self._otherwise is not None:
+            other = interval(self.signal.response, mean + self._otherwise(1.0), half_width)
+            bounds = Interval(bounds.lower.minimum(other.lower), bounds.upper.maximum(other.upper))
         for end in self.signal.saturations:
             near, far = bounds if end.sign > 0 else bounds[::-1]
-            own_bound = mean - end.sign * multiplier * self.prediction.raw_std()
-            unlit = self.signal.response.kelvin(self._unlit(own_bound, end))
-            beyond = self.enlarged(end.zone & ~self.signal.missing) & (end.sign * (unlit - near) > 0)
-            near[beyond] = unlit[beyond]
-            near[self.enlarged(end.core)] = float(self.signal.kelvin(end.limit))
-            far[self.enlarged(end.pixels)] = end.sign * torch.inf
+            pixels = self.enlarged(end.pixels)
+            near[pixels], far[pixels] = float(self.signal.kelvin(end.limit)), end.sign * torch.inf
         return bounds
 
     def spreads(self) -> dict[str, Tensor]:
         """The calibrated standard deviation, and its two parts."""
-        assert self.model.calibration is not None
-        std = std_in_kelvin(
-            self.signal.response, self.prediction.mean, self.model.calibration.rms * self._raw_std
-        )
-        weight_share = self.prediction.weight_variance.sqrt().div_(self._raw_std)
+        assert self.calibration is not None
+        spread = self.calibration.rms * self.raw_std
+        if self._otherwise is not None:
+            spread = spread.hypot(self._otherwise(0.5) / SUSPECT_PERIOD**0.5)
+        std = std_in_kelvin(self.signal.response, self.prediction.mean, spread)
+        weight_share = self.prediction.weight_variance.sqrt().mul_(self.calibration.rms).div_(spread)
         measurement = weight_share.square().neg_().add_(1).clamp_min_(0).sqrt_().mul_(std)
         weights = weight_share.mul_(std)
         for saturation in self.signal.saturations:
@@ -74,43 +96,90 @@ class Posterior:
     def images(self, level: float) -> dict[str, np.ndarray]:
         """The fields of a Restoration."""
         images = {"mean": self.mean()}
-        if self.model.calibration:
+        if self.calibration:
             images |= self.interval(level)._asdict() | self.spreads()
         return {name: self._within_scene(image) for name, image in images.items()}
 
-    def draws(self, seed: tuple[int, ...]) -> Iterator[np.ndarray]:
-        """Endless scenes that each could be the truth. Where it is saturated, they stop at the limit."""
-        assert self.model.calibration is not None
-        observed = torch.from_numpy(self.signal.patched)[None, None]
-        widening = self.model.calibration.multiplier(MATCHED_LEVEL) / gaussian_multiplier(MATCHED_LEVEL)
-        fill_std = widening * self.fill_variance.sqrt()
-        spacing = FILL_SPACING * self.prediction.mean.shape[-1] // observed.shape[-1]
-        generator = torch.Generator().manual_seed(int(np.random.default_rng((*seed, 1)).integers(2**62)))
-        ends = [(end, self.enlarged(end.zone), self.enlarged(end.core)) for end in self.signal.saturations]
-        for own in signal_draws(self.model, self.prediction, observed, seed):
-            draw = own
-            if fill_std.any():
-                draw = own.addcmul(fill_std, smooth_noise(own.shape, spacing, generator))
-            for end, zone, core in ends:
-                unlit = self._unlit(own, end)
-                draw = unlit.where(zone & (end.sign * (unlit - draw) > 0), draw)
-                draw[core | (zone & (end.sign * draw > end.sign * end.limit))] = end.limit
-            yield self._within_scene(self.signal.response.kelvin(draw))
+    def restored(self) -> Restored:
+        """What a sampler reads."""
+        assert self.calibration is not None
+        std = self.prediction.raw_std() * self.calibration.gaussian_factor
+        return Restored(self.prediction.mean, std, self.signal.observation().signal, self.prediction.residual)
+
+    def signal_draws(self, seed: int) -> Iterator[Tensor]:
+        """Endless scenes that each could be the truth. Where it is saturated, they stop at the limit.
+
+        They are seeded by the frame's place in its file too, so that --frames does not change them.
+        """
+        self.model.check_can_draw()
+        assert self.calibration is not None and self.model.sampler is not None
+        stream = seed, self.signal.frame.number - 1
+        rng = np.random.default_rng((*stream, 1))
+        generator = torch.Generator().manual_seed(int(rng.integers(2**62)))
+        fill_std = self.calibration.gaussian_factor * self._fill_variance.sqrt()
+        has_fill, ends = bool(fill_std.any()), [(e, self.enlarged(e.pixels)) for e in self.signal.saturations]
+        draws = self.model.sampler.draws(self.restored(), self.calibration, stream, self.precision)
+        for index, draw in enumerate(draws):
+            if has_fill:
+                draw.addcmul_(fill_std, smooth_noise(draw.shape, FILL_SPACING * self.camera.scale, generator))
+            # All suspects at once, or a region with many would never be drawn without any.
+            if self._otherwise is not None and index % SUSPECT_PERIOD == SUSPECT_PERIOD // 2:
+                draw += self._otherwise(rng.random())
+            for end, pixels in ends:
+                draw[pixels] = end.limit
+            yield draw
+
+    def draws(self, seed: int) -> Iterator[np.ndarray]:
+        return (self._within_scene(self.signal.response.kelvin(draw)) for draw in self.signal_draws(seed))
 
     def enlarged(self, observed: np.ndarray) -> Tensor:
         """An image on the observed grid, repeated onto that of the result."""
         image = torch.from_numpy(observed)[None, None]
         return functional.interpolate(image.float(), self.prediction.mean.shape[-2:]).to(image.dtype)
 
+    @cached_property
+    def raw_std(self) -> Tensor:
+        return self.prediction.raw_std().square_().add_(self._fill_variance).sqrt_()
+
     def _within_scene(self, image: Tensor) -> np.ndarray:
         if self.signal.outside.any():
             image = image.masked_fill(self.enlarged(self.signal.outside), torch.nan)
         return image[0, 0].numpy()
 
-    def _unlit(self, signal: Tensor, saturation: Saturation) -> Tensor:
-        """With all the light taken out that can have spilled there. The truth lies no further."""
-        return signal - saturation.sign * self.enlarged(saturation.spill)
+    @cached_property
+    def _fill_variance(self) -> Tensor:
+        """The doubt about filled pixels that the model has not learned: no network sees across a wide gap."""
+        signal = self.signal
+        unseen = wide_gaps(signal.missing) if self.model.heeds_flaws else ~signal.measured
+        if not unseen.any():
+            return torch.zeros(())
+        wanted = self.enlarged(gap_variance(signal.filled, unseen))
+        return (
+            (wanted - self.prediction.measurement_variance).clamp_min_(0)
+            if self.model.heeds_flaws
+            else wanted
+        )
 
     @cached_property
-    def _raw_std(self) -> Tensor:
-        return self.prediction.raw_std().square_().add_(self.fill_variance).sqrt_()
+    def _otherwise(self) -> "_Alternative | None":
+        signal, suspect = self.signal, self.signal.bad.suspect
+        if not suspect.any():
+            return None
+        beneath = fill_gaps(np.where(suspect, np.nan, signal.filled))
+        heights, repaired = np.where(suspect, signal.raw - beneath, 0), signal.bad.repaired
+        # A spike that was kept has been sharpened too, and all of that goes if it is a bad pixel.
+        if_bad = self.enlarged(beneath) - self.prediction.mean
+        least = self.enlarged(np.nan_to_num(heights)).where(
+            self.enlarged(repaired), if_bad * self.enlarged(suspect)
+        )
+        return _Alternative(least, (SPIKE_GAIN - 1) * least.clamp_min(0) * self.enlarged(repaired))
+
+
+class _Alternative:
+    """The change of the estimate if each suspect spike is what it was not taken for."""
+
+    def __init__(self, least: Tensor, more: Tensor) -> None:
+        self.least, self.more = least, more
+
+    def __call__(self, share: float) -> Tensor:
+        return torch.add(self.least, self.more, alpha=share)

@@ -1,14 +1,14 @@
 """Warnings, each under a key, so that the pages of a stack give one of each kind."""
 
-from typing import Any
-
 import numpy as np
 
+from bpinn.files.frame import Frame
 from bpinn.files.units import SYMBOLS, from_kelvin
-from bpinn.inference.estimating.signal import Signal
 from bpinn.inference.identifying.given import GivenPhysics
+from bpinn.inference.identifying.signal import Signal
 from bpinn.inference.models.findings import Findings
 from bpinn.inference.models.model import Model
+from bpinn.physics.task import Variation
 
 Warnings = dict[str, str]
 
@@ -18,8 +18,8 @@ RESIDUAL_RANGE = (0.25, 1.3)
 USUAL_KELVIN = (200.0, 800.0)
 
 
-def too_small(signal: Signal) -> Warnings:
-    if min(signal.raw.shape) >= MIN_SIZE:
+def too_small(frame: Frame) -> Warnings:
+    if min(frame.values.shape) >= MIN_SIZE:
         return {}
     return {"size": "the frame is too small to show its blur and noise, so trust the result less"}
 
@@ -32,11 +32,17 @@ def psf_disagrees(given: GivenPhysics, found: Findings) -> Warnings:
 
 
 def psf_is_narrow(given: GivenPhysics, found: Findings) -> Warnings:
+    """Nothing in a frame can rule such a PSF out, since the scene itself may be soft."""
+    if found.sigma <= 1.5 * (given.sigma or 0) + 0.3:
+        return {}
     return {
         "psf": f"the frame disagrees with the given PSF (sigma {given.sigma:.2f} px): it shows about "
-        f"{found.sigma:.2f} px of blur. The scene itself may be that soft, so the PSF was used, but the "
-        "intervals were widened"
+        f"{found.sigma:.2f} px of blur. The rest was inferred, and the intervals allow for it"
     }
+
+
+def psf_unused() -> Warnings:
+    return {"psf": "this model infers the PSF from the frame, so the given one was not used"}
 
 
 def noise_disagrees(given: float, found: float) -> Warnings:
@@ -46,17 +52,20 @@ def noise_disagrees(given: float, found: float) -> Warnings:
     }
 
 
-def untrained_physics(model: Model, physics: dict[str, Any], signal: Signal) -> Warnings:
-    if variation := model.task.variation:
-        warnings = _outside("the PSF's sigma", physics["psf_sigma"], variation.psf_sigma, "pixels")
-        if signal.frame.unit != "counts" and physics["noise"] is not None:
-            warnings |= _outside("the noise", physics["noise"], variation.noise_kelvin, "K")
-        return warnings
-    if physics["operator"] != model.settings["task"]["operator"]:
-        return {"training": "the model was trained for another PSF"}
-    if not np.isclose(physics["noise"], model.task.camera.noise.level, rtol=0.2):
-        return {"training": f"the model was trained for a noise of {model.task.camera.noise.level:g}"}
-    return {}
+def untrained_physics(model: Model, physics: GivenPhysics, frame: Frame) -> Warnings:
+    task = model.task
+    warnings: Warnings = {}
+    if family := task.variation or task.blind:
+        sigmas = family.psf_sigma if isinstance(family, Variation) else family.gaussian_sigma
+        if physics.sigma is not None and (task.variation or (model.listens and physics.psf is None)):
+            warnings |= _outside("the PSF's sigma", physics.sigma, sigmas, "pixels")
+        if physics.noise is not None and frame.unit != "counts":
+            warnings |= _outside("the noise", physics.noise, family.noise_kelvin, "K")
+    elif physics.steps(model) != model.settings["task"]["operator"]:
+        warnings["training"] = "the model was trained for another PSF"
+    elif not np.isclose(physics.noise or 0, task.camera.noise.level, rtol=0.2):
+        warnings["training"] = f"the model was trained for a noise of {task.camera.noise.level:g}"
+    return warnings
 
 
 def misfit(residual: np.ndarray) -> Warnings:

@@ -9,15 +9,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from numpy.typing import ArrayLike
 
 from bpinn.errors import InputError, check_choice, check_positive, check_range
 from bpinn.files.read import read_psf
 from bpinn.inference.models.model import Model
-from bpinn.physics import Chain, Operator
-from bpinn.physics.psf import centred, equivalent_sigma
+from bpinn.physics import Chain, Operator, transfer
+from bpinn.physics.hints import Fit, Hint
+from bpinn.physics.psf import centred, equivalent_sigma, gaussian
 
 PathLike = str | os.PathLike[str]
+LEAST_SHIFT = 0.01  # pixels; less is rounding
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,16 @@ class GivenPhysics:
     @property
     def sigma(self) -> float | None:
         return self.psf_sigma if self.psf is None else equivalent_sigma(centred(self.psf))
+
+    def hint(self) -> Hint:
+        """The PSF about its own centroid, before any verdict."""
+        psf = centred(self.psf) if self.psf is not None else gaussian(self.psf_sigma or 0.1)
+        offsets = np.arange(len(psf)) - len(psf) // 2
+        shift = np.array([psf.sum(1) @ offsets, psf.sum(0) @ offsets])
+        shift *= np.abs(shift).max() > LEAST_SHIFT
+        down, across = np.exp(2j * np.pi * np.outer(shift, transfer.FREQUENCIES))
+        kernel = transfer.kernel(lambda at: transfer.of_psf(psf)(at) * np.outer(down, across))
+        return Hint(torch.from_numpy(kernel).float()[None], torch.zeros(1, len(Fit)), (shift[0], shift[1]))
 
     def scale_for(self, model: Model) -> int:
         return self.scale or model.task.scales[0]

@@ -6,10 +6,12 @@ import os
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import safetensors
 import safetensors.torch
 import torch
+from torch import Tensor
 
 from bpinn.errors import InputError, blame, explain
 from bpinn.files.limits import check_bytes
@@ -17,24 +19,35 @@ from bpinn.files.writers.atomic import write_bytes
 from bpinn.inference.models.model import Model
 from bpinn.networks.devices import CPU, choose_device
 from bpinn.uncertainty.calibration import Calibration
-from bpinn.uncertainty.draws import DrawHead
+from bpinn.uncertainty.sampler import Sampler
 
-FORMAT_VERSION = 2  # 2 adds the draw head and the regions' calibration, and is otherwise 1
-DRAW_HEAD = "draw_head."
+#: 2 adds the draw head. 3 adds the shaper, the reader's listener and a specialist.
+FORMAT_VERSION = 3
+SPECIALIST = "specialist"
 FILE_NAME = "model.safetensors"
 SHIPPED = Path(__file__).with_name("shipped.safetensors")
-SHIPPED_BLIND = SHIPPED.with_name("blind.safetensors")
 
 
-def save_model(model: Model, path: Path) -> None:
-    calibration = model.calibration and asdict(model.calibration)
-    header = {"format": FORMAT_VERSION, "settings": model.settings, "calibration": calibration}
-    header["regions"] = {kind: asdict(calibration) for kind, calibration in model.regions.items()}
-    state = model.method.state_dict() | (
-        model.draw_head.state_dict(prefix=DRAW_HEAD) if model.draw_head else {}
+def save_model(model: Model, path: Path, dtype: torch.dtype | None = None) -> None:
+    header, state = _taken_apart(model, "")
+    weights = {name: value.to(CPU, dtype).contiguous() for name, value in state.items()}
+    write_bytes(
+        path, safetensors.torch.save(weights, {"bpinn": json.dumps({"format": FORMAT_VERSION} | header)})
     )
-    weights = {name: value.cpu().contiguous() for name, value in state.items()}
-    write_bytes(path, safetensors.torch.save(weights, {"bpinn": json.dumps(header)}))
+
+
+def _taken_apart(model: Model, prefix: str) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    header: dict[str, Any] = {
+        "settings": model.settings,
+        "calibration": model.calibration and asdict(model.calibration),
+    }
+    state = model.method.state_dict(prefix=prefix) | (
+        model.sampler.state_dict(prefix=prefix) if model.sampler else {}
+    )
+    if model.specialist:
+        header[SPECIALIST], more = _taken_apart(model.specialist, f"{prefix}{SPECIALIST}.")
+        state |= more
+    return header, state
 
 
 def load_model(path: str | os.PathLike[str] | None = None, device: str = "auto") -> Model:
@@ -44,7 +57,7 @@ def load_model(path: str | os.PathLike[str] | None = None, device: str = "auto")
     """
     place = choose_device(device)
     if path is None:
-        return load_shipped(blind=False, device=place)
+        return load_shipped(place)
     file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
     with blame(f"{file}: "):
         if not file.is_file():
@@ -66,25 +79,28 @@ def _read(file: Path) -> Model:
     if header["format"] not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"has model format {header['format']}, which needs a newer bpinn")
     content = file.read_bytes()
-    with torch.random.fork_rng([]):  # the initial weights must not disturb the caller's randomness
-        model = Model.build(header["settings"])
-        model.draw_head = DrawHead() if header.get("regions") else None
     weights = safetensors.torch.load(content)
     if not all(weight.isfinite().all() for weight in weights.values()):
         raise InputError("holds weights that are not finite")
-    if model.draw_head:
-        names = model.draw_head.state_dict()
-        model.draw_head.load_state_dict({name: weights.pop(DRAW_HEAD + name) for name in names})
-        model.regions = {kind: Calibration(**header["regions"][kind]) for kind in ("mean", "peak")}
+    origin = f"{'shipped' if file == SHIPPED else file} (sha256 {hashlib.sha256(content).hexdigest()[:12]})"
+    with torch.random.fork_rng([]):  # the initial weights must not disturb the caller's randomness
+        return _put_together(header, weights, origin)
+
+
+def _put_together(header: dict[str, Any], weights: dict[str, Tensor], origin: str) -> Model:
+    model, parts = Model.build(header["settings"]), {name.partition(".")[0] for name in weights}
+    if "draw_head" in parts:
+        model.sampler = Sampler(shaped="shaper" in parts)
+        model.sampler.load_state_dict({name: weights.pop(name) for name in model.sampler.state_dict()})
+    if SPECIALIST in header:
+        names = [name for name in weights if name.startswith(f"{SPECIALIST}.")]
+        own = {name.partition(".")[2]: weights.pop(name) for name in names}
+        model.specialist = _put_together(header[SPECIALIST], own, origin)
     model.method.load_state_dict(weights)
-    model.calibration = header["calibration"] and Calibration(**header["calibration"])
-    name = {SHIPPED: "shipped", SHIPPED_BLIND: "shipped blind"}.get(file, str(file))
-    model.is_shipped = file == SHIPPED
-    model.origin = f"{name} (sha256 {hashlib.sha256(content).hexdigest()[:12]})"
+    model.calibration, model.origin = header["calibration"] and Calibration(**header["calibration"]), origin
     return model
 
 
 @cache
-def load_shipped(*, blind: bool, device: torch.device = CPU) -> Model:
-    """The package's model that infers the camera, or the one that is told it."""
-    return load_model(SHIPPED_BLIND if blind else SHIPPED, str(device))
+def load_shipped(device: torch.device = CPU) -> Model:
+    return load_model(SHIPPED, str(device))

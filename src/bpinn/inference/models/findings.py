@@ -1,6 +1,5 @@
 """What a blind model has found of a frame's camera, in terms that a user knows."""
 
-import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,9 +9,8 @@ import torch
 from torch import Tensor
 
 from bpinn.networks.blind_measurement import InferredMeasurement
+from bpinn.physics.transfer import mtf_sigma
 
-#: In cycles a pixel: low enough that the MTF of the widest PSF is still above zero.
-WIDTH_FREQUENCY = 0.06
 CLEAR_STRIPES = 0.2  # of the noise; weaker ones may be the scene's own
 WIDEST_SPREAD = 0.6  # that is counted on, since the PSF is only inferred
 
@@ -24,17 +22,17 @@ class Findings:
     Attributes:
         kernels: The PSF of each block of each tile, shaped (blocks, size, size).
         stripes: The offsets of rows and columns that were subtracted, as an image.
-        is_edgeless: No edge bears the kernels out.
+        verdict: The logits of each way in which a hint may fit, if there was one.
     """
 
     kernels: Tensor
     noise: float
     stripes: Tensor
-    is_edgeless: bool = False
+    verdict: Tensor | None = None
 
     @property
     def sigmas(self) -> Tensor:
-        return mtf_sigma(self.kernels)
+        return torch.from_numpy(mtf_sigma(self.kernels.numpy()))
 
     @property
     def sigma(self) -> float:
@@ -48,6 +46,13 @@ class Findings:
     def is_striped(self) -> bool:
         return self.stripe_level > CLEAR_STRIPES * self.noise
 
+    @property
+    def least_spread(self) -> float:
+        """The share of a point source's peak that its four neighbours get, where the frame is sharpest."""
+        middle = self.kernels.shape[-1] // 2
+        near = self.kernels[:, middle - 1 : middle + 2, middle - 1 : middle + 2].flatten(1)
+        return float((near[:, 1::2].mean(1) / near[:, 4].clamp_min(1e-3)).min().clamp(0, WIDEST_SPREAD))
+
     def describe(self) -> dict[str, Any]:
         return {
             "psf_sigma": round(self.sigma, 2),
@@ -59,28 +64,16 @@ class Findings:
     @staticmethod
     def joined(tiles: Sequence["Findings"], stripes: Tensor) -> "Findings":
         noise = statistics.median(tile.noise for tile in tiles)
-        return Findings(torch.cat([tile.kernels for tile in tiles]), noise, stripes)
+        # The mean and not the sum: tiles and frames share one camera and one scene, so they err alike.
+        verdicts = [tile.verdict for tile in tiles if tile.verdict is not None]
+        verdict = torch.stack(verdicts).mean(0) if verdicts else None
+        return Findings(torch.cat([tile.kernels for tile in tiles]), noise, stripes, verdict)
 
     @staticmethod
     def of(measurement: InferredMeasurement) -> "Findings":
         """Of the first image of a batch."""
         reading, contrast = measurement.reading, measurement.contrast[0]
         stripes = (measurement.stripes[0, 0] * contrast[0]).cpu()
-        return Findings(reading.kernels[0].flatten(0, 1).cpu(), float(reading.noise[0] * contrast), stripes)
-
-
-def least_spread(kernels: Tensor) -> float:
-    """The share of a point source's peak that its four neighbours get, where the frame is sharpest."""
-    middle = kernels.shape[-1] // 2
-    near = kernels[:, middle - 1 : middle + 2, middle - 1 : middle + 2].flatten(1)
-    return float((near[:, 1::2].mean(1) / near[:, 4].clamp_min(1e-3)).min().clamp(0, WIDEST_SPREAD))
-
-
-def mtf_sigma(kernels: Tensor) -> Tensor:
-    """The σ of the Gaussian that dims coarse detail as much. A second moment would heed only the skirts."""
-    offsets = torch.arange(kernels.shape[-1]) - kernels.shape[-1] // 2
-    waves = torch.exp(2j * math.pi * WIDTH_FREQUENCY * offsets)
-    contrast = sum((kernels.sum(axis) * waves).sum(-1).abs() for axis in (-2, -1)) / 2
-    return (-2 * torch.as_tensor(contrast).clamp(1e-3, 1).log()).sqrt().abs() / (
-        2 * math.pi * WIDTH_FREQUENCY
-    )
+        verdict = None if reading.verdict is None else reading.verdict[0].cpu()
+        noise = float(reading.noise[0] * contrast)
+        return Findings(reading.kernels[0].flatten(0, 1).cpu(), noise, stripes, verdict)

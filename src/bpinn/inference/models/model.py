@@ -1,26 +1,37 @@
 """A trained model: its physics, its networks and its calibration."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from bpinn.errors import InputError
 from bpinn.inference.models.findings import Findings
-from bpinn.inference.models.tiling import Mosaic
+from bpinn.inference.models.tiling import Mosaic, Tile
+from bpinn.inference.settings import DEFAULT_SAMPLES
 from bpinn.networks import Measurement, Network
 from bpinn.networks.blind_measurement import BlindMeasurement
+from bpinn.networks.devices import CPU
 from bpinn.networks.measurement import contrast_of
 from bpinn.networks.memory import keep_freed_memory
 from bpinn.networks.precision import autocast
 from bpinn.physics.camera import Camera
+from bpinn.physics.hints import Hint
+from bpinn.physics.solvers import solver_for
 from bpinn.physics.task import Task
 from bpinn.uncertainty import UQMethod
 from bpinn.uncertainty.calibration import Calibration
-from bpinn.uncertainty.draws import DrawHead
 from bpinn.uncertainty.method import Moments
+from bpinn.uncertainty.sampler import Sampler
 
-DEFAULT_SAMPLES = 8
+
+class Observation(NamedTuple):
+    """Signals shaped (batch, 1, rows, columns), and each pixel's flaw if any has one."""
+
+    signal: Tensor
+    flaws: Tensor | None = None
 
 
 class Prediction(NamedTuple):
@@ -44,11 +55,9 @@ class Model:
     method: UQMethod
     calibration: Calibration | None = None
     origin: str = "unsaved"
-    #: The package's own pair of models work together. See `inference/evidence.py`.
-    is_shipped: bool = False
-    #: Makes draws, on the CPU. With it comes a calibration for the "mean" and the "peak" of regions.
-    draw_head: DrawHead | None = None
-    regions: dict[str, Calibration] = field(default_factory=dict)
+    sampler: Sampler | None = None
+    #: A model that takes over from a blind one when a given PSF is judged exact.
+    specialist: "Model | None" = None
 
     @staticmethod
     def build(settings: dict[str, Any]) -> "Model":
@@ -69,8 +78,40 @@ class Model:
     def device(self) -> torch.device:
         return next(self.method.parameters()).device
 
+    @property
+    def listens(self) -> bool:
+        """Whether it weighs a given PSF against the frame."""
+        return bool(self.task.blind and self.task.blind.told)
+
+    @property
+    def heeds_flaws(self) -> bool:
+        return bool(self.task.blind and self.task.blind.flawed)
+
+    @property
+    def has_plugins(self) -> bool:
+        parts = *self.method.modules(), *self.task.camera.operator.modules(), self.task.camera.response
+        return not all(type(part).__module__.startswith(("bpinn.", "torch.")) for part in parts)
+
+    def unread_pixels(self, shape: tuple[int, ...]) -> np.ndarray | None:
+        """Those that its own operator takes for dead, if there are any."""
+        operator = self.task.camera.operator
+        if operator.keeps_level or (alive := solver_for(operator, shape, CPU).alive).all():
+            return None
+        return np.asarray(alive[0, 0] == 0)
+
+    def check_can_draw(self) -> None:
+        if self.calibration is None:
+            raise InputError(f"{self.origin}: this model has no error bars, and so no draws")
+        if self.sampler is None:
+            raise InputError(
+                f"{self.origin}: this model cannot give draws, since it is of format 1 or was trained with "
+                "trainer.draw_steps=0; train it again, for which init=MODEL keeps what it has learned"
+            )
+
     def to(self, device: torch.device) -> "Model":
         self.method.to(device)
+        if self.specialist:
+            self.specialist.to(device)
         return self
 
     @torch.no_grad()
@@ -82,10 +123,8 @@ class Model:
         seed: int = 0,
         precision: str = "auto",
     ) -> Prediction:
-        """Restore signals shaped (batch, 1, rows, columns). A blind model is told only the scale."""
+        """Restore signals shaped (batch, 1, rows, columns), of a known camera."""
         operator, noise = camera.operator, camera.noise.level
-        if self.task.blind:
-            return self.predict_blind(observed, operator.scale, samples, seed, precision)[0]
         mosaic = Mosaic(observed, *operator.geometry, operator.tileable)
         # Tiles share one contrast and one seed, so that they agree where they meet.
         contrast = None if len(mosaic.tiles) == 1 else contrast_of(observed, noise).to(self.device)
@@ -103,27 +142,19 @@ class Model:
     @torch.no_grad()
     def predict_blind(
         self,
-        observed: Tensor,
+        observation: Observation,
         scale: int,
         samples: int = DEFAULT_SAMPLES,
         seed: int = 0,
         precision: str = "auto",
-        measured: Tensor | None = None,
-        stated_noise: float | None = None,
+        noise: float | None = None,
+        hint: Hint | None = None,
     ) -> tuple[Prediction, Findings]:
-        """Each tile infers its own camera. The last two arguments are those of BlindMeasurement."""
-        mosaic, found, reader = Mosaic(observed, scale, 0, True), [], self.method.members[0].reader
+        """Each tile reads its own camera, as far as `noise` and `hint` leave it open."""
+        mosaic, found, reader = Mosaic(observation.signal, scale, 0, True), [], self.method.members[0].reader
         assert reader is not None
         for tile in mosaic.tiles:
-            known = None if measured is None else tile.of(measured).to(self.device)
-            part = tile.of(observed).to(self.device)
-            measurement = BlindMeasurement(
-                part,
-                scale,
-                flaws=None if known is None else 1 - known,
-                heeds_flaws=self.task.blind.flawed > 0,
-                noise=None if stated_noise is None else torch.tensor(stated_noise),
-            )
+            measurement = self._measurement(observation, tile, scale, noise, hint)
             moments = self._moments(measurement, samples, seed, precision)
             inferred = measurement.read_by(reader)
             found.append(Findings.of(inferred))
@@ -134,15 +165,28 @@ class Model:
         return Prediction(*images), Findings.joined(found, stripes[0, 0])
 
     @torch.no_grad()
-    def read_camera(self, observed: Tensor, scale: int) -> Tensor:
-        """The PSF of each block, without the cost of restoring."""
-        reader, kernels = self.method.members[0].reader, []
+    def read_camera(
+        self, observation: Observation, scale: int, hint: Hint | None, precision: str
+    ) -> Findings:
+        """Without the cost of restoring. A hint that has no trust yet is only judged."""
+        mosaic, found, reader = Mosaic(observation.signal, scale, 0, True), [], self.method.members[0].reader
         assert reader is not None
-        for tile in Mosaic(observed, scale, 0, True).tiles:
-            with autocast(self.device):
-                inferred = BlindMeasurement(tile.of(observed).to(self.device), scale).read_by(reader)
-            kernels.append(inferred.reading.kernels.flatten(0, 2).cpu())
-        return torch.cat(kernels)
+        for tile in mosaic.tiles:
+            with autocast(self.device, precision):
+                inferred = self._measurement(observation, tile, scale, None, hint).read_by(reader)
+            found.append(Findings.of(inferred))
+            mosaic.add(tile, [inferred.stripes * inferred.contrast])
+        return Findings.joined(found, mosaic.images[0][0, 0])
+
+    def _measurement(
+        self, observation: Observation, tile: Tile, scale: int, noise: float | None, hint: Hint | None
+    ) -> BlindMeasurement:
+        view = tile.of(observation.signal).to(self.device)
+        flaws = None if observation.flaws is None else tile.of(observation.flaws).to(view)
+        level = None if noise is None else view.new_tensor(noise)
+        return BlindMeasurement(
+            view, scale, None, flaws, self.heeds_flaws, level, hint and hint.to(self.device)
+        )
 
     def _moments(self, measurement: Measurement, samples: int, seed: int, precision: str) -> Moments:
         self.method.eval()

@@ -2,22 +2,26 @@
 
 import math
 
-from bpinn.inference.evidence import Evidence, Inference
-from bpinn.inference.models.model import DEFAULT_SAMPLES
+from bpinn.inference.estimating.posterior import Posterior
+from bpinn.inference.settings import DEFAULT_SAMPLES
 from bpinn.physics import Identity
 
 
-def is_as_calibrated(inference: Inference, evidence: Evidence) -> bool:
-    model, signal, physics = inference.model, inference.signal, inference.physics
-    if inference.warnings or signal.frame.warnings or not signal.measured.all():
+def is_as_calibrated(posterior: Posterior, samples: int) -> bool:
+    model, signal, camera = posterior.model, posterior.signal, posterior.camera
+    if signal.frame.warnings or not signal.measured.all() or signal.bad.suspect.any():
         return False
-    if "estimated" in (physics["psf_source"], physics["noise_source"]):
+    if "estimated" in (camera.psf_source, camera.noise_source):
         return False
-    if model.method.stochastic and evidence.samples != DEFAULT_SAMPLES:  # their number changes the spread
+    if model.method.stochastic and samples != DEFAULT_SAMPLES:  # their number changes the spread
         return False
     if signal.frame.unit == "counts" and not isinstance(model.task.camera.response, Identity):
         return False
     if model.task.is_one_camera:  # another PSF is a warning already
-        return math.isclose(physics["noise"], model.task.camera.noise.level, rel_tol=0.01)
-    is_striped = inference.findings is not None and inference.findings.is_striped
-    return evidence.given.psf is None and not is_striped
+        return math.isclose(posterior.noise, model.task.camera.noise.level, rel_tol=0.01)
+    was_always_told = model.task.blind is None or model.task.blind.told == 1
+    return (
+        was_always_told
+        and camera.physics.psf is None
+        and not (posterior.findings and posterior.findings.is_striped)
+    )

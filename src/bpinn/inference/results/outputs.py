@@ -17,12 +17,12 @@ from bpinn.files.units import from_kelvin
 from bpinn.files.writers.atomic import atomically, json_bytes, refuse_existing
 from bpinn.files.writers.panel import draw_panel
 from bpinn.files.writers.stacks import STACKS, Stack, stack_shape
-from bpinn.inference.estimating.drawing import DEFAULT_DRAWS, check_can_draw
 from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.models.model import Model
-from bpinn.inference.pipeline import Restorer
+from bpinn.inference.pipeline import Pipeline
 from bpinn.inference.results.page import check_page_size, render_page
 from bpinn.inference.results.record import Record
+from bpinn.inference.settings import DEFAULT_DRAWS
 
 Watcher = Callable[[Iterable[Posterior], Recording], Iterable[Posterior]]
 
@@ -39,7 +39,7 @@ class Outputs:
         check_range("draws", self.draws, 0, 10_000)
         check_choice("format", self.format, STACKS)
         if self.draws or self.page:
-            check_can_draw(model)
+            model.check_can_draw()
 
     def endings(self, model: Model) -> dict[str, str]:
         """By the result's name. The record comes last, so that its presence vouches for the others."""
@@ -53,7 +53,7 @@ class Outputs:
 
 
 def restore_recording(
-    restorer: Restorer,
+    pipeline: Pipeline,
     recording: Recording,
     outputs: Outputs,
     target: Path | None,
@@ -62,13 +62,13 @@ def restore_recording(
     watcher: Watcher = lambda posteriors, _: posteriors,
 ) -> dict[str, Any]:
     """Return the record. The results go into files beside `target`, into `kept`, or both."""
-    endings = outputs.endings(restorer.model)
+    endings = outputs.endings(pipeline.model)
     paths = {name: batch.with_ending(target, ending) for name, ending in endings.items()} if target else {}
     refuse_existing(list(paths.values()), overwrite)
     earlier = batch.recorded_endings(batch.read_record(paths["record"])) if paths else []
     with blame(f"{recording.name}: "), ExitStack() as resources:
-        job = _Job(restorer, recording, outputs, kept)
-        posteriors = resources.enter_context(closing(restorer.posteriors(recording, job.record)))
+        job = _Job(pipeline, recording, outputs, kept)
+        posteriors = resources.enter_context(closing(pipeline.posteriors(recording)))
         for position, posterior in enumerate(watcher(posteriors, recording)):
             if paths and position == 0:  # only now, so that a frame that fails leaves not even a folder
                 job.open(
@@ -86,11 +86,11 @@ def restore_recording(
 
 class _Job:
     def __init__(
-        self, restorer: Restorer, recording: Recording, outputs: Outputs, kept: dict[str, np.ndarray] | None
+        self, pipeline: Pipeline, recording: Recording, outputs: Outputs, kept: dict[str, np.ndarray] | None
     ) -> None:
-        self.restorer, self.count, self.outputs, self.kept = restorer, len(recording), outputs, kept
-        self.record: Record = restorer.record_for(recording)
-        self.frame_shape = restorer.result_shape(recording)
+        self.pipeline, self.count, self.outputs, self.kept = pipeline, len(recording), outputs, kept
+        self.record = Record(recording, pipeline.settings)
+        self.frame_shape = pipeline.result_shape(recording)
         if kept is not None:
             check_pixels([self.count * max(outputs.draws, 1), *self.frame_shape])
         if outputs.page:
@@ -105,12 +105,13 @@ class _Job:
             self.stacks[name] = resources.enter_context(closing(stack))
 
     def add(self, posterior: Posterior, position: int) -> None:
-        frame, kelvin = posterior.signal.frame, posterior.images(self.restorer.level)
+        self.record.add(posterior)
+        frame, kelvin = posterior.signal.frame, posterior.images(self.pipeline.settings.level)
         if self.drafts and position == 0:
             self._draw_pictures(posterior, kelvin)
         images = self._in_unit(kelvin)
         self.record.add_images(images)
-        metadata = frame.metadata.scaled(self.restorer.scale, self.restorer.scale)
+        metadata = frame.metadata.scaled(self.pipeline.scale, self.pipeline.scale)
 
         def put(name: str, image: np.ndarray, index: int) -> None:
             if name in self.stacks:
@@ -141,17 +142,14 @@ class _Job:
         shown |= {"std": kelvin["std"]} if "std" in kelvin else {}
         self.drafts["panel"].write_bytes(draw_panel(shown, unit, orientation))
         if self.outputs.page:
-            images = self._in_unit(
-                {"observation": np.where(signal.missing, np.nan, signal.frame.values), **kelvin}
-            )
+            images = self._in_unit({"observation": signal.frame.values, **kelvin})
             each = np.dtype((np.float32, self.frame_shape))
             images["draws"] = np.fromiter(self._draws(posterior, DEFAULT_DRAWS), each, DEFAULT_DRAWS)
-            page = render_page(images, self.record.finish(), posterior.model.regions, orientation)
+            page = render_page(images, self.record.finish(), signal.bad.suspect, orientation)
             self.drafts["page"].write_bytes(page)
 
     def _draws(self, posterior: Posterior, count: int) -> Iterator[np.ndarray]:
-        """Seeded by the frame's place in its file, so that --frames does not change them."""
-        draws = posterior.draws((self.restorer.evidence.seed, posterior.signal.frame.number - 1))
+        draws = posterior.draws(self.pipeline.settings.seed)
         return (from_kelvin(draw, self.record.unit) for draw in islice(draws, count))
 
     def _in_unit(self, kelvin: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

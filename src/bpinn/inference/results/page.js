@@ -10,6 +10,7 @@ const mirrored = (place) => place.map((value, axis) => (directions[1 - axis] < 0
 const swapped = ([x, y]) => (transposed ? [y, x] : [x, y]);
 const canvas = element("view"), planes = {}, pictures = {};
 const view = { zoom: 1, left: 0, top: 0 };
+const suspects = new Set(content.suspects);
 let draws, box = null, drag = null;
 
 async function unpack(text) {
@@ -34,60 +35,77 @@ function indices({ x, y, w, h }, zoom) {
 }
 
 const average = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
-const largest = (values) => values.reduce((most, value) => Math.max(most, value), -Infinity);
 const pick = (plane, where) => Float64Array.from(where, (index) => plane[index]);
 
-// Measuring: the same sums as in measuring/quantities.py and summary.py.
+// Measuring: plain quantiles of the draws, at the positions that `bpinn measure` takes.
 
-function symmetric(drawn, restored) {
-  const middle = average(drawn), squares = drawn.map((value) => (value - middle) ** 2);
-  const spread = Math.sqrt((average(squares) * drawn.length) / (drawn.length - 1));
-  return [restored, spread, spread];
+function quantile(values, share) {
+  const sorted = Float64Array.from(values).sort(), last = sorted.length - 1;
+  const place = Math.min(Math.max(share * (last + 2) - 1, 0), last), before = Math.floor(place);
+  return sorted[before] + (place - before) * (sorted[Math.min(before + 1, last)] - sorted[before]);
 }
 
-function skewed(drawn) {
-  const sorted = Float64Array.from(drawn).sort(), centre = (sorted[(drawn.length - 1) >> 1] + sorted[drawn.length >> 1]) / 2;
-  const spread = (sign) => Math.sqrt(2 * average(drawn.map((value) => Math.max(sign * (value - centre), 0) ** 2)));
-  return [centre, spread(-1), spread(1)];
+const bounds = (values) => [-1, 1].map((side) => quantile(values, (1 + side * content.boxLevel) / 2));
+
+function chanceAbove(values, limit, openBelow, openAbove) {
+  const share = average(Array.from({ length: 1000 }, (_, i) => quantile(values, (i + 0.5) / 1000) > limit));
+  const least = Math.ceil(100 / (values.length + 1));
+  if ((openAbove && share < 0.99) || (openBelow && share > 0.01)) return "unknown";
+  if (100 * share < least) return `< ${least}%`;
+  return 100 * share > 100 - least ? `> ${100 - least}%` : `${Math.round(100 * share)}%`;
 }
+
+function statistics(values, limit) {
+  let sum = 0, peak = -Infinity, lowest = Infinity, area = 0;
+  for (const value of values) [sum, peak, lowest, area] = [sum + value, Math.max(peak, value), Math.min(lowest, value), area + (value > limit)];
+  return values.length ? { mean: sum / values.length, peak, lowest, area } : { mean: NaN, peak: NaN, lowest: NaN, area: NaN };
+}
+
+const inDraw = (draw, where) => Float64Array.from(where, (index) => planes.mean[index] + draw[index] * planes.step[index]);
 
 function measure(region) {
-  const { mean, step } = planes, drawn = { mean: [], peak: [] };
-  const whole = indices(region, scale), where = whole.filter((index) => !Number.isNaN(mean[index]));
-  for (const draw of draws) {
-    let sum = 0, peak = -Infinity;
-    for (const index of where) {
-      const value = mean[index] + draw[index] * step[index];
-      sum += value;
-      if (value > peak) peak = value;
-    }
-    drawn.mean.push(sum / where.length);
-    drawn.peak.push(peak);
+  const whole = indices(region, scale), where = whole.filter((index) => !Number.isNaN(planes.mean[index]));
+  const limit = element("limit").valueAsNumber, hasLimit = !Number.isNaN(limit);
+  const drawn = draws.map((draw) => statistics(inDraw(draw, where), limit)), own = statistics(pick(planes.mean, where), limit);
+  const pixels = indices(region, 1), read = pick(planes.observation, pixels).filter((value) => !Number.isNaN(value));
+  const camera = statistics(read, limit);
+  const [cold, hot] = [planes.below, planes.above].map((plane) => where.filter((index) => plane[index] === Infinity));
+  const [anyCold, anyHot, allCold, allHot] = [cold.length > 0, hot.length > 0, cold.length === where.length, hot.length === where.length];
+  const open = { mean: [anyCold, anyHot], peak: [allCold, anyHot], lowest: [anyCold, allHot] };
+  for (const [name, [below, above]] of Object.entries(open)) {
+    const values = drawn.map((draw) => draw[name]), [lower, upper] = bounds(values);
+    const restored = name === "mean" || where.length === 1 || below || above ? own[name] : quantile(values, 0.5);
+    show(name, camera[name], restored, below ? -Infinity : lower, above ? Infinity : upper);
+    element(`${name}-chance`).textContent = hasLimit ? chanceAbove(values, limit, below, above) : "–";
   }
-  const unbounded = (plane) => pick(plane, where).filter((size) => size === Infinity).length;
-  const hot = unbounded(planes.above), cold = unbounded(planes.below);
-  const read = pick(planes.observation, indices(region, 1)), known = read.filter((value) => !Number.isNaN(value));
-  const restored = average(hot || cold ? drawn.mean : pick(mean, where));
-  for (const name of ["mean", "peak"]) {
-    const kind = where.length === 1 ? "mean" : name;
-    let [centre, below, above] = kind === "peak" ? skewed(drawn.peak) : symmetric(drawn.mean, restored);
-    let lower = centre - content.multipliers[kind] * below, upper = centre + content.multipliers[kind] * above;
-    if (kind === "peak" && !hot) {
-      centre = (centre + largest(pick(mean, where))) / 2;
-      lower = Math.min(lower, largest(Float64Array.from(where, (index) => mean[index] - planes.below[index])));
-      upper = Math.max(upper, centre);
-    }
-    const openBelow = name === "mean" ? cold > 0 : cold === where.length;
-    const camera = known.length ? (name === "mean" ? average : largest)(known) : NaN;
-    show(name, camera, centre, openBelow ? -Infinity : lower, hot ? Infinity : upper);
-  }
-  const outside = (whole.length - where.length) / scale ** 2, filled = read.length - known.length - outside;
+  // Draws stop at the sensor's limit, so beyond it a saturated pixel may lie on either side.
+  const areas = drawn.map((draw) => draw.area / scale ** 2), [fewest, most] = bounds(areas);
+  const unseen = (clipped, isAbove) => inDraw(draws[0], clipped).filter((value) => value > limit === isAbove).length / scale ** 2;
+  const [area, least, greatest] = [quantile(areas, 0.5), fewest - unseen(cold, true), most + unseen(hot, false)].map(Math.round);
+  element("area").textContent = hasLimit ? `${area} pixel(s) are above it (${least} to ${greatest}); the camera read ${camera.area}.` : "";
+  const outside = (whole.length - where.length) / scale ** 2, filled = pixels.length - read.length - outside;
   element("box-place").textContent = `--box ${region.x},${region.y},${region.w},${region.h}`;
   element("box-note").textContent = [
-    hot || cold ? "Some pixels are saturated, so this is only a bound." : "",
+    anyHot || anyCold ? "Some pixels are saturated, so this is only a bound." : "",
+    pixels.some((index) => suspects.has(index)) ? "A spike may be a bad pixel or a tiny spot, so the interval holds both." : "",
     filled ? `${filled} pixel(s) are missing, and were filled in.` : "",
     outside ? `${outside} pixel(s) lie in the no-data area, and were left out.` : "",
   ].join(" ");
+  drawProfile(region);
+}
+
+// Along the middle of the box's longer side.
+function drawProfile({ x, y, w, h }) {
+  const line = w >= h ? { x, y: y + (h >> 1), w, h: 1 } : { x: x + (w >> 1), y, w: 1, h };
+  const [count, first] = [Math.max(w, h) * scale, (line.y * scale + (w >= h ? scale >> 1 : 0)) * columns + line.x * scale + (w >= h ? 0 : scale >> 1)];
+  const where = Array.from({ length: count }, (_, i) => first + i * (w >= h ? 1 : columns));
+  const drawn = draws.map((draw) => inDraw(draw, where)), band = where.map((_, i) => bounds(drawn.map((values) => values[i])));
+  const curves = { camera: pick(planes.observation, indices(line, 1)), restored: pick(planes.mean, where) };
+  const { lowest, peak } = statistics([...band.flat(), ...curves.camera, ...curves.restored].filter(Number.isFinite));
+  const points = (values) => Array.from(values, (value, i) => [(i + 0.5) / values.length, (peak - value) / (peak - lowest || 1)]).filter(([, height]) => Number.isFinite(height));
+  for (const [name, values] of Object.entries(curves)) element(`line-${name}`).setAttribute("points", points(values).join(" "));
+  element("line-band").setAttribute("points", [...points(band.map(([lower]) => lower)), ...points(band.map(([, upper]) => upper)).reverse()].join(" "));
+  element("line-place").textContent = `${lowest.toFixed(2)} to ${peak.toFixed(2)} ${content.unit}, --line ${line.x},${line.y},${line.x + line.w - 1},${line.y + line.h - 1}`;
 }
 
 function show(id, camera, restored, lower, upper) {
@@ -224,6 +242,7 @@ function listen() {
   element("zoom-out").onclick = () => zoomBy(1 / 1.5);
   element("fit").onclick = window.onresize = fit;
   element("split").oninput = redraw;
+  element("limit").oninput = () => box && measure(box);
   element("fixed").onchange = recolour;
   element("low").oninput = element("high").oninput = () => {
     element("fixed").checked = true;

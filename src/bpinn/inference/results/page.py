@@ -12,7 +12,6 @@ from bpinn.errors import InputError
 from bpinn.files.metadata.tags import UPRIGHT
 from bpinn.files.units import SYMBOLS
 from bpinn.files.writers.panel import HEAT
-from bpinn.uncertainty.calibration import Calibration
 
 MAX_PIXELS = 3_000_000  # at about 36 bytes each
 STEPS_PER_STD = 4  # of the stored draws; rounding then adds 0.3% to their spread
@@ -26,7 +25,7 @@ def check_page_size(rows: int, columns: int) -> None:
 def render_page(
     images: dict[str, np.ndarray],
     record: dict[str, Any],
-    regions: dict[str, Calibration],
+    suspect: np.ndarray,
     orientation: int,
 ) -> bytes:
     """`images` are those of a Restoration of one frame, and its "observation" with NaN where missing."""
@@ -54,7 +53,9 @@ def render_page(
         "scale": len(mean) // len(observation),
         "unit": SYMBOLS[record["unit"]],
         "level": level,
-        "multipliers": {kind: calibration.multiplier(level) for kind, calibration in regions.items()},
+        # No higher level can be read from so few draws.
+        "boxLevel": min(level, math.floor(100 * (len(draws) - 1) / (len(draws) + 1)) / 100),
+        "suspects": np.flatnonzero(suspect).tolist(),
         "colours": HEAT,
         "upright": UPRIGHT[orientation],
         # Byte by byte, so that the bytes which hardly change lie together and compress well.

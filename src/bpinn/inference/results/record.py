@@ -1,15 +1,20 @@
 """The record of a restoration, which `<stem>.json` holds."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bpinn.files.notes import Notes
-from bpinn.inference.estimating.signal import response_for
-from bpinn.inference.evidence import Evidence, Inference
+from bpinn.files.recording import Recording
+from bpinn.files.units import output_unit
+from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.identifying import cautions
+from bpinn.inference.identifying.signal import response_for
 from bpinn.inference.results.guarantee import is_as_calibrated
+from bpinn.inference.settings import Settings
+from bpinn.physics.hints import Fit
 from bpinn.version import __version__
 
 RECORD_VERSION = 1
@@ -19,37 +24,40 @@ LISTED_DEFECTS, NAMED_DEFECTS = 1000, 3
 class Record:
     """Gathers what the pages of one file have to say. The physics is that of the first."""
 
-    def __init__(self, name: str, unit: str, evidence: Evidence, level: float) -> None:
-        self.name, self.unit, self.evidence, self.level = name, unit, evidence, level
+    def __init__(self, recording: Recording, settings: Settings) -> None:
+        self.name, self.settings = recording.name, settings
+        self.unit = output_unit(recording.first.unit, settings.out_unit)
         self.header: dict[str, Any] = {}
         self.assumptions, self.doubts = Notes(), Notes()
         self.frames: list[dict[str, Any]] = []
         self.spreads: dict[str, list[float]] = defaultdict(list)
         self.warnings: cautions.Warnings = {}
         self.defects: np.ndarray | bool = False
+        self.suspects: np.ndarray | bool = False
         self.saturated = 0
 
-    def add(self, inference: Inference) -> None:
-        signal, findings = inference.signal, inference.findings
-        self.header = self.header or self._header(inference)
-        frame = signal.frame
-        cautioned = cautions.of_signal(signal, self.unit)
-        if self.header["interval"] and (cautioned or not is_as_calibrated(inference, self.evidence)):
+    def add(self, posterior: Posterior) -> None:
+        signal, findings, camera = posterior.signal, posterior.findings, posterior.camera
+        self.header = self.header or self._header(posterior)
+        frame, warnings = signal.frame, camera.warnings | cautions.of_signal(signal, self.unit)
+        if not posterior.model.task.blind:
+            warnings |= cautions.misfit(
+                posterior.prediction.residual[0, 0].numpy()[signal.measured] / posterior.noise
+            )
+        if self.header["interval"] and (warnings or not is_as_calibrated(posterior, self.settings.samples)):
             self.header["interval"]["calibration"] = "approximate"
         self.assumptions.add(frame.assumptions)
         self.doubts.add(frame.warnings)
         self.frames.append({"number": frame.number, "time": frame.time and frame.time.isoformat()})
         if signal.outside.any():
             self.assumptions.add([f"{signal.outside.sum()} pixel(s) of the no-data area stay empty"])
-        if findings and findings.is_striped and not inference.model.task.is_one_camera:
+        if findings and findings.is_striped and (posterior.model.task.blind or camera.has_stripes):
             self.assumptions.add(["stripes were removed"])
-        if findings and findings.is_edgeless and inference.physics["psf_source"] == "estimated":
-            self.assumptions.add(
-                ["no edge shows the blur, so it is a guess, and widens the intervals instead"]
-            )
-        for kind, warning in (inference.warnings | cautioned).items():
+        if camera.fit is Fit.ROUGH:
+            self.assumptions.add(["the given PSF fits only roughly, so the blur was partly inferred"])
+        for kind, warning in warnings.items():
             self.warnings.setdefault(kind, warning)
-        self.defects = self.defects | signal.defects
+        self.defects, self.suspects = self.defects | signal.bad.repaired, self.suspects | signal.bad.suspect
         self.saturated += sum(int(saturation.pixels.sum()) for saturation in signal.saturations)
 
     def add_images(self, images: dict[str, np.ndarray]) -> None:
@@ -59,26 +67,45 @@ class Record:
             self.spreads[key.removesuffix("_std")].append(mean)
 
     def finish(self) -> dict[str, Any]:
-        defects, assumptions = np.argwhere(self.defects), list(self.assumptions)
+        defects, suspects = np.argwhere(self.defects), np.argwhere(self.suspects)
+        assumptions = list(self.assumptions)
         if len(defects):
-            places = "; ".join(f"row {row}, column {column}" for row, column in defects[:NAMED_DEFECTS])
             assumptions.append(
                 f"{len(defects)} dead, stuck or blinking pixel(s) were treated as missing "
-                f"({places}{'; ...' * (len(defects) > NAMED_DEFECTS)}); --keep-defects keeps them"
+                f"({_places(defects)}); --keep-defects keeps them"
+            )
+        if len(suspects):
+            assumptions.append(
+                f"{len(suspects)} spike(s) may be bad pixels or tiny spots ({_places(suspects)}), "
+                "so their intervals hold both"
             )
         return self.header | {
             "assumptions": assumptions,
             "warnings": [*self.doubts, *self.warnings.values()],
             "defects": {"count": len(defects), "pixels": defects[:LISTED_DEFECTS].tolist()},
+            "suspects": {"count": len(suspects), "pixels": suspects[:LISTED_DEFECTS].tolist()},
             "saturated_pixels": self.saturated,
             "mean_std": {key: float(np.mean(means)) for key, means in self.spreads.items()},
             "frames": self.frames,
         }
 
-    def _header(self, inference: Inference) -> dict[str, Any]:
-        frame, findings = inference.signal.frame, inference.findings
-        physics = inference.physics | {
-            "response": response_for(self.evidence.model, frame)[1],
+    def _header(self, posterior: Posterior) -> dict[str, Any]:
+        frame, findings, camera = posterior.signal.frame, posterior.findings, posterior.camera
+        used = (
+            camera.physics
+            if camera.physics.has_blur
+            else replace(camera.physics, psf_sigma=posterior.psf_sigma)
+        )
+        trust = camera.hint and {fit.name.lower(): round(float(camera.hint.trust[0, fit]), 3) for fit in Fit}
+        physics = {
+            "operator": used.steps(posterior.model),
+            "scale": camera.scale,
+            "psf_sigma": posterior.psf_sigma,
+            "psf_source": camera.psf_source,
+            "psf_fit": trust,
+            "noise": posterior.noise,
+            "noise_source": camera.noise_source,
+            "response": response_for(posterior.model, frame)[1],
             "noise_unit": "counts" if frame.unit == "counts" else "K",
             "found": findings and findings.describe(),
         }
@@ -87,17 +114,22 @@ class Record:
             "format": RECORD_VERSION,
             "input": self.name,
             "unit": self.unit,
-            "model": inference.model.origin,
+            "model": posterior.model.origin,
             "physics": physics,
-            "interval": self._interval(inference),
+            "interval": self._interval(posterior),
         }
 
-    def _interval(self, inference: Inference) -> dict[str, Any] | None:
-        if (calibration := inference.model.calibration) is None:
+    def _interval(self, posterior: Posterior) -> dict[str, Any] | None:
+        if posterior.calibration is None:
             return None
         return {
-            "level": self.level,
-            "calibration": calibration.kind(self.level),
-            "samples": self.evidence.samples,
-            "seed": self.evidence.seed,
+            "level": self.settings.level,
+            "calibration": posterior.calibration.kind(self.settings.level),
+            "samples": self.settings.samples,
+            "seed": self.settings.seed,
         }
+
+
+def _places(pixels: np.ndarray) -> str:
+    named = "; ".join(f"row {row}, column {column}" for row, column in pixels[:NAMED_DEFECTS])
+    return named + "; ..." * (len(pixels) > NAMED_DEFECTS)

@@ -1,5 +1,6 @@
 """From a frame to the signal that its sensor measured, with what is not a measurement set apart."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,15 +9,15 @@ import numpy as np
 import torch
 
 from bpinn.errors import blame, check_positive
-from bpinn.files.frame import Frame
-from bpinn.inference.models.model import Model
+from bpinn.files.frame import Frame, Limits
+from bpinn.inference.identifying.defects import BadPixels, Defects
+from bpinn.inference.models.model import Model, Observation
 from bpinn.physics import Identity, Planck, Response
-from bpinn.physics.defects import Spikes, dead_lines, find_spikes
-from bpinn.physics.gaps import fill_gaps, wide_gaps
+from bpinn.physics.gaps import MISSING, SATURATED, fill_gaps, wide_gaps
 from bpinn.physics.responses import SECOND_RADIATION_CONSTANT
 from bpinn.physics.saturation import Saturation, plateau
 
-MAX_DEFECT_SHARE = 0.05  # more spikes than this are a pattern in the scene
+SIGNS = (-1, 1)  # of the two ends of a range
 
 
 @dataclass(frozen=True)
@@ -25,42 +26,38 @@ class Signal:
 
     Attributes:
         raw: The signal as it was read, with NaN where the file has none.
-        defects: Pixels that were found to be dead, stuck or blinking.
+        limits: Where the recording's sensor was seen to clip.
     """
 
     frame: Frame
     response: Response
     raw: np.ndarray
-    defects: np.ndarray
-    spikes: Spikes | None
+    bad: BadPixels
+    limits: Limits
 
     @staticmethod
-    def of(frame: Frame, response: Response, unsteady: np.ndarray | None) -> "Signal":
-        """`unsteady` marks the defects that a sequence has shown. With None, none are looked for."""
+    def of(frame: Frame, model: Model, defects: Defects | None, limits: Limits = (None, None)) -> "Signal":
+        response = response_for(model, frame)[0]
         raw = response.signal(torch.from_numpy(frame.values)).numpy()
-        if unsteady is None:
-            return Signal(frame, response, raw, np.zeros(raw.shape, bool), None)
-        known = unsteady | dead_lines(raw)
-        signal = Signal(frame, response, raw, known, find_spikes(np.where(known, np.nan, raw)))
-        return signal.given_lens(0.0)
-
-    def given_lens(self, spread: float) -> "Signal":
-        """This signal or, if a lens of this spread proves more spikes to be defects, a new one."""
-        if self.spikes is None:
-            return self
-        proven = self.spikes.defective(spread)
-        if self.defects.flat[proven].all() or len(proven) > max(MAX_DEFECT_SHARE * self.raw.size, 4):
-            return self
-        defects = self.defects.copy()
-        defects.flat[proven] = True
-        return Signal(self.frame, self.response, self.raw, defects, self.spikes)
+        if (unread := model.unread_pixels(raw.shape)) is not None:  # what its operator masks is no news
+            raw = fill_gaps(np.where(unread, np.nan, raw))
+        none = np.zeros(raw.shape, bool)
+        bad = defects.in_frame(raw, frame.unit) if defects else BadPixels(none, none)
+        return Signal(frame, response, raw, bad, limits if unread is None else (None, limits[1]))
 
     def kelvin(self, signal: float) -> np.ndarray:
         return self.response.kelvin(torch.tensor(signal)).numpy()
 
+    def observation(self) -> Observation:
+        filled = torch.from_numpy(self.filled)[None, None]
+        if self.measured.all():
+            return Observation(filled)
+        flaws = np.where(self.missing, MISSING, SATURATED) * ~self.measured
+        return Observation(filled, torch.from_numpy(flaws).float()[None, None])
+
     @cached_property
     def missing(self) -> np.ndarray:
-        return np.asarray(np.isnan(self.raw) | self.defects)
+        return np.asarray(np.isnan(self.raw) | self.bad.repaired)
 
     @cached_property
     def outside(self) -> np.ndarray:
@@ -70,16 +67,21 @@ class Signal:
     @cached_property
     def saturations(self) -> list[Saturation]:
         """At the camera's stored range where the frame reaches it, and otherwise at a plateau."""
-        values, found = np.where(self.missing, np.nan, self.frame.values), []
         if self.missing.all():
             return []
-        for sign, stored in zip((-1, 1), self.frame.limits, strict=True):
-            reached = stored is not None and (sign * values >= sign * stored).any()
-            limit = stored if reached else plateau(values, sign, self.frame.unit == "counts")
+        is_own = self.raw == self.response.signal(torch.from_numpy(self.frame.values)).numpy()
+        values, found = np.where(self.missing | ~is_own, np.nan, self.frame.values), []
+        for sign, stored, seen in zip(SIGNS, self.frame.limits, self.limits, strict=True):
+            extreme = np.nanmax(sign * values)
+            if stored is not None and extreme >= sign * stored:
+                limit: float | None = stored
+            elif seen is not None and extreme == sign * seen:
+                limit = seen
+            else:
+                limit = plateau(values, sign, self.frame.unit == "counts")
             if limit is not None:
                 in_signal = float(self.response.signal(torch.tensor(limit)))
-                raw = np.where(self.missing, np.nan, self.raw)
-                found.append(Saturation.around(raw, sign * values >= sign * limit, in_signal, sign))
+                found.append(Saturation(sign, in_signal, sign * values >= sign * limit))
         return found
 
     @cached_property
@@ -87,17 +89,27 @@ class Signal:
         """The pixels that a network may believe. Clipping is no convolution, so it would ring."""
         measured = ~self.missing
         for saturation in self.saturations:
-            measured = measured & ~saturation.zone
+            measured = measured & ~saturation.pixels
         return measured if measured.any() else ~np.isnan(self.raw)
 
     @cached_property
     def filled(self) -> np.ndarray:
         return self.raw if self.measured.all() else fill_gaps(np.where(self.measured, self.raw, np.nan))
 
-    @cached_property
-    def patched(self) -> np.ndarray:
-        """As it was read, saturation and all, with only the missing pixels filled in."""
-        return np.where(self.missing, self.filled, self.raw) if self.missing.any() else self.raw
+
+def limits_of(frames: Sequence[Frame]) -> Limits:
+    """A plateau in one frame of a recording shows the limit for all, unless another frame passes it."""
+    if len(frames) == 1:
+        return None, None
+    found = []
+    for sign in SIGNS:
+        furthest = max(frames, key=lambda frame: (np.nanmax(sign * frame.values), _ties(sign * frame.values)))
+        found.append(plateau(furthest.values, sign, furthest.unit == "counts"))
+    return found[0], found[1]
+
+
+def _ties(values: np.ndarray) -> int:
+    return int((values == np.nanmax(values)).sum())
 
 
 def response_for(model: Model, frame: Frame) -> tuple[Response, dict[str, Any]]:

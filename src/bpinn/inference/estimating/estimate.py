@@ -1,0 +1,60 @@
+"""From a frame and its camera to a posterior. Where the camera or the weights came from is not asked."""
+
+import math
+from dataclasses import replace
+
+from bpinn.errors import InputError
+from bpinn.files.frame import Frame
+from bpinn.inference.estimating.posterior import Posterior
+from bpinn.inference.identifying.camera import IdentifiedCamera
+from bpinn.inference.identifying.given import GivenPhysics
+from bpinn.inference.identifying.identify import reader_for
+from bpinn.inference.identifying.signal import Signal
+from bpinn.inference.models.findings import Findings
+from bpinn.inference.models.model import Model, Prediction
+from bpinn.inference.settings import Settings
+from bpinn.physics.camera import Camera
+from bpinn.physics.hints import Fit
+
+
+def estimate(frame: Frame, camera: IdentifiedCamera, model: Model, settings: Settings) -> Posterior:
+    if model.specialist and camera.fit is Fit.EXACT:
+        model = model.specialist
+    signal = Signal.of(frame, model, camera.defects, camera.limits)
+    prediction, findings = (_blind if model.task.blind else _told)(signal, camera, model, settings)
+    if not prediction.mean.sum().isfinite():
+        raise InputError("the restoration is not finite; check the unit, the noise and the PSF")
+    return Posterior(model, camera, signal, prediction, findings, settings.precision)
+
+
+def _blind(
+    signal: Signal, camera: IdentifiedCamera, model: Model, settings: Settings
+) -> tuple[Prediction, Findings | None]:
+    sampling = settings.samples, settings.seed, settings.precision
+    return model.predict_blind(
+        signal.observation(), camera.scale, *sampling, camera.physics.noise, camera.hint
+    )
+
+
+def _told(
+    signal: Signal, camera: IdentifiedCamera, model: Model, settings: Settings
+) -> tuple[Prediction, Findings | None]:
+    observation, findings = signal.observation(), None
+    if camera.has_stripes or camera.psf_source == "estimated":
+        findings = reader_for(model).read_camera(observation, camera.scale, None, settings.precision)
+    observed = (
+        observation.signal - findings.stripes if findings and camera.has_stripes else observation.signal
+    )
+
+    def predict(physics: GivenPhysics) -> Prediction:
+        assert physics.noise is not None
+        known = Camera(
+            physics.operator(model), signal.response, replace(model.task.camera.noise, level=physics.noise)
+        )
+        return model.predict(known, observed, settings.samples, settings.seed, settings.precision)
+
+    prediction = predict(camera.physics)
+    if camera.width_doubt and (sigma := camera.physics.psf_sigma):  # carried through by a finite difference
+        narrower = predict(replace(camera.physics, psf_sigma=sigma * math.exp(-camera.width_doubt)))
+        prediction.measurement_variance.add_((prediction.mean - narrower.mean).square_())
+    return prediction, findings

@@ -1,0 +1,123 @@
+"""Identify the camera of a recording, from some of its frames and from what the user gave."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import torch
+
+from bpinn.files.frame import Frame
+from bpinn.inference.identifying import cautions
+from bpinn.inference.identifying.camera import IdentifiedCamera
+from bpinn.inference.identifying.defects import Defects
+from bpinn.inference.identifying.given import GivenPhysics
+from bpinn.inference.identifying.signal import Signal, limits_of
+from bpinn.inference.models.file import load_shipped
+from bpinn.inference.models.findings import Findings
+from bpinn.inference.models.model import Model
+from bpinn.inference.settings import Settings
+from bpinn.physics.hints import Fit, Hint
+
+FRAMES_READ = 3
+#: Before any frame is seen. Who gives the noise too has measured the camera, and not guessed.
+GUESSED_FITS, MEASURED_FITS = (0.6, 0.3, 0.1), (0.9, 0.07, 0.03)
+NOISE_TOLERANCE = 1.6  # a factor either way
+FOUND_WIDTH_DOUBT = 0.25  # about the RMS error of the log of the σ that the reader finds
+
+
+def identify(
+    frames: Sequence[Frame], model: Model, given: GivenPhysics, settings: Settings
+) -> IdentifiedCamera:
+    """The reader runs only if something depends on it."""
+    evidence = _Evidence(frames, model, given, settings)
+    camera = _for_blind_model(evidence) if model.task.blind else _for_told_model(evidence)
+    warnings = camera.warnings | cautions.untrained_physics(
+        model, given if model.task.blind else camera.physics, frames[0]
+    )
+    return replace(camera, defects=evidence.defects, limits=evidence.limits, warnings=warnings)
+
+
+def reader_for(model: Model) -> Model:
+    """A model that is told its camera borrows the shipped one's reader."""
+    return model if model.task.blind else load_shipped(model.device)
+
+
+class _Evidence:
+    def __init__(
+        self, frames: Sequence[Frame], model: Model, given: GivenPhysics, settings: Settings
+    ) -> None:
+        self.frames, self.model, self.given, self.settings = frames, model, given, settings
+        self.scale, self.limits = given.scale_for(model), limits_of(frames)
+        self.hint = given.hint() if model.listens and given.has_blur else None
+        self.defects = None if settings.keep_defects else Defects.of(frames)
+        chosen = frames[:: -(-len(frames) // FRAMES_READ)]
+        self.signals = [Signal.of(frame, model, self.defects, self.limits) for frame in chosen]
+        if any(signal.bad.hinges_on_lens for signal in self.signals):
+            self.defects = Defects.of(frames, self.findings.least_spread)
+
+    @cached_property
+    def findings(self) -> Findings:
+        reader, precision = reader_for(self.model), self.settings.precision
+        found = [
+            reader.read_camera(signal.observation(), self.scale, self.hint, precision)
+            for signal in self.signals
+        ]
+        return Findings.joined(found, found[0].stripes)
+
+
+def _for_blind_model(evidence: _Evidence) -> IdentifiedCamera:
+    given, warnings = evidence.given, cautions.too_small(evidence.frames[0])
+    noise, noise_source = None, "estimated"
+    if given.noise is not None or len(evidence.frames) > 1:
+        noise = evidence.findings.noise
+    if given.noise is not None and noise is not None:
+        if noise / NOISE_TOLERANCE <= given.noise <= noise * NOISE_TOLERANCE:
+            noise, noise_source = given.noise, "given"
+        else:
+            warnings |= cautions.noise_disagrees(given.noise, noise)
+    unknown = IdentifiedCamera(
+        GivenPhysics(evidence.scale, noise=noise), evidence.scale, "estimated", noise_source
+    )
+    if evidence.hint is None:
+        return replace(unknown, warnings=warnings | (cautions.psf_unused() if given.has_blur else {}))
+    hint = _judged(evidence, MEASURED_FITS if noise_source == "given" else GUESSED_FITS)
+    camera = replace(
+        unknown, physics=replace(given, scale=evidence.scale, noise=noise), psf_source="given", hint=hint
+    )
+    if camera.fit is Fit.UNRELATED:
+        return replace(unknown, warnings=warnings | cautions.psf_disagrees(given, evidence.findings))
+    if camera.fit is Fit.ROUGH:
+        warnings |= cautions.psf_is_narrow(given, evidence.findings)
+    return replace(camera, warnings=warnings)
+
+
+def _judged(evidence: _Evidence, chances: tuple[float, ...]) -> Hint:
+    """Bayes' rule swaps the chances under which the reader learned its verdicts for these."""
+    assert evidence.hint and evidence.model.task.blind and evidence.findings.verdict is not None
+    learned = torch.tensor(evidence.model.task.blind.fits)
+    logits = evidence.findings.verdict + (torch.tensor(chances) / learned).where(learned > 0, 0).log()
+    return evidence.hint._replace(trust=logits.softmax(0)[None])
+
+
+def _for_told_model(evidence: _Evidence) -> IdentifiedCamera:
+    """It cannot weigh what it is told, so what was given or trained for has the last word."""
+    given, task = evidence.given, evidence.model.task
+    sources = ["model" if value is None else "given" for value in (given.sigma, given.noise)]
+    camera = IdentifiedCamera(given, evidence.scale, sources[0], sources[1])
+    response = evidence.model.settings["task"]["response"]["name"]
+    has_own_noise = task.is_one_camera and (evidence.frames[0].unit != "counts" or response == "identity")
+    if given.noise is None and has_own_noise:
+        given = replace(given, noise=task.camera.noise.level)
+    elif given.noise is None:
+        given, camera = (
+            replace(given, noise=evidence.findings.noise),
+            replace(camera, noise_source="estimated"),
+        )
+    if task.variation and not given.has_blur:
+        narrowest, widest = task.variation.psf_sigma
+        given = replace(given, psf_sigma=min(max(round(evidence.findings.sigma, 2), narrowest), widest))
+        camera = replace(camera, psf_source="estimated", width_doubt=FOUND_WIDTH_DOUBT)
+    if "estimated" in (camera.psf_source, camera.noise_source):
+        has_stripes = not task.is_one_camera and evidence.findings.is_striped
+        camera = replace(camera, has_stripes=has_stripes, warnings=cautions.too_small(evidence.frames[0]))
+    return replace(camera, physics=given)

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+import torch
+from scipy import ndimage
+
+from bpinn.physics import Blur, Chain, Downsample, Lens, Smear, psf, transfer
+from bpinn.physics.hints import Fit, told_kernel
+from bpinn.physics.noise import Firmware
+
+
+@pytest.mark.parametrize("factor", [1, 2, 3])
+@pytest.mark.parametrize("first", [Lens(defocus=2), Smear(2, 30)], ids=["lens", "smear"])
+def test_the_kernel_does_to_coarse_detail_what_the_camera_does(first, factor):
+    operator, firmware = Chain(first, Downsample(factor), Blur("gaussian", 0.6)), Firmware(0.4, 0.5)
+    white = np.random.default_rng(0).normal(size=operator.scene_shape((60, 60)))
+    scene = torch.from_numpy(ndimage.gaussian_filter(white, 1.3 * factor))[None, None]
+    binned = Downsample(factor)(operator.frame_of(scene))[0, 0].numpy()
+    expected = firmware.process(operator(scene))[0, 0].numpy()
+    found = ndimage.convolve(binned, transfer.kernel(transfer.of_camera(operator, firmware)))
+    assert np.abs(found - expected)[14:-14, 14:-14].max() < 0.03 * np.abs(binned - expected).max()
+
+
+@pytest.mark.parametrize("sigma", [0.8, 2.5])
+def test_the_width_of_a_gaussian_and_of_what_is_told_of_it(sigma):
+    true, rng = transfer.of_psf(psf.gaussian(sigma)), np.random.default_rng(0)
+    widths = {
+        fit: transfer.mtf_sigma(np.array([told_kernel(true, fit, False, rng) for _ in range(20)]))
+        for fit in Fit
+    }
+    np.testing.assert_allclose(widths[Fit.EXACT], sigma, rtol=0.01)
+    assert np.abs(np.log(widths[Fit.ROUGH] / sigma)).min() > 0.04
