@@ -79,7 +79,9 @@ def test_the_yardstick_gives_the_exact_posterior_full_marks():
     mean, variance = operator.frame_of(exact.mean()), operator.frame_of(exact.variance())
     assert float(((batch.label - mean) ** 2 / variance).mean()) == pytest.approx(1, abs=0.06)
     assert distance_from_posterior(built.model, [batch], built.data.source)["mean_gap_db"] > 0.2
-    built.model.predict = lambda *_: Prediction(mean, 0 * mean, variance.expand_as(mean), batch.observed)
+    images = zip(mean.split(1), batch.observed.split(1), strict=True)
+    exact_ones = (Prediction(own, 0 * own, variance.expand_as(own), observed) for own, observed in images)
+    built.model.predict = lambda *_: next(exact_ones)
     built.model.calibration = Calibration([], 1.0, 1, True)
     found = distance_from_posterior(built.model, [batch], built.data.source)
     assert (found["mean_gap_db"], found["std_error"]) == pytest.approx((0, 0), abs=0.015)

@@ -18,7 +18,7 @@ GROUPS = {
 }
 # These differ from `deconv` only in an operator that is slow to solve, so each runs once, in OTHERS.
 GROUPS["task"] = [task for task in GROUPS["task"] if task not in ("lens", "smear", "varying_blur")]
-VARYING = {"task=any_camera", "task=blind"}
+VARYING = {"task=any_camera", "task=blind", "task=mixed"}
 
 
 def covering_every_pair():

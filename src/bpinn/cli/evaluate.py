@@ -34,13 +34,16 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     noise = replace(task.camera.noise, level=given.noise or task.camera.noise.level)
     if task.blind and not physics.has_blur:  # each frame draws a camera from the model's prior
         levels = [noise.level] * 2 if given.noise else task.blind.noise_kelvin
-        task.blind = replace(task.blind, scales=[physics.scale_for(model)], noise_kelvin=levels)
+        scales = [physics.scale_for(model)]
+        task.blind = replace(task.blind, scales=scales, noise_kelvin=levels, told=0.0, traced_finely=0.0)
     else:
         task.variation = task.blind = None
         task.camera = replace(task.camera, operator=physics.operator(model), noise=noise)
     source = Folder(truths=given.folder, unit=given.unit)
     records = [record for path in source.truths for record in source.read(path, task)]
-    scores = evaluate(model, whole_frames(records, task, (given.seed,)), list(BASELINES)).scores
+    scores = evaluate(
+        model, whole_frames(records, task, (given.seed,)), list(BASELINES), given=physics
+    ).scores
     cameras = "each through a camera of its own" if task.blind else f"with noise {noise.level:g}"
     print(f"{len(records)} frame(s) at scale {physics.scale_for(model)}, {cameras}")
     print(format_scores(scores))

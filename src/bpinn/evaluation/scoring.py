@@ -10,10 +10,12 @@ from torch import Tensor
 
 from bpinn.data.batches import Batch
 from bpinn.evaluation import baselines, metrics
-from bpinn.evaluation.regions import region_coverage
-from bpinn.inference.estimating.intervals import DEFAULT_LEVEL, interval, std_in_kelvin
-from bpinn.inference.models.model import Model, Prediction
-from bpinn.uncertainty.calibration import Calibration, gaussian_multiplier
+from bpinn.evaluation.regions import MAX_IMAGES, region_coverage
+from bpinn.evaluation.trials import Trial, trials
+from bpinn.inference.identifying.given import GivenPhysics
+from bpinn.inference.models.model import Model
+from bpinn.inference.settings import DEFAULT_LEVEL
+from bpinn.uncertainty.calibration import gaussian_multiplier
 
 RELIABILITY_LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 EXAMPLES = 3
@@ -31,44 +33,45 @@ class Evaluation:
 
 
 def evaluate(
-    model: Model, batches: Sequence[Batch], baseline_names: Sequence[str], precision: str = "auto"
+    model: Model,
+    batches: Sequence[Batch],
+    baseline_names: Sequence[str],
+    precision: str = "auto",
+    given: GivenPhysics | None = None,
 ) -> Evaluation:
     rows: dict[str, list[dict[str, float]]] = defaultdict(list)
     curves: dict[str, list[list[float]]] = defaultdict(list)
     result = Evaluation()
     for batch in batches:
-        # A blind model heeds only the camera's scale. The baselines are told all of it.
+        # The baselines are told all of the camera, even where the model is not.
         camera = batch.hidden.cameras[0] if batch.hidden else batch.camera
         to_kelvin = camera.response.kelvin
-        prediction = model.predict(camera, batch.observed, precision=precision)
-        images = {"observation": to_kelvin(batch.observed), "estimate": to_kelvin(prediction.mean)}
-        if model.calibration:
-            std = model.calibration.rms * prediction.raw_std()
-            images["std"] = std_in_kelvin(camera.response, prediction.mean, std)
-        rows["fit"] += [
-            {"residual_over_noise": float(r.square().mean().sqrt()) / camera.noise.level}
-            for r in prediction.residual
-        ]
         if batch.label is not None:
-            images = {"truth": batch.label, **images}
             signals = {"observation": baselines.observation(camera, batch.observed)}
             signals |= {name: baselines.BASELINES[name](camera, batch.observed) for name in baseline_names}
-            for name, signal in (signals | {"model": prediction.mean}).items():
+            for name, signal in signals.items():
                 rows[name] += map(metrics.accuracy, to_kelvin(signal)[:, 0], batch.label[:, 0])
-            if model.calibration:
-                rows["uncertainty"] += _uncertainty(batch, prediction, images, model.calibration)
-                for name, curve in _reliability(batch, prediction, model.calibration).items():
-                    curves[name] += curve
-        for index in range(min(EXAMPLES - len(result.examples), len(batch.observed))):
-            result.examples.append({name: image[index, 0].numpy() for name, image in images.items()})
+        for trial in trials(model, [batch], precision, given):
+            posterior = trial.posterior
+            images = posterior.images(DEFAULT_LEVEL)
+            misfit = float(posterior.prediction.residual.square().mean().sqrt())
+            rows["fit"].append({"residual_over_noise": misfit / camera.noise.level})
+            if trial.truth is not None:
+                rows["model"].append(metrics.accuracy(torch.from_numpy(images["mean"]), trial.truth[0, 0]))
+            if trial.truth is not None and model.calibration:
+                rows["uncertainty"].append(_uncertainty(trial.truth[0, 0], images))
+                for name, curve in _reliability(trial).items():
+                    curves[name].append(curve)
+            if trial.truth is not None and model.sampler and len(rows["regions"]) < MAX_IMAGES:
+                rows["regions"].append(region_coverage(trial, len(rows["regions"])))
+            if len(result.examples) < EXAMPLES:
+                result.examples.append(_example(trial, images))
     result.scores = {name: mean_of(scores) for name, scores in rows.items()}
     if curves:
         result.reliability = {name: np.mean(curve, 0).tolist() for name, curve in curves.items()}
         raw = result.reliability["raw"][RELIABILITY_LEVELS.index(DEFAULT_LEVEL)]
         result.scores["uncertainty"] = {"raw_coverage": raw, **result.scores["uncertainty"]}
         result.reliability["levels"] = list(RELIABILITY_LEVELS)
-    if model.draw_head and batches[0].label is not None:
-        result.scores["regions"] = region_coverage(model, batches, precision)
     return result
 
 
@@ -88,33 +91,31 @@ def format_scores(scores: Scores) -> str:
     return "\n".join(lines)
 
 
-def _uncertainty(
-    batch: Batch, prediction: Prediction, images: dict[str, Tensor], calibration: Calibration
-) -> list[dict[str, float]]:
-    raw_std = prediction.raw_std()
-    bounds = interval(batch.camera.response, prediction.mean, calibration.multiplier(DEFAULT_LEVEL) * raw_std)
-    weight_share = prediction.weight_variance / raw_std**2
-    stacks = (images["truth"], images["truth"] - images["estimate"], images["std"], weight_share, *bounds)
-    return [
-        metrics.interval_quality(truth, lower, upper, DEFAULT_LEVEL)
-        | {
-            "nll": metrics.gaussian_nll(error, std),
-            "sparsification_error": metrics.sparsification_error(error, std),
-            "weight_std_kelvin": float((std**2 * share).mean().sqrt()),
-            "measurement_std_kelvin": float((std**2 * (1 - share).clamp_min(0)).mean().sqrt()),
-        }
-        for truth, error, std, share, lower, upper in zip(*(stack[:, 0] for stack in stacks), strict=True)
-    ]
+def _example(trial: Trial, images: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    shown = {} if trial.truth is None else {"truth": trial.truth[0, 0].numpy()}
+    shown |= {"observation": trial.posterior.signal.frame.values, "estimate": images["mean"]}
+    return shown | ({"std": images["std"]} if "std" in images else {})
 
 
-def _reliability(
-    batch: Batch, prediction: Prediction, calibration: Calibration
-) -> dict[str, list[list[float]]]:
-    assert batch.label is not None
-    scores = (batch.camera.response.signal(batch.label) - prediction.mean).abs() / prediction.raw_std()
+def _uncertainty(truth: Tensor, images: dict[str, np.ndarray]) -> dict[str, float]:
+    """An open end counts as far as the truth's own range, so that a plateau leaves the scores finite."""
+    span, parts = float(truth.max() - truth.min()), {name: torch.from_numpy(x) for name, x in images.items()}
+    lower = parts["lower"].nan_to_num(neginf=float(truth.min()))
+    upper = parts["upper"].nan_to_num(posinf=float(truth.max()))
+    error, std = truth - parts["mean"], parts["std"].nan_to_num(posinf=span)
+    figures = {
+        "nll": metrics.gaussian_nll(error, std),
+        "sparsification_error": metrics.sparsification_error(error, std),
+    }
+    for name in ("weight_std", "measurement_std"):
+        figures[f"{name}_kelvin"] = float(parts[name].nan_to_num(posinf=span).square().mean().sqrt())
+    return metrics.interval_quality(truth, lower, upper, DEFAULT_LEVEL) | figures
+
+
+def _reliability(trial: Trial) -> dict[str, list[float]]:
+    scores, calibration = trial.scores, trial.posterior.calibration
+    assert calibration is not None
     return {
-        name: torch.stack(
-            [(scores <= multiplier(p)).float().mean((1, 2, 3)) for p in RELIABILITY_LEVELS], 1
-        ).tolist()
+        name: [float((scores <= multiplier(level)).float().mean()) for level in RELIABILITY_LEVELS]
         for name, multiplier in (("raw", gaussian_multiplier), ("calibrated", calibration.multiplier))
     }

@@ -10,11 +10,12 @@ from bpinn.bayes.gaussian import GaussianPosterior
 from bpinn.bayes.priors import per_image
 from bpinn.data.batches import Batch
 from bpinn.data.generated import GaussianField
-from bpinn.inference.estimating.drawing import signal_draws
-from bpinn.inference.models.model import Model, Prediction
+from bpinn.evaluation.trials import trials
+from bpinn.inference.estimating.posterior import Posterior
+from bpinn.inference.models.model import Model
 
 PROBE_SPACING = 12
-BOX_SIDES, BOX_DRAWS = (1, 3, 8, 24), 100
+BOX_SIDES, BOX_IMAGES, BOX_DRAWS = (1, 3, 8, 24), 8, 100
 
 
 def distance_from_posterior(model: Model, batches: Sequence[Batch], field: GaussianField) -> dict[str, float]:
@@ -23,34 +24,37 @@ def distance_from_posterior(model: Model, batches: Sequence[Batch], field: Gauss
     exact_std = None
     for batch in batches:
         assert batch.label is not None
-        prediction = model.predict(camera, batch.observed)
+        found = [trial.posterior for trial in trials(model, [batch])]
+        own_mean = torch.cat([one.prediction.mean for one in found])
         observed = batch.observed.double()
         power = field.spectrum(camera.operator.scene_shape(observed.shape[-2:]))
         posterior = GaussianPosterior(
             camera.operator, observed, camera.noise.level**2, field.mean_kelvin, power, tolerance=1e-5
         )
         exact_mean = camera.operator.frame_of(posterior.mean())
-        ours, best = (per_image((mean - batch.label) ** 2) for mean in (prediction.mean, exact_mean))
+        ours, best = (per_image((mean - batch.label) ** 2) for mean in (own_mean, exact_mean))
         gaps.append(10 * (ours / best).log10())
-        distances.append(per_image((prediction.mean - exact_mean) ** 2).sqrt())
+        distances.append(per_image((own_mean - exact_mean) ** 2).sqrt())
         if model.calibration:
             if exact_std is None:
                 exact_std = camera.operator.frame_of(posterior.variance(PROBE_SPACING)).sqrt()
-            ratios.append(model.calibration.rms * prediction.raw_std() / exact_std)
+            ratios.append(model.calibration.rms * torch.cat([one.raw_std for one in found]) / exact_std)
     figures = {"mean_gap_db": torch.cat(gaps), "mean_distance_kelvin": torch.cat(distances)}
     if ratios:
         figures |= {"std_ratio": torch.cat(ratios), "std_error": (torch.cat(ratios) - 1).abs()}
-    if model.draw_head:
-        figures |= _box_std_ratios(model, batches[-1].observed, prediction, posterior)
+    if model.sampler:
+        figures |= _box_std_ratios(found[:BOX_IMAGES], posterior)
     return {name: float(values.mean()) for name, values in figures.items()}
 
 
-def _box_std_ratios(
-    model: Model, observed: Tensor, prediction: Prediction, posterior: GaussianPosterior
-) -> dict[str, Tensor]:
+def _box_std_ratios(found: Sequence[Posterior], posterior: GaussianPosterior) -> dict[str, Tensor]:
     """The draws' standard deviation of the mean of a box over the exact one, on a grid of boxes."""
-    draws = islice(signal_draws(model, prediction, observed, (0,)), BOX_DRAWS)
-    errors, operator, ratios = torch.cat([draw - prediction.mean for draw in draws]), posterior.operator, {}
+    draws = [
+        draw - one.prediction.mean
+        for seed, one in enumerate(found)
+        for draw in islice(one.signal_draws(seed), BOX_DRAWS)
+    ]
+    errors, operator, ratios = torch.cat(draws), posterior.operator, {}
     for side in (side for side in BOX_SIDES if side <= min(errors.shape[-2:])):
         starts = [torch.linspace(0, size - side, 6)[1:-1].int().tolist() for size in errors.shape[-2:]]
         boxes = torch.zeros(len(starts[0]) * len(starts[1]), 1, *posterior.shape, dtype=torch.float64)

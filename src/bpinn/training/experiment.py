@@ -22,24 +22,23 @@ from bpinn.data.generated import GaussianField
 from bpinn.data.independence import independent_groups
 from bpinn.data.module import DataSettings, ThermalData
 from bpinn.errors import InputError, RunError, blame
-from bpinn.evaluation.regions import calibrate_regions
 from bpinn.evaluation.scoring import Evaluation, evaluate
+from bpinn.evaluation.trials import calibrate, trials
 from bpinn.evaluation.yardstick import distance_from_posterior
 from bpinn.files.read import read_psf
 from bpinn.files.run_folder import RunFolder
-from bpinn.inference.estimating.intervals import calibrate
-from bpinn.inference.models.file import load_model, load_shipped
+from bpinn.inference.models.file import load_model
 from bpinn.inference.models.model import Model
 from bpinn.physics.blur import PSF_NAMES
 from bpinn.registry import construct
 from bpinn.training.checkpoints import AtomicCheckpointIO, Checkpoints, read_checkpoint
-from bpinn.training.draw_fitting import fit_draw_head
+from bpinn.training.draw_fitting import fit_sampler
 from bpinn.training.interrupts import Interrupted, StopRequests
 from bpinn.training.module import BPINN
 from bpinn.training.progress import Progress, quieten_lightning
 from bpinn.training.settings import LoggerSettings, RunSettings, TrainerSettings
 
-STEPS_PER_DRAW_EXAMPLE = 3
+STEPS_PER_DRAW_EXAMPLE, MOST_DRAW_EXAMPLES = 3, 1500
 
 
 class Experiment:
@@ -107,7 +106,7 @@ class Experiment:
         self.model.to(self.trainer.device)
 
     def calibrate(self) -> None:
-        """Pixel intervals first, since draws are fitted to agree with them; then intervals for regions."""
+        """Pixel intervals first, since draws start from them."""
         model, precision = self.model, self.trainer.precision
         if not model.method.has_variance:
             return
@@ -117,9 +116,9 @@ class Experiment:
         groups = independent_groups(self.data.records["calibration"])
         model.calibration = calibrate(model, batches, observed[0].label is not None, precision, groups)
         if steps := self.trainer.draw_steps:
-            examples = map(self._with_truth, self.data.training_frames(steps // STEPS_PER_DRAW_EXAMPLE + 1))
-            model.draw_head = fit_draw_head(model, examples, steps, self.run.seed, precision)
-            model.regions = calibrate_regions(model, batches, precision, groups)
+            frames = self.data.training_frames(min(steps // STEPS_PER_DRAW_EXAMPLE + 1, MOST_DRAW_EXAMPLES))
+            examples = trials(model, map(self._with_truth, frames), precision)
+            model.sampler = fit_sampler(examples, model.calibration, steps, self.run.seed, precision)
 
     def test(self) -> Evaluation:
         """Runs in one process, so that each image counts once however many devices trained."""
@@ -135,8 +134,8 @@ class Experiment:
         """Without labels, shrunken restorations stand in."""
         if batch.label is not None:
             return batch
-        restored = self.model.predict(batch.camera, batch.observed, precision=self.trainer.precision).mean
-        return pretend_batch(batch, restored)
+        found = trials(self.model, [batch], self.trainer.precision)
+        return pretend_batch(batch, torch.cat([trial.posterior.prediction.mean for trial in found]))
 
     def _initial_model(self, saved: dict[str, Any] | None) -> Model:
         start = None
@@ -149,7 +148,7 @@ class Experiment:
         torch.manual_seed(self.run.seed)
         model = Model.build(self.config)
         if start is not None:
-            # Only a reader's listener can be in one and not in the other.
+            # A reader, or its listener, can be in one and not in the other.
             model.method.load_state_dict(start.method.state_dict(), strict=False)
         return model
 
@@ -186,7 +185,9 @@ def _spawning() -> Iterator[None]:
 
 
 def _load_init(init: str, blind: bool) -> Model:
-    model = load_shipped(blind=blind) if init == "shipped" else load_model(init)
+    model = load_model(None if init == "shipped" else init)
+    if model.specialist and not blind:
+        return model.specialist
     if blind != bool(model.task.blind):
         kinds = ("is told its camera", "is blind")
         raise InputError(f"{init}: this model {kinds[not blind]}, but the task needs one that {kinds[blind]}")

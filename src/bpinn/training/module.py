@@ -74,7 +74,7 @@ class BPINN(LightningModule):
         if batch.hidden is None:
             return self.loss(partial(self.restore, member), batch)
         assert isinstance(self.loss, Supervised) and member.reader is not None
-        hidden, hint = batch.hidden, member.reader.listener and batch.hidden.hint
+        hidden, hint = batch.hidden, batch.hidden.hint if member.reader.listener else None
         measurement = BlindMeasurement(
             hidden.view, batch.camera.operator.scale, hidden.window, hidden.flaws, True, hidden.noise, hint
         )

@@ -1,0 +1,67 @@
+"""Images with a known camera, put through the pipeline as a user's files would be."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from torch import Tensor
+
+from bpinn.data.batches import Batch
+from bpinn.files.frame import Frame
+from bpinn.inference.estimating.posterior import Posterior
+from bpinn.inference.identifying.given import GivenPhysics
+from bpinn.inference.models.model import Model
+from bpinn.inference.pipeline import Pipeline
+from bpinn.inference.settings import Settings
+from bpinn.physics import Blur
+from bpinn.uncertainty.calibration import Calibration
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One image's posterior, and its `truth` in kelvin if that is known."""
+
+    posterior: Posterior
+    truth: Tensor | None
+
+    @property
+    def true_signal(self) -> Tensor:
+        assert self.truth is not None
+        return self.posterior.signal.response.signal(self.truth)
+
+    @property
+    def scores(self) -> Tensor:
+        """Each pixel's error in raw standard deviations."""
+        return (self.true_signal - self.posterior.prediction.mean).abs() / self.posterior.raw_std
+
+
+def trials(
+    model: Model, batches: Iterable[Batch], precision: str = "auto", given: GivenPhysics | None = None
+) -> Iterator[Trial]:
+    """Unless something else is `given`, the pipeline is told what the model was told in training."""
+    for batch in batches:
+        stored = batch.hidden.stored if batch.hidden else batch.observed
+        for index, image in enumerate(batch.camera.response.kelvin(stored)):
+            pipeline = Pipeline(model, given or _told(model, batch, index), Settings(precision=precision))
+            frame = Frame(image[0].numpy())
+            posterior = pipeline.estimate(frame, pipeline.identify([frame]))
+            yield Trial(posterior, None if batch.label is None else batch.label[index, None])
+
+
+def calibrate(
+    model: Model, batches: Iterable[Batch], from_truth: bool, precision: str, groups: Sequence[int]
+) -> Calibration:
+    return Calibration.fit(
+        [trial.scores.numpy() for trial in trials(model, batches, precision)], from_truth, groups
+    )
+
+
+def _told(model: Model, batch: Batch, index: int) -> GivenPhysics:
+    operator, told = batch.camera.operator, GivenPhysics(batch.camera.operator.scale)
+    if hidden := batch.hidden:
+        psf = hidden.hint.kernels[index].double().numpy() if hidden.fits[index] >= 0 else None
+        noise = hidden.noise[index]
+        return replace(told, psf=psf, noise=None if psf is None or noise.isnan() else float(noise))
+    if model.task.variation:
+        blur = next(step for step in operator.modules() if isinstance(step, Blur))
+        return replace(told, psf=blur.psf, noise=batch.camera.noise.level)
+    return told
