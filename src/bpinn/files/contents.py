@@ -50,6 +50,7 @@ class Page:
     limits: Limits = (None, None)
     radiometry: Radiometry | None = None
     metadata: Metadata = field(default_factory=Metadata)
+    field_of_view: float | None = None
 
     @staticmethod
     def of(stored: np.ndarray) -> "Page":

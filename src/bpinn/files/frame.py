@@ -26,6 +26,7 @@ class Frame:
         warnings: Reasons to doubt the values.
         number: Its place in the file, from 1.
         is_map: Whether wide areas of missing pixels lie outside the scene, and so stay empty.
+        field_of_view: Across the frame, in degrees, if the file says.
         metadata: The tags that results carry on. Its insides are private.
     """
 
@@ -39,6 +40,7 @@ class Frame:
     number: int = 1
     is_map: bool = False
     metadata: Metadata = field(default_factory=Metadata, repr=False)
+    field_of_view: float | None = None
 
     @property
     def time(self) -> datetime | None:

@@ -180,6 +180,7 @@ class Recording:
             index + 1,
             page.is_map,
             metadata,
+            page.field_of_view,
         )
 
 

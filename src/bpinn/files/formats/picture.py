@@ -29,6 +29,10 @@ def read_png(source: Source, request: Request) -> Contents:
 
             image.load()
             pixels = imagecodecs.png_decode(source.whole())  # a transparent colour becomes an alpha channel
+        elif (
+            request.as_stored and image.mode == "P" and _is_coloured(image)
+        ):  # labels, which colours only show
+            pixels = np.asarray(image)[..., None]
         else:
             pixels = _pixels(image)
         packet = image.info.get("xmp", b"")
@@ -49,6 +53,11 @@ def read_bmp(source: Source, request: Request) -> Contents:
     with BmpImagePlugin.BmpImageFile(io.BytesIO(source.whole())) as image:
         check_pixels(image.size[::-1])
         return _contents(source, request, _pixels(image), Metadata())
+
+
+def _is_coloured(image: Image.Image) -> bool:
+    colours = np.asarray(image.convert("RGB"))
+    return bool((colours != colours[..., :1]).any())
 
 
 def _pixels(image: Image.Image) -> np.ndarray:

@@ -20,6 +20,7 @@ from bpinn.files.radiometry import Radiometry
 # Radiometry's fields in order, as a struct format that starts at byte 0x20 of the camera record.
 CAMERA_FIELDS = "6f 4x f 24x 3f 12x 5f 644x i f"
 SATURATION_KELVIN, MODEL, LENS, RAW_RANGE, TIME = 0xA8, 0xD4, 0x170, 0x310, 0x384  # offsets in that record
+FIELD_OF_VIEW = 0x1B4
 #: R1, R2, B and |O| of a Tau core that was never calibrated.
 PLACEHOLDER_CONSTANTS = (366545, 1, 1428, 342)
 NOT_RADIOMETRIC = re.compile(r"\b(Vue|Duo)\b(?!.*R\b)")  # the radiometric ones have an R in their name
@@ -62,6 +63,7 @@ def decode(raw: bytes, camera: bytes, gps: bytes, overrides: Mapping[str, float]
         limits=(coldest, hottest),
         radiometry=settings,
         metadata=metadata,
+        field_of_view=struct.unpack_from(_byte_order(camera) + "f", camera, FIELD_OF_VIEW)[0] or None,
     )
 
 
