@@ -11,13 +11,17 @@ if TYPE_CHECKING:
     from bpinn.inference.models.file import load_model
     from bpinn.inference.restore import restore
     from bpinn.inference.results.restoration import Restoration
+    from bpinn.measuring.measure import measure
+    from bpinn.measuring.survey import Measurements
 
-__all__ = ["InputError", "Restoration", "load_model", "read_frames", "restore"]
+__all__ = ["InputError", "Measurements", "Restoration", "load_model", "measure", "read_frames", "restore"]
 
 # Loaded on first use, so that reading a file does not wait for torch.
 _HOMES = {
+    "Measurements": "measuring.survey",
     "Restoration": "inference.results.restoration",
     "load_model": "inference.models.file",
+    "measure": "measuring.measure",
     "read_frames": "files.read",
     "restore": "inference.restore",
 }

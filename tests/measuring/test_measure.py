@@ -1,4 +1,5 @@
 import csv
+from pathlib import Path
 
 import camera_files
 import numpy as np
@@ -47,12 +48,11 @@ def test_regions_are_in_the_inputs_pixels_and_agree_with_the_draws(measure, scal
     result = restore("a.npy", scale=scale, draws=40)
     inside = np.s_[..., 20 * scale : 26 * scale, 10 * scale : 22 * scale]
     assert box["mean"] == pytest.approx(result.mean[inside].mean(), abs=1e-4)
-    peaks = result.mean[inside].max(), np.median(result.draws[inside].max((1, 2)))
-    assert box["max"] == pytest.approx(np.mean(peaks), abs=1e-4)
-    assert box["max_lower"] <= result.lower[inside].max() + 0.01
-    assert box["min_upper"] >= result.upper[inside].min() - 0.01
-    spread = result.draws[inside].mean((1, 2), dtype=float).std()
-    assert box["mean_upper"] - box["mean_lower"] == pytest.approx(2 * 1.645 * spread, rel=0.3)
+    for name, reduce in (("mean", np.mean), ("max", np.max), ("min", np.min)):
+        drawn = np.sort(reduce(result.draws[inside].astype(float), (1, 2)))
+        ends = np.interp([0.05, 0.95], np.arange(1, 41) / 41, drawn)
+        assert [box[f"{name}_lower"], box[f"{name}_upper"]] == pytest.approx(ends, abs=1e-3)
+    assert box["max"] == pytest.approx(np.median(result.draws[inside].max((1, 2))), abs=1e-4)
     assert difference["mean"] == pytest.approx(box["mean"] - ellipse["mean"], abs=1e-4)
     assert "camera's own accuracy" in printed
 
@@ -69,7 +69,7 @@ def test_intervals_of_means_and_peaks_hold(measure):
             held.append(
                 [row[f"{name}_lower"] <= value <= row[f"{name}_upper"] for name, value in true.items()]
             )
-    assert (np.mean(held, 0) > 0.8).all()
+    assert ((np.mean(held, 0) > 0.8) & (np.mean(held, 0) < 0.98)).all()
 
 
 def test_the_peak_of_a_flat_hot_part_in_focus_is_inside_its_interval(measure):
@@ -101,6 +101,14 @@ def test_the_probability_of_exceeding_agrees_with_the_interval(measure):
         assert again["max_above_limit"] == pytest.approx(expected, abs=0.01)
 
 
+def test_the_probability_does_not_depend_on_the_level_and_a_high_level_takes_more_draws(measure):
+    flags = "a.npy", "--box", "10,20,12,6", "--limit", OBSERVED[20:26, 10:22].max() + 1
+    (low,), (usual,), (high,) = (measure(*flags, "--level", level)[0] for level in (0.1, 0.9, 0.99))
+    assert low["max_above_limit"] == usual["max_above_limit"]
+    assert high["max_lower"] < usual["max_lower"] < low["max_lower"] < low["max_upper"] < usual["max_upper"]
+    assert read_json(Path("rows.json"))["draws"] == 199
+
+
 def test_the_hottest_spots_are_separate_objects():
     frame = np.random.default_rng(0).normal(20, 0.05, (60, 80))
     frame[10:30, 10:40] += 30
@@ -112,7 +120,7 @@ def test_the_hottest_spots_are_separate_objects():
 
 
 def test_an_ellipse_has_its_area():
-    assert Region.parse("ellipse", "50,40.5,30,12", "e").pixels(90, 90).sum() == pytest.approx(
+    assert Region.of("ellipse", "e", "50,40.5,30,12")[0].pixels(90, 90).sum() == pytest.approx(
         360 * np.pi, rel=0.01
     )
 
@@ -189,6 +197,15 @@ def test_without_regions_the_hottest_spot_is_measured(measure):
         ("--emissivity-std 0.05", "a.npy: --emissivity-std and --reflected-std need"),
         ("--limit nan", "--limit"),
         ("--draws 3", "--draws"),
+        ("--above inf", "--above"),
+        ("--line 3,3,3,3", "above 0"),
+        ("--line 3,3,64,3", "outside the frame"),
+        ("--target 3,3,0", "above 0"),
+        ("--target 3,3,2cm", "NAME=X,Y,DIAMETER"),
+        ("--target 30,30,99", "more than the frame"),
+        ("--target 30,30,2mm --distance 1", "needs --distance and --field-of-view"),
+        ("--target 30,30,2mm --distance 1 --field-of-view 0", "--field-of-view must be"),
+        ("--labels a.npy", "a.npy: must hold 1 to 2000 labels"),
         ("--out rows.txt", "must end in .csv or .json"),
     ],
 )
@@ -200,8 +217,6 @@ def test_bad_input_gets_one_line(tmp_path, cli, flags, named):
 
 
 def test_models_without_draws_say_so(tmp_path, cli):
-    from pathlib import Path
-
     released = Path(__file__).parents[1] / "inference/format_1/run"
     assert "is of format 1" in cli("measure", "a.npy", "--model", released)[1]
     assert "is of format 1" in cli("restore", "a.npy", "--draws", 2, "--model", released)[1]

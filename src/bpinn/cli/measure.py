@@ -1,27 +1,25 @@
 """`bpinn measure`."""
 
-import math
 from argparse import ArgumentParser, Namespace
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from bpinn.cli import options
 from bpinn.cli.batch import describe, for_each, progress
-from bpinn.cli.restoring import add_restoring, restorer_for
-from bpinn.errors import InputError, blame, check_range
+from bpinn.cli.restoring import add_restoring, pipeline_for
+from bpinn.errors import InputError, blame
 from bpinn.files.batch import list_inputs
 from bpinn.files.read import open_recording
 from bpinn.files.writers.atomic import atomically, refuse_existing
-from bpinn.inference.estimating.drawing import DEFAULT_DRAWS, check_can_draw
+from bpinn.inference.settings import DEFAULT_DRAWS
 from bpinn.measuring import table
-from bpinn.measuring.quantities import measure
-from bpinn.measuring.regions import SHAPES, Region, hot_spots
+from bpinn.measuring.regions import SHAPES, Region
 from bpinn.measuring.settings_doubt import SettingsDoubt
+from bpinn.measuring.survey import DEFAULT_HOTTEST, Survey
 
-MIN_DRAWS, DEFAULT_PLOT = 20, Path("measurements.png")
+DEFAULT_PLOT, PROFILES_ENDING = Path("measurements.png"), "_profiles"
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:
@@ -41,7 +39,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     for path in named:
         if path.resolve() in read:
             raise InputError(f"{path}: is an input, which is never replaced")
-    refuse_existing(named, given.overwrite)
+    refuse_existing([*named, *job.profile_tables.values()], given.overwrite)
     code = for_each(inputs, job.measure)
     if job.rows:
         print(f"The intervals do not include {job.left_out}.")
@@ -58,7 +56,10 @@ def _add_flags(parser: ArgumentParser) -> None:
         "spot": "one pixel",
         "box": "from its top left",
         "ellipse": "by its centre",
+        "line": "also gives a profile, with its band",
+        "target": "a round part of known size, in pixels or as in 3mm; its temperature is the row's mean",
         "mask": "where it is not 0",
+        "labels": "a region for each number in it but 0",
     }
     for shape, numbers in SHAPES.items():
         group.add_argument(
@@ -71,7 +72,11 @@ def _add_flags(parser: ArgumentParser) -> None:
             help=places[shape],
         )
     group.add_argument(
-        "--hottest", type=int, default=3, metavar="N", help="spots to find if no region is given"
+        "--hottest",
+        type=int,
+        default=DEFAULT_HOTTEST,
+        metavar="N",
+        help="spots to find if no region is given",
     )
     group.add_argument(
         "--difference", nargs=2, action="append", default=[], metavar=("A", "B"), help="A less B"
@@ -79,6 +84,8 @@ def _add_flags(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--limit", type=float, help="give the probability of exceeding this, in the result's unit"
     )
+    parser.add_argument("--above", type=float, metavar="T", help="give the area that is hotter than this")
+    parser.add_argument("--field-of-view", type=float, metavar="DEGREES", help="across; for a --target in mm")
     parser.add_argument("--emissivity-std", type=float, default=0.0, help="doubt about a FLIR file's setting")
     parser.add_argument("--reflected-std", type=float, default=0.0, metavar="KELVIN", help="likewise")
     parser.add_argument("--draws", type=int, default=DEFAULT_DRAWS, metavar="N", help="default: %(default)s")
@@ -94,26 +101,45 @@ def _tagged(shape: str, text: str) -> tuple[str, str]:
     return shape, text
 
 
+def _regions(shape: str, text: str, number: int) -> list[Region]:
+    """From `NAME=...`, or from the part after the sign alone."""
+    name, _, place = text.rpartition("=")
+    if SHAPES[shape] == "FILE":
+        name, _, place = ("", "", text) if Path(text).is_file() or "=" not in text else text.partition("=")
+    with blame(f"--{shape} {text}: " if SHAPES[shape] != "FILE" else f"{place}: "):
+        return Region.of(shape, name or ("label" if shape == "labels" else f"{shape}{number}"), place)
+
+
 class _Job:
     """The checked flags, and the rows so far."""
 
     def __init__(self, given: Namespace) -> None:
-        check_range("--draws", given.draws, MIN_DRAWS, 10_000)
-        check_range("--hottest", given.hottest, 1, 100)
-        if given.limit is not None and not math.isfinite(given.limit):
-            raise InputError(f"--limit must be a finite number, not {given.limit}")
         self.given, self.doubt = given, SettingsDoubt(given.emissivity_std, given.reflected_std)
-        self.regions = [
-            Region.parse(shape, text, f"{shape}{i}") for i, (shape, text) in enumerate(given.regions, 1)
+        regions = [
+            one for i, (shape, text) in enumerate(given.regions, 1) for one in _regions(shape, text, i)
         ]
-        self.masks = {region.file.resolve() for region in self.regions if region.file}
-        names = [region.name for region in self.regions]
-        if repeated := next((name for name in names if names.count(name) > 1), None):
-            raise InputError(f"two regions are called {repeated!r}")
-        self._check_differences(names or [f"hot{number + 1}" for number in range(given.hottest)])
-        self.request, self.restorer = options.request(given), restorer_for(given)
-        check_can_draw(self.restorer.model)
+        self.survey = Survey(
+            regions,
+            given.difference,
+            given.hottest,
+            given.limit,
+            given.above,
+            given.draws,
+            self.doubt,
+            given.field_of_view,
+            given.distance,
+        )
+        self.masks = {region.file.resolve() for region in regions if region.file}
+        tables = [path for path in given.out if path.suffix.lower() == ".csv"]
+        has_lines = any(region.shape == "line" for region in regions)
+        self.profile_tables = {
+            path: path.with_stem(path.stem + PROFILES_ENDING) for path in tables if has_lines
+        }
+        self.request, self.pipeline = options.request(given), pipeline_for(given)
+        self.pipeline.model.check_can_draw()
+        self.draws = self.survey.draw_count(given.level)
         self.rows: list[table.Row] = []
+        self.profiles: list[table.Row] = []
         self.records: list[dict[str, Any]] = []
 
     @property
@@ -123,64 +149,56 @@ class _Job:
         return "the camera's own accuracy (often ±2 °C or ±2%)" + f", nor doubt about {exact}" * bool(exact)
 
     def measure(self, path: Path, counter: str) -> None:
-        given, regions, pages = self.given, self.regions, []
-        with open_recording(path, self.request) as recording, blame(f"{path}: "):
-            for region in regions:  # before any work
-                region.pixels(*recording.first.values.shape)
-            record = self.restorer.record_for(recording)
-            for posterior in progress(self.restorer.posteriors(recording, record), recording):
-                signal, frame = posterior.signal, posterior.signal.frame
-                regions = regions or hot_spots(
-                    np.where(signal.outside, np.nan, signal.patched), given.hottest
-                )
-                self._check_differences([region.name for region in regions])
-                alternatives, seed = self.doubt.alternatives(frame), (given.seed, frame.number - 1)
-                found = measure(posterior, regions, given.draws, seed, alternatives, given.level)
-                by_name = {measured.name: measured for measured in found}
-                found += [by_name[first] - by_name[second] for first, second in given.difference]
-                pages.append(
-                    [table.as_row(str(path), frame, m, record.unit, given.level, given.limit) for m in found]
-                )
-        self.records.append(record.finish())
+        with open_recording(path, self.request) as recording:
+            found, given = self.survey.measure(self.pipeline, recording, progress), self.given
         print(f"{counter}{path}")
-        describe(path, self.records[-1])
-        for rows in pages:
-            title = [f"frame {rows[0]['frame']} {rows[0]['time'] or ''}".strip()] if len(pages) > 1 else []
-            print("", *title, *table.as_lines(rows, given.level, given.limit), sep="\n")
-            self.rows += rows
+        describe(path, found.record)
+        for number, group in groupby(found.rows, lambda row: row["frame"]):
+            rows = list(group)
+            title = [f"frame {number} {rows[0]['time'] or ''}".strip()] if len(recording) > 1 else []
+            print(
+                "", *title, *table.as_lines(rows, given.level, given.limit, given.above, self.draws), sep="\n"
+            )
         print(flush=True)
+        self.rows += found.rows
+        self.profiles += found.profiles
+        self.records.append(found.record)
 
     def save(self, read: set[Path]) -> None:
         given = self.given
-        about = {"level": given.level, "limit": given.limit, "draws": given.draws, "seed": given.seed}
+        about = {"level": given.level, "limit": given.limit, "above": given.above}
+        about |= {"draws": self.draws, "seed": given.seed}
         about |= {"emissivity_std": self.doubt.emissivity, "reflected_std": self.doubt.reflected_kelvin}
-        about |= {"not_included": self.left_out, "restorations": self.records}
+        about |= {"not_included": self.left_out, "restorations": self.records, "profiles": self.profiles}
         files = {
             path: table.as_csv(self.rows)
             if path.suffix.lower() == ".csv"
             else table.as_json(self.rows, about)
             for path in given.out
         }
-        if plot := given.plot or self._default_plot(read):
-            from bpinn.measuring.plot import plot_over_time  # matplotlib is slow to import
+        files |= {path: table.as_csv(self.profiles) for path in self.profile_tables.values()}
+        beside = given.out[0].with_suffix(".png") if given.out else DEFAULT_PLOT
+        is_series = len({(row["file"], row["frame"]) for row in self.rows}) > 1
+        if given.plot and self.profiles and not is_series:  # one frame has no course over time
+            over_time, along_lines = None, given.plot
+        else:
+            over_time = given.plot or (is_series and self._if_free(beside, read))
+            along_lines = self.profiles and self._if_free(
+                beside.with_stem(beside.stem + PROFILES_ENDING), read
+            )
+        if over_time or along_lines:
+            from bpinn.measuring import plot  # matplotlib is slow to import
 
-            files[plot] = plot_over_time(self.rows, given.level)
+            files |= {over_time: plot.plot_over_time(self.rows, given.level)} if over_time else {}
+            files |= {along_lines: plot.plot_profiles(self.profiles, given.level)} if along_lines else {}
         with atomically(*files) as drafts:
             for draft, content in zip(drafts, files.values(), strict=True):
                 draft.write_bytes(content)
         for path in files:
             print(f"Wrote {path}")
 
-    def _default_plot(self, read: set[Path]) -> Path | None:
-        if len({(row["file"], row["frame"]) for row in self.rows}) == 1:
-            return None
-        path: Path = self.given.out[0].with_suffix(".png") if self.given.out else DEFAULT_PLOT
+    def _if_free(self, path: Path, read: set[Path]) -> Path | None:
         if path.resolve() in read or (path.exists() and not self.given.overwrite):
             print(f"No plot was written, since {path} exists; name another with --plot")
             return None
         return path
-
-    def _check_differences(self, names: list[str]) -> None:
-        for name in (name for pair in self.given.difference for name in pair):
-            if name not in names:
-                raise InputError(f"--difference: no region is called {name!r}; there are {', '.join(names)}")

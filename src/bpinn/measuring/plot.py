@@ -1,4 +1,4 @@
-"""Measurements over time."""
+"""Measurements over time, and along lines."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -49,6 +49,36 @@ def plot_over_time(rows: Sequence[Row], level: float) -> bytes:
     figure.suptitle(
         f"Restored values with {100 * level:g}% intervals. A triangle is only a bound.", fontsize=10
     )
+    return _png(figure)
+
+
+def plot_profiles(points: Sequence[Row], level: float) -> bytes:
+    """A PNG of each line's profile with its band, in the first frame that has it."""
+    lines: dict[str, list[Row]] = {}
+    for point in points:
+        line = lines.setdefault(point["region"], [])
+        if not line or (line[0]["file"], line[0]["frame"]) == (point["file"], point["frame"]):
+            line.append(point)
+    figure = Figure(figsize=(9, 3.2 * len(lines)), layout="constrained")
+    for axes, (name, line) in zip(
+        figure.subplots(len(lines), squeeze=False)[:, 0], lines.items(), strict=True
+    ):
+        keys = "distance", "value_camera", "value", "value_lower", "value_upper"
+        distance, camera, value, lower, upper = np.array([[point[key] for point in line] for key in keys])
+        axes.plot(distance, camera, color="0.45", linestyle="--", label="camera")
+        axes.plot(distance, value, color="C3", label="restored")
+        band = {"color": "C3", "alpha": 0.25, "linewidth": 0, "label": f"{100 * level:g}% interval"}
+        axes.fill_between(distance, lower, upper, np.isfinite(upper - lower), **band)
+        for marker, is_open in (("^", np.isinf(upper)), ("v", np.isinf(lower))):
+            axes.plot(distance[is_open], value[is_open], marker, color="C3")
+        axes.set(xlabel="pixels from the start", ylabel=SYMBOLS[line[0]["unit"]])
+        axes.set_title(f"{name} ({line[0]['place']})", fontsize=10, parse_math=False)
+        axes.grid(alpha=0.25)
+        axes.legend(frameon=False)
+    return _png(figure)
+
+
+def _png(figure: Figure) -> bytes:
     content = BytesIO()
     figure.savefig(content, format="png", dpi=110)
     return content.getvalue()

@@ -1,8 +1,11 @@
 """Named regions, in the input's pixels. X is the column and Y the row, from 0 at the top left."""
 
 import math
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,72 +13,104 @@ from bpinn.errors import InputError, blame
 from bpinn.files.read import read_numbers
 from bpinn.measuring.hot_spots import hottest_pixels
 
-SHAPES = {"spot": "X,Y", "box": "X,Y,WIDTH,HEIGHT", "ellipse": "X,Y,RADIUS_X,RADIUS_Y", "mask": "FILE"}
-HOT_SPOT_REACH = 3
+SHAPES = {
+    "spot": "X,Y",
+    "box": "X,Y,WIDTH,HEIGHT",
+    "ellipse": "X,Y,RADIUS_X,RADIUS_Y",
+    "line": "X1,Y1,X2,Y2",
+    "target": "X,Y,DIAMETER",
+    "mask": "FILE",
+    "labels": "FILE",
+}
+WHOLE_SHAPES = ("spot", "box")  # whose numbers are whole
+HOT_SPOT_REACH, MOST_LABELS = 3, 2000
+MILLIMETRES = "mm"
 
 
 @dataclass(frozen=True)
 class Region:
-    """`numbers` are those that SHAPES names for its `shape`. A mask has an `image` from a `file` instead."""
+    """`numbers` are those that SHAPES names for its `shape`.
+
+    A mask has an `image` instead, and so has a label, which is the part of it that equals its number.
+    """
 
     name: str
     shape: str
     numbers: tuple[float, ...] = ()
     image: np.ndarray | None = None
     file: Path | None = None
+    in_millimetres: bool = False
 
     @staticmethod
-    def parse(shape: str, text: str, default_name: str) -> "Region":
-        """From `NAME=...`, or from the part after the sign alone."""
-        if shape == "mask":
-            name, _, rest = ("", "", text) if Path(text).is_file() or "=" not in text else text.partition("=")
-            values = read_numbers(Path(rest))
-            return Region(name or default_name, shape, image=np.nan_to_num(values) != 0, file=Path(rest))
-        name, _, rest = text.rpartition("=")
+    def of(shape: str, name: str, place: Any) -> list["Region"]:
+        """`place` is numbers, or text with commas. For a mask or labels it is a file or an array."""
+        if SHAPES[shape] == "FILE":
+            return _of_image(shape, name, place)
+        parts = place.split(",") if isinstance(place, str) else [str(part) for part in np.ravel(place)]
+        in_millimetres = shape == "target" and bool(parts) and parts[-1].strip().endswith(MILLIMETRES)
+        if in_millimetres:
+            parts[-1] = parts[-1].strip().removesuffix(MILLIMETRES)
         try:
-            numbers = tuple((float if shape == "ellipse" else int)(part) for part in rest.split(","))
+            numbers = tuple(map(float, parts))
         except ValueError:
             numbers = ()
-        if len(numbers) != SHAPES[shape].count(",") + 1 or not all(map(math.isfinite, numbers)):
-            kind = "numbers" if shape == "ellipse" else "whole numbers"
-            raise InputError(f"--{shape} {text}: must be NAME={SHAPES[shape]}, in {kind} of pixels")
-        if min(numbers[2:], default=1) <= 0:
-            raise InputError(f"--{shape} {text}: its size must be above 0")
-        return Region(name or default_name, shape, numbers)
+        is_whole = shape not in WHOLE_SHAPES or all(number.is_integer() for number in numbers)
+        if len(numbers) != SHAPES[shape].count(",") + 1 or not (
+            is_whole and all(map(math.isfinite, numbers))
+        ):
+            raise InputError(
+                f"must be NAME={SHAPES[shape]}, in {'whole ' * (shape in WHOLE_SHAPES)}numbers of pixels"
+            )
+        if numbers[:2] == numbers[2:] if shape == "line" else min(numbers[2:], default=1) <= 0:
+            raise InputError("its size must be above 0")
+        return [Region(name, shape, numbers, in_millimetres=in_millimetres)]
 
     @property
     def place(self) -> str:
-        return f"{self.shape} {','.join(f'{number:g}' for number in self.numbers)}".strip()
+        numbers = ",".join(f"{number:.10g}" for number in self.numbers)
+        return f"{self.shape} {numbers}{MILLIMETRES * self.in_millimetres}".strip()
 
     def pixels(self, rows: int, columns: int) -> np.ndarray:
-        """Marks the region in a frame of this size, which must hold all of it."""
+        """Marks the region in a frame of this size, which must hold all of it. A target is its centre."""
         with blame(f"region {self.name!r} ({self.place}) "):
             marks = self._of_image(rows, columns) if self.image is not None else self._of_shape(rows, columns)
             if not marks.any():
                 raise InputError("holds no pixel")
         return marks
 
+    def points(self, scale: int) -> np.ndarray:
+        """Along a line, about one for each pixel of a result at this scale: (distance, X, Y)."""
+        start, end = np.reshape(self.numbers, (2, 2))
+        shares = np.linspace(0, 1, math.ceil(np.abs(end - start).max() * scale) + 1)
+        return np.column_stack([shares * math.dist(start, end), start + shares[:, None] * (end - start)])
+
     def _of_image(self, rows: int, columns: int) -> np.ndarray:
         assert self.image is not None
         if self.image.shape != (rows, columns):
             height, width = self.image.shape
             raise InputError(f"is {width} x {height} pixels, but the frame is {columns} x {rows}")
-        return self.image
+        return np.asarray(self.image == self.numbers[0] if self.numbers else self.image != 0)
 
     def _of_shape(self, rows: int, columns: int) -> np.ndarray:
         x, y, width, height = (*self.numbers, 1, 1)[:4]
         down, across = np.ogrid[:rows, :columns]
         if self.shape == "ellipse":
-            left, top, right, bottom = x - width, y - height, x + width, y + height
-        else:
-            left, top, right, bottom = x, y, x + width - 1, y + height - 1
-        if min(left, top) <= -1 or right >= columns or bottom >= rows:
-            raise InputError(
-                f"reaches outside the frame, where X is 0 to {columns - 1} and Y is 0 to {rows - 1}"
-            )
-        if self.shape == "ellipse":
+            _check_inside([x - width, x + width], [y - height, y + height], rows, columns)
             return np.asarray(np.hypot((across - x) / width, (down - y) / height) <= 1)
-        return np.asarray((left <= across) & (across <= right) & (top <= down) & (down <= bottom))
+        if self.shape == "box":
+            _check_inside([x, x + width - 1], [y, y + height - 1], rows, columns)
+            return np.asarray((x <= across) & (across < x + width) & (y <= down) & (down < y + height))
+        ends = np.floor(np.reshape(self.numbers[: 4 if self.shape == "line" else 2], (-1, 2)) + 0.5)
+        _check_inside(ends[:, 0], ends[:, 1], rows, columns)
+        marks = np.zeros((rows, columns), bool)
+        marks[nearest_pixels(self.points(1)[:, 1:] if self.shape == "line" else ends, 1)] = True
+        return marks
+
+
+def nearest_pixels(places: np.ndarray, scale: int) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and the columns, in a result at this scale, of places given as (X, Y)."""
+    columns, rows = np.floor((places + 0.5) * scale).astype(int).T
+    return rows, columns
 
 
 def hot_spots(frame: np.ndarray, count: int) -> list[Region]:
@@ -86,3 +121,24 @@ def hot_spots(frame: np.ndarray, count: int) -> list[Region]:
         height, width = np.minimum(np.add(peak, HOT_SPOT_REACH + 1), frame.shape) - start
         regions.append(Region(f"hot{number}", "box", (int(left), int(top), int(width), int(height))))
     return regions
+
+
+def _check_inside(
+    xs: Sequence[float] | np.ndarray, ys: Sequence[float] | np.ndarray, rows: int, columns: int
+) -> None:
+    if min(*xs, *ys) <= -1 or max(xs) >= columns or max(ys) >= rows:
+        raise InputError(f"reaches outside the frame, where X is 0 to {columns - 1} and Y is 0 to {rows - 1}")
+
+
+def _of_image(shape: str, name: str, place: Any) -> list[Region]:
+    file = Path(place) if isinstance(place, str | os.PathLike) else None
+    image = np.asarray(place) if file is None else read_numbers(file)
+    if image.ndim != 2 or image.dtype.kind not in "biuf":
+        raise InputError("must be a file, or an array of numbers with two axes")
+    image = np.nan_to_num(image)
+    if shape == "mask":
+        return [Region(name, shape, image=image, file=file)]
+    labels = np.unique(image[image != 0]).astype(float)
+    if not 0 < len(labels) <= MOST_LABELS or (labels % 1).any():
+        raise InputError(f"must hold 1 to {MOST_LABELS} labels, which are whole numbers other than 0")
+    return [Region(f"{name}{label:.0f}", "label", (label,), image, file) for label in labels.tolist()]

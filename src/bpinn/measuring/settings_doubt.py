@@ -52,6 +52,12 @@ def shifts(frame: Frame, alternatives: list[Radiometry], kelvin: np.ndarray) -> 
     )
 
 
+def as_read(frame: Frame, alternative: Radiometry, kelvin: float) -> float:
+    """What the frame shows where the temperature under the alternative is `kelvin`."""
+    assert frame.radiometry is not None
+    return float(np.nan_to_num(frame.radiometry.temperatures(alternative.counts(np.array([kelvin])))[0][0]))
+
+
 def _cut_normal(shares: np.ndarray, mean: float, std: float, low: float, high: float) -> list[float]:
     if not std:
         return [mean] * len(shares)

@@ -11,48 +11,67 @@ import numpy as np
 from bpinn.files.frame import Frame
 from bpinn.files.units import SYMBOLS, from_kelvin, to_kelvin
 from bpinn.files.writers.atomic import as_text, json_bytes
-from bpinn.measuring.quantities import STATISTICS, Measured
+from bpinn.measuring.quantities import STATISTICS, Measured, Quantity
 from bpinn.version import __version__
 
 FORMAT_VERSION = 1
+ENDINGS = ("_camera", "", "_lower", "_upper")
 Row = dict[str, Any]
 
 
-def as_row(file: str, frame: Frame, measured: Measured, unit: str, level: float, limit: float | None) -> Row:
-    """`limit` is in `unit`, and is a difference for a row that is one."""
-
-    def shown(kelvin: float) -> float:
-        return float(from_kelvin(np.array(kelvin), unit, measured.is_difference))
-
+def head(file: str, frame: Frame, measured: Measured, unit: str) -> Row:
+    """The columns that say what was measured."""
     row: Row = {"file": file, "frame": frame.number, "time": frame.time and frame.time.isoformat()}
-    row |= {"region": measured.name, "place": measured.place, "unit": unit}
+    return row | {"region": measured.name, "place": measured.place, "unit": unit}
+
+
+def as_row(head: Row, measured: Measured, level: float, limit: float | None, has_area: bool) -> Row:
+    """`limit` is in the row's unit, and is a difference for a row that is one."""
+    row, unit = dict(head), head["unit"]
     for name, quantity in measured.quantities.items():
-        lower, upper = quantity.interval(level)
-        values = {"_camera": quantity.camera, "": quantity.restored, "_lower": lower, "_upper": upper}
-        row |= {name + ending: shown(value) for ending, value in values.items()}
+        row |= _columns(name, from_kelvin(_figures(quantity, level), unit, measured.is_difference))
         if limit is not None:
             in_kelvin = float(to_kelvin(np.array(limit), unit, measured.is_difference))
             row[f"{name}_above_limit"] = quantity.probability_above(in_kelvin)
+    if has_area:
+        row |= _columns("area", _figures(measured.area, level) if measured.area else np.full(4, np.nan))
     return row | {"notes": "; ".join(measured.notes)}
 
 
-def as_lines(rows: Sequence[Row], level: float, limit: float | None) -> list[str]:
+def as_points(head: Row, measured: Measured, level: float) -> list[Row]:
+    """A row for each point of a line."""
+    return [
+        head
+        | dict(zip(("distance", "x", "y"), place.tolist(), strict=True))
+        | _columns("value", from_kelvin(_figures(quantity, level), head["unit"]))
+        for place, quantity in measured.profile
+    ]
+
+
+def as_lines(
+    rows: Sequence[Row], level: float, limit: float | None, above: float | None, draws: int
+) -> list[str]:
     """The table of one frame."""
     titles = ["region", SYMBOLS[rows[0]["unit"]], "camera", "restored", f"{100 * level:g}% interval"]
     cells = [titles + ([] if limit is None else [f"P(> {limit:g})"])]
     for row in rows:
-        for name, label in zip(STATISTICS, (row["region"], f"  {row['place']}", ""), strict=True):
+        names = [*STATISTICS, *["area"] * (not math.isnan(row.get("area", math.nan)))]
+        for name, label in zip(names, (row["region"], f"  {row['place']}", "", ""), strict=False):
             lower, upper = row[f"{name}_lower"], row[f"{name}_upper"]
-            digits = 3 if upper - lower < 0.05 else 2
+            digits = 0 if name == "area" else 3 if upper - lower < 0.05 else 2
             numbers = [_number(row[name + ending], digits) for ending in ("_camera", "")]
-            chance = [] if limit is None else [_chance(row[f"{name}_above_limit"])]
-            cells.append([label, name, *numbers, _interval(lower, upper, digits), *chance])
+            chance = [] if limit is None else [_chance(row[f"{name}_above_limit"], draws) if digits else ""]
+            title = name if digits else f"pixels > {above:g}"
+            cells.append([label, title, *numbers, _interval(lower, upper, digits), *chance])
+            if name == "max" and row["place"].startswith("target"):  # all three are the same
+                cells[-1][1:] = [""] * (len(cells[-1]) - 1)
+                break
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = [
         "  ".join(cell.rjust(widths[i]) if i > 1 else cell.ljust(widths[i]) for i, cell in enumerate(line))
         for line in cells
     ]
-    return lines + [f"{row['region']}: {row['notes']}" for row in rows if row["notes"]]
+    return [*map(str.rstrip, lines), *(f"{row['region']}: {row['notes']}" for row in rows if row["notes"])]
 
 
 def as_csv(rows: Sequence[Row]) -> bytes:
@@ -67,6 +86,14 @@ def as_csv(rows: Sequence[Row]) -> bytes:
 def as_json(rows: Sequence[Row], about: Mapping[str, Any]) -> bytes:
     """An open end of an interval is null."""
     return json_bytes({"bpinn": __version__, "format": FORMAT_VERSION, **about, "rows": rows})
+
+
+def _figures(quantity: Quantity, level: float) -> np.ndarray:
+    return np.array([quantity.camera, quantity.restored, *quantity.interval(level)])
+
+
+def _columns(name: str, figures: np.ndarray) -> Row:
+    return {name + ending: float(value) for ending, value in zip(ENDINGS, figures, strict=True)}
 
 
 def _cell(value: object) -> object:
@@ -85,10 +112,11 @@ def _interval(lower: float, upper: float, digits: int) -> str:
     return f"at most {upper:.{digits}f}" if math.isinf(lower) else f"{lower:.{digits}f} to {upper:.{digits}f}"
 
 
-def _chance(probability: float) -> str:
-    """The far tails are not calibrated, so nothing is called certain."""
+def _chance(probability: float, draws: int) -> str:
+    """Nothing is called rarer than the draws can show."""
+    least = math.ceil(100 / (draws + 1))
     if math.isnan(probability):
         return "unknown"
-    if probability < 0.01:
-        return "< 1%"
-    return "> 99%" if probability > 0.99 else f"{probability:.0%}"
+    if 100 * probability < least:
+        return f"< {least}%"
+    return f"> {100 - least}%" if 100 * probability > 100 - least else f"{probability:.0%}"

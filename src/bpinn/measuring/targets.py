@@ -1,0 +1,90 @@
+"""The temperature of a round part whose size is known, even if it is smaller than a pixel.
+
+Blur moves light but keeps it. So the part's own signal is that of its surroundings, plus all the
+excess near it divided by its area. A part that is much wider than the blur is simply read in its middle.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bpinn.physics.operator import mirrored
+
+#: How far past the rim a restoration still spreads a part's light, in pixels and in σ of the PSF.
+SPILL, SPILL_SIGMAS = 0.7, 1.0
+RING = 2.0  # pixels of the surroundings, from which what lies beneath is interpolated
+ROUGHNESS = 1.2  # the power of distance by which the variance between two points of a scene grows
+MISPLACEMENT = 1.0  # pixels by which a given centre may be off
+GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+
+
+class Target:
+    """Works on signals on the observed grid.
+
+    Attributes:
+        pixels: The flat indices of those that hold its light.
+    """
+
+    def __init__(
+        self, restored: np.ndarray, centre: Sequence[float], diameter: float, psf_sigma: float
+    ) -> None:
+        """`centre` is (row, column)."""
+        spill = SPILL + SPILL_SIGMAS * psf_sigma
+        self.shape, self.area = restored.shape, math.pi * diameter**2 / 4
+        self.is_resolved = diameter / 2 >= spill + MISPLACEMENT / 2
+        self.radius = max(diameter / 2 - spill, 0.75) if self.is_resolved else diameter / 2 + spill
+        self._place(np.array(centre))
+        for _ in range(0 if self.is_resolved else 2):
+            excess = self._at(restored, self.inside) - self.from_ring @ self._at(restored, self.ring)
+            weights = (excess * np.sign(excess.sum())).clip(0) ** 2 + 1e-30
+            offset = np.average(self.inside, 0, weights) - centre
+            self._place(centre + offset.clip(-MISPLACEMENT, MISPLACEMENT))
+        self.pixels = np.unique(self._indices(self.inside))
+
+    def own_signal(self, scene: np.ndarray) -> float:
+        inside = self._at(scene, self.inside)
+        if self.is_resolved:
+            return float(inside.mean())
+        beneath = self.from_ring @ self._at(scene, self.ring)
+        return float(beneath.mean() + (inside - beneath).sum() / self.area)
+
+    def error_nearby(self, scene: np.ndarray, number: int) -> float:
+        """What the surroundings alone would add to `own_signal`, at the `number`th of many places."""
+        if self.is_resolved:
+            return 0.0
+        angle, distance = number * GOLDEN_ANGLE, 2 * self.radius + RING + number % 3
+        shift = np.rint([distance * math.sin(angle), distance * math.cos(angle)]).astype(int)
+        excess = self._at(scene, self.inside + shift) - self.from_ring @ self._at(scene, self.ring + shift)
+        return float((-1) ** number * excess.sum() / self.area)
+
+    def _place(self, centre: np.ndarray) -> None:
+        reach = math.ceil(self.radius + RING) + 1
+        near = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach + np.rint(centre).astype(int)
+        distance = np.linalg.norm(near - centre, axis=1)
+        self.inside = near[distance <= self.radius]
+        self.ring = near[(distance > self.radius) & (distance <= self.radius + RING)]
+        if not self.is_resolved:
+            self.from_ring = _kriging(self.ring, self.inside)
+
+    def _indices(self, points: np.ndarray) -> np.ndarray:
+        rows, columns = (
+            mirrored(axis.min(), axis.max() + 1, size).numpy()[axis - axis.min()]
+            for axis, size in zip(points.T, self.shape, strict=True)
+        )
+        return np.asarray(rows * self.shape[1] + columns)
+
+    def _at(self, image: np.ndarray, points: np.ndarray) -> np.ndarray:
+        return np.asarray(image.flat[self._indices(points)], float)
+
+
+def _kriging(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The best linear interpolation that also passes planes unchanged, as a matrix (wanted, known)."""
+
+    def relations(points: np.ndarray) -> np.ndarray:
+        variogram = np.linalg.norm(points[:, None] - known, axis=2) ** ROUGHNESS
+        return np.column_stack([variogram, np.ones(len(points)), points - known.mean(0)])
+
+    system = relations(known)
+    system = np.vstack([system, np.pad(system[:, -3:].T, ((0, 0), (0, 3)))])
+    return np.asarray(np.linalg.solve(system, relations(wanted).T)[: len(known)].T)
