@@ -7,6 +7,9 @@ defaults:
 
 init: outputs/blind_polish
 seed: 2
+task:
+  blind:
+    noise_kelvin: [0.02, 0.35]
 data:
   batch_size: 16
   crop: 72

@@ -52,6 +52,7 @@ class Synthetic(Generated, name="synthetic"):
         clutter: list[float] | None = None,
         built: float = Look.built,
         parts: float = Look.parts,
+        specks: float = Look.specks,
         edgeless: float = Look.edgeless,
     ) -> None:
         super().__init__(size, train, validation, calibration, test)
@@ -64,6 +65,7 @@ class Synthetic(Generated, name="synthetic"):
             clutter or Look.clutter,
             built,
             parts,
+            specks,
             edgeless,
         )
 

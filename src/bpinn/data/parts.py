@@ -10,19 +10,34 @@ from bpinn.data.shapes import log_uniform
 SUBPIXELS = 6  # a side, on which outlines are traced
 DENSITY = (1.0, 14.0)  # parts in 128 × 128 pixels
 WIDTHS, EXCESS_KELVIN = (0.6, 22.0), (1.5, 90.0)
+SPECK_WIDTHS, SPECK_KELVIN = (0.6, 2.8), 4.0  # a speck must be this much hotter, or nobody would see it
 COLD_SHARE, COLDEST_KELVIN, GLOWING_HOT_SHARE = 0.15, 30.0, 0.04
 GLOW_REACH = 6  # in lengths of decay
 
 
-def add_parts(kelvin: np.ndarray, rng: np.random.Generator) -> None:
-    """Scatter parts over a scene of temperature differences, in place."""
+def add_parts(kelvin: np.ndarray, rng: np.random.Generator, specks: float = 0.0) -> None:
+    """Scatter parts over a scene of temperature differences, in place.
+
+    `specks` is the mean share of tiny ones. Some scenes have nothing else, since beside a large
+    part a speck hardly counts in a squared error.
+    """
     usual = log_uniform(rng, *EXCESS_KELVIN) * (rng.uniform(2, 5) if rng.random() < GLOWING_HOT_SHARE else 1)
+    tiny_share = specks and rng.beta(specks, 1 - specks + 1e-6)
     for _ in range(1 + rng.poisson(log_uniform(rng, *DENSITY) * kelvin.size / 128**2)):
         excess = usual * math.exp(rng.uniform(-1.3, 0.8))
         if rng.random() < COLD_SHARE:
             excess = -min(excess, COLDEST_KELVIN * rng.uniform(0.3, 1))
         centre = rng.uniform(0, kelvin.shape)
-        (_add_glow if rng.random() < 0.25 else _add_solid)(kelvin, centre, excess, rng)
+        if tiny_share and rng.random() < tiny_share:
+            _add_speck(kelvin, centre, excess + math.copysign(SPECK_KELVIN, excess), rng)
+        else:
+            (_add_glow if rng.random() < 0.25 else _add_solid)(kelvin, centre, excess, rng)
+
+
+def _add_speck(kelvin: np.ndarray, centre: np.ndarray, excess: float, rng: np.random.Generator) -> None:
+    radius = rng.uniform(*SPECK_WIDTHS) / 2
+    window, along, across = _patch(kelvin.shape, centre, radius, rng)
+    kelvin[window] += excess * _binned(along**2 + across**2 < radius**2, SUBPIXELS)
 
 
 def _add_glow(kelvin: np.ndarray, centre: np.ndarray, excess: float, rng: np.random.Generator) -> None:

@@ -39,6 +39,7 @@ class Look:
         clutter: The range of the factor on the number of objects.
         built: The share of scenes that show walls, roofs or machines behind the smaller objects.
         parts: The share of scenes with small hot and cold parts, which `softness` leaves sharp.
+        specks: The share of those parts that are under 3 pixels wide, beyond the few that always are.
         edgeless: The share of scenes that are only a plain wall with warm patches.
     """
 
@@ -50,6 +51,7 @@ class Look:
     clutter: Sequence[float] = (0.4, 3.0)
     built: float = 0.0
     parts: float = 0.0
+    specks: float = 0.0
     edgeless: float = 0.0
 
     def __post_init__(self) -> None:
@@ -57,7 +59,7 @@ class Look:
         check_bounds("softness", self.softness)
         check_bounds("clutter", self.clutter)
         check_range("clutter", self.clutter[1], 0, 100)
-        for share in ("soft_layers", "glaring", "rounded", "built", "parts", "edgeless"):
+        for share in ("soft_layers", "glaring", "rounded", "built", "parts", "specks", "edgeless"):
             check_range(share, getattr(self, share), 0, 1)
 
 
@@ -67,7 +69,7 @@ def synthetic_scene(size: int, rng: np.random.Generator, look: Look | None = Non
     is_edgeless = look.edgeless and rng.random() < look.edgeless
     kelvin = _as_photographed(_plain_wall(size, rng) if is_edgeless else _objects(size, rng, look), rng, look)
     if look.parts and rng.random() < look.parts:
-        add_parts(kelvin, rng)
+        add_parts(kelvin, rng, look.specks)
     coldest, hottest = KELVIN_RANGE
     ambient = max(rng.uniform(260, 315), coldest - kelvin.min())
     return np.asarray(np.minimum(ambient + kelvin, hottest), np.float32)
