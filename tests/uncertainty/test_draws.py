@@ -31,8 +31,12 @@ def test_a_shaper_starts_as_the_identity_and_heeds_neither_gain_nor_offset(shape
     mean = torch.randn(1, 1, shape[0] * scale, shape[1] * scale)
     std = torch.randn_like(mean).exp()
 
+    one = torch.ones(1, 1, 1, 1)
+
     def error(sampler, gain=1, offset=0):
-        restored = Restored(gain * mean + offset, gain * std, gain * observed + offset, gain * observed)
+        restored = Restored(
+            gain * mean + offset, gain * std, gain * observed + offset, gain * observed, gain * one, one
+        )
         return sampler(restored, "fp32")(torch.ones(2), torch.Generator().manual_seed(0)) / gain
 
     torch.testing.assert_close(error(sampler), error(plain))

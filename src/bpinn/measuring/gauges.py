@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from bpinn.errors import InputError
 from bpinn.files.radiometry import Radiometry
-from bpinn.inference.estimating.posterior import Posterior
+from bpinn.inference.estimating.posterior import USUAL_BLUR, Posterior
 from bpinn.measuring import settings_doubt
 from bpinn.measuring.hot_spots import is_point_like
 from bpinn.measuring.quantities import STATISTICS, Measured, Quantity
@@ -170,7 +170,12 @@ class TargetGauge(RegionGauge):
                 f"region {region.name!r} ({region.place}) is {diameter:.0f} pixels wide, more than the frame"
             )
         self.estimate = self._binned(posterior.prediction.mean)
-        self.target = Target(self.estimate, (y, x), diameter, posterior.psf_sigma or 1.0)
+        self.target = Target(
+            self.estimate,
+            (y, x),
+            diameter,
+            USUAL_BLUR if posterior.psf_sigma is None else posterior.psf_sigma,
+        )
         self.signals: list[float] = []
 
     def read(self, signal: torch.Tensor, kelvin: np.ndarray) -> None:

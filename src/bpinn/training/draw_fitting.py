@@ -14,15 +14,17 @@ from bpinn.networks.devices import CPU
 from bpinn.networks.precision import uses_bf16
 from bpinn.training.optimizer import Muon, schedule
 from bpinn.uncertainty.calibration import Calibration
+from bpinn.uncertainty.error_field import smoothed
 from bpinn.uncertainty.sampler import Restored, Sampler, sizes
 
 BATCH, CROP, DRAWS = 4, 48, 4  # the crop is a multiple of every scale
 LEARNING_RATE = 0.004
 BOX_SIDES, EXTREME_SIDES = (2, 3, 5, 8, 14, 24, 36), (3, 7, 11)
-PIXEL_WEIGHT, EXTREME_WEIGHT = 3.0, 1.5  # beside 1 for the means of each size of box
+PIXEL_WEIGHT, EXTREME_WEIGHT, SPOT_WEIGHT = 3.0, 1.0, 6.0  # beside 1 for the means of each size of box
 #: Scores are divided by this power of the local doubt. Below 1, hot parts count more than calm walls.
 EVENING = 0.7
-AIMED_SHARE = 0.5  # of crops, which are centred where the doubt is large
+SPOT_SIDE, SPOTS = 9, 3  # the most prominent ones of each crop are scored once more, as people measure them
+AIMED_SHARE = 0.7  # of crops, which hold a place where the doubt is large or stands out
 LOGIT_WEIGHT = 0.003  # without it the logits drift to where tanh is flat, and stop learning
 
 Example = tuple[Tensor, Restored]
@@ -89,7 +91,23 @@ def _score(errors: Tensor, restored: Restored) -> Tensor:
             for images in (scenes, -scenes, unit)
         )
         total = total + EXTREME_WEIGHT * (_crps(highest, widest) + _crps(lowest, widest) / 2)
-    return total
+    return total + SPOT_WEIGHT * _spot_score(scenes, restored)
+
+
+def _spot_score(scenes: Tensor, restored: Restored) -> Tensor:
+    """Of the peaks of boxes round the restoration's own, as shares of their heights."""
+    heights = restored.mean - smoothed(restored.mean, 2 * SPOT_SIDE - 1)
+    is_peak = heights == functional.max_pool2d(heights, SPOT_SIDE, 1, SPOT_SIDE // 2)
+    prominence, places = (heights * is_peak).flatten(1).topk(SPOTS)
+    boxes = (
+        functional.pad(scenes, (SPOT_SIDE // 2,) * 4, "replicate")
+        .unfold(2, SPOT_SIDE, 1)
+        .unfold(3, SPOT_SIDE, 1)
+    )
+    down, across = torch.unravel_index(places, heights.shape[-2:])
+    peaks = boxes[torch.arange(len(scenes))[:, None], :, down, across].amax((-2, -1)).mT
+    unit = prominence.clamp_min(0) + 4 * restored.std.mean((1, 2, 3))[:, None]
+    return _crps(peaks, unit[:, None])
 
 
 def _crps(values: Tensor, unit: Tensor) -> Tensor:
@@ -114,11 +132,14 @@ def _crops(examples: list[Example], rng: np.random.Generator) -> Example:
         room = np.subtract(restored.observed.shape[-2:], shape)
         start = rng.integers(room + 1)
         if rng.random() < AIMED_SHARE:
-            doubt = restored.std[0, 0, ::scale, ::scale].double().square().numpy()
+            std = restored.std[..., ::scale, ::scale]
+            doubt = (
+                (std if rng.random() < 0.5 else (std / smoothed(std, 9)) ** 5)[0, 0].double().square().numpy()
+            )
             place = np.unravel_index(rng.choice(doubt.size, p=(doubt / doubt.sum()).ravel()), doubt.shape)
             start = np.clip(place - rng.integers(shape // 4, shape - shape // 4), 0, room)
         corners = [(start * zoom, (start + shape) * zoom) for zoom in (scale, scale, scale, 1, 1)]
-        parts = zip((truth, *restored), corners, strict=True)
-        crops.append([part[..., a[0] : b[0], a[1] : b[1]] for part, (a, b) in parts])
+        parts = zip((truth, *restored), corners, strict=False)
+        crops.append([part[..., a[0] : b[0], a[1] : b[1]] for part, (a, b) in parts] + [*restored[4:]])
     truth, *images = (torch.cat(parts) for parts in zip(*crops, strict=True))
     return truth, Restored(*images)

@@ -20,12 +20,18 @@ GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
 
 class Restored(NamedTuple):
-    """What every model gives, as signals shaped (batch, 1, rows, columns). The last two may be coarser."""
+    """What every model gives, as signals shaped (batch, 1, rows, columns).
+
+    `observed` and `residual` may be on a coarser grid. `noise` and `blur`, the σ of the PSF in pixels
+    of the result, are shaped (batch, 1, 1, 1).
+    """
 
     mean: Tensor
     std: Tensor
     observed: Tensor
     residual: Tensor
+    noise: Tensor
+    blur: Tensor
 
 
 class Sampler(nn.Module):
@@ -38,7 +44,7 @@ class Sampler(nn.Module):
 
     def forward(self, restored: Restored, precision: str) -> Callable[[Tensor, torch.Generator], Tensor]:
         """A function that gives one error for each of some `sizes`, shaped (batch, sizes, rows, columns)."""
-        field, shaper = self.draw_head(*restored), self.shaper
+        field, shaper = self.draw_head(*restored[:4]), self.shaper
         with autocast(CPU, precision):
             shape = shaper and shaper(*restored)
 

@@ -4,7 +4,6 @@ A small hot part may be smaller and hotter than it looks, but the board beside i
 that. No Gaussian says so. A trunk reads the restoration once, and a few thin layers then bend each draw.
 """
 
-import math
 from dataclasses import dataclass
 
 import torch
@@ -15,7 +14,7 @@ from bpinn.networks.measurement import channels_last, phases
 from bpinn.uncertainty.error_field import smooth_noise, smoothed
 
 TRUNK, WIDTH = 48, 32  # channels, at half the resolution
-PLANES, KNOBS = 9, 4
+PLANES, CONDITIONS, KNOBS = 9, 4, 4
 #: Of further noise, in half-resolution pixels. One part's doubt holds together over the first two.
 NOISE_SPACINGS = (2, 4, 4, None)
 
@@ -38,7 +37,7 @@ class Shaper(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.entry = nn.Conv2d(4 * PLANES + 1, TRUNK, 3, padding=1)
+        self.entry = nn.Conv2d(4 * PLANES + CONDITIONS, TRUNK, 3, padding=1)
         self.trunk = nn.ModuleList(_block(TRUNK, dilation) for dilation in (1, 2))
         self.steering = nn.Conv2d(TRUNK, 2 * WIDTH, 1)
         self.knobs = nn.Conv2d(TRUNK, 4 * KNOBS, 1)
@@ -48,9 +47,9 @@ class Shaper(nn.Module):
         for parameter in (*self.knobs.parameters(), *self.exit.parameters()):
             nn.init.zeros_(parameter)
 
-    def forward(self, mean: Tensor, std: Tensor, observed: Tensor, residual: Tensor) -> Shape:
-        """`observed` and `residual` may be on a coarser grid than the restored `mean`."""
-        features = self.entry(_describe(mean, std, observed, residual))
+    def forward(self, mean: Tensor, std: Tensor, *evidence: Tensor) -> Shape:
+        """From the fields of a `sampler.Restored`."""
+        features = self.entry(_describe(mean, std, *evidence))
         for block in self.trunk:
             features = features + block(features)
         context, gate = (
@@ -78,7 +77,9 @@ class Shaper(nn.Module):
         return image[..., :rows, :columns].reshape(errors.shape) * shape.std
 
 
-def _describe(mean: Tensor, std: Tensor, observed: Tensor, residual: Tensor) -> Tensor:
+def _describe(
+    mean: Tensor, std: Tensor, observed: Tensor, residual: Tensor, noise: Tensor, blur: Tensor
+) -> Tensor:
     """All in units of the doubt nearby, so that neither gain nor offset matters."""
     size, near = mean.shape[-2:], smoothed(std, 3)
     blurred = smoothed(mean, 3)
@@ -90,7 +91,14 @@ def _describe(mean: Tensor, std: Tensor, observed: Tensor, residual: Tensor) -> 
     planes = [0.6 * (height / near).asinh() for height in heights]
     planes += [2 * (std / near).log(), (near / smoothed(near, 13)).log()]
     channels = [phase for plane in planes for phase in phases(_even(plane), 2)]
-    return channels_last([*channels, torch.full_like(channels[0], math.log(size[1] / observed.shape[-1]))])
+    scale = torch.full_like(blur, size[1] / observed.shape[-1])
+    conditions = [
+        scale.log(),
+        2 * (blur + 0.5).log(),
+        blur - 1,
+        0.5 * (_even(near)[..., ::2, ::2] / noise).log(),
+    ]
+    return channels_last([*channels, *(condition[:, 0].expand_as(channels[0]) for condition in conditions)])
 
 
 def _highest(images: Tensor, width: int) -> Tensor:

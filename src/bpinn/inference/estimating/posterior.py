@@ -17,6 +17,7 @@ from bpinn.physics.gaps import fill_gaps, gap_variance, wide_gaps
 from bpinn.uncertainty.error_field import smooth_noise
 from bpinn.uncertainty.sampler import Restored
 
+USUAL_BLUR = 1.0  # stands in for the σ of a model's own operator, which is the same in all its frames
 FILL_SPACING = 12  # pixels of the frame over which the error of a filled gap holds its sign
 #: A suspect spike is what the estimate does not take it for in one draw of this many.
 SUSPECT_PERIOD = 5
@@ -104,7 +105,10 @@ class Posterior:
         """What a sampler reads."""
         assert self.calibration is not None
         std = self.prediction.raw_std() * self.calibration.gaussian_factor
-        return Restored(self.prediction.mean, std, self.signal.observation().signal, self.prediction.residual)
+        sigma = self.findings.sigma if self.findings else self.psf_sigma or USUAL_BLUR
+        noise, blur = (torch.full((1, 1, 1, 1), value) for value in (self.noise, self.camera.scale * sigma))
+        mean, _, _, residual = self.prediction
+        return Restored(mean, std, self.signal.observation().signal, residual, noise, blur)
 
     def signal_draws(self, seed: int) -> Iterator[Tensor]:
         """Endless scenes that each could be the truth. Where it is saturated, they stop at the limit.
