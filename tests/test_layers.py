@@ -11,6 +11,7 @@ LAYERS = [
     "uncertainty",
     "inference",
     "measuring",
+    "profiling",
     "evaluation",
     "training",
     "cli",

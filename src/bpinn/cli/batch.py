@@ -67,8 +67,10 @@ def describe(path: Path, record: dict[str, Any]) -> None:
     if physics["psf_source"] == "estimated":
         narrowest, widest = physics["found"]["psf_sigma_range"]
         blur += f", from {narrowest:.2f} to {widest:.2f} across the frame" * (widest - narrowest > 0.2)
+    profile = physics["profile"]
+    source = physics["psf_source"] if profile is None else f"profile {profile['name']} {profile['use']}"
     lines = [
-        f"{blur} ({physics['psf_source']}), "
+        f"{blur} ({source}), "
         f"noise {physics['noise']:.3g} {physics['noise_unit']} ({physics['noise_source']})",
         *record["assumptions"],
     ]

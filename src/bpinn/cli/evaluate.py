@@ -28,7 +28,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     check_range("--seed", given.seed, 0)
     load_plugins(given.plugin)
     model = load_model(given.model, given.device)
-    physics = given_physics(given.scale, given.psf_sigma, given.psf, given.noise)
+    physics = given_physics(given.scale, given.psf_sigma, given.psf, given.noise, given.camera)
     physics.check(model)
     task = copy(model.task)
     noise = replace(task.camera.noise, level=given.noise or task.camera.noise.level)

@@ -13,6 +13,7 @@ from bpinn.errors import InputError, RunError, explain, memory_errors
 COMMANDS = {
     "restore": "deblur or super-resolve thermal files, with error bars",
     "measure": "give the mean and the peak of spots and regions, with intervals",
+    "profile": "measure a camera's blur and noise once, from shots of a warm mug",
     "example": "write a synthetic out-of-focus frame to try the other commands on",
     "convert": "write thermal files as float TIFF or CSV",
     "evaluate": "score a model on a folder of sharp frames",

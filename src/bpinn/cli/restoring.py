@@ -27,6 +27,6 @@ def add_restoring(parser: ArgumentParser) -> None:
 
 def pipeline_for(given: Namespace) -> Pipeline:
     load_plugins(given.plugin)
-    physics = given_physics(given.scale, given.psf_sigma, given.psf, given.noise)
+    physics = given_physics(given.scale, given.psf_sigma, given.psf, given.noise, given.camera)
     settings = Settings(given.level, given.samples, given.seed, given.out_unit, given.keep_defects)
     return Pipeline(load_model(given.model, given.device), physics, settings)

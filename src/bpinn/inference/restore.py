@@ -13,6 +13,7 @@ from bpinn.files.read import array_recording, open_recording
 from bpinn.files.recording import Recording
 from bpinn.files.request import Request
 from bpinn.inference.identifying.given import PathLike, given_physics
+from bpinn.inference.identifying.profile import Profile
 from bpinn.inference.models.file import load_model
 from bpinn.inference.models.model import Model
 from bpinn.inference.pipeline import Pipeline
@@ -33,6 +34,7 @@ def restore(
     psf_sigma: float | None = None,
     psf: PathLike | ArrayLike | None = None,
     noise: float | None = None,
+    camera: Profile | PathLike | None = None,
     level: float = DEFAULT_LEVEL,
     samples: int = DEFAULT_SAMPLES,
     seed: int = 0,
@@ -66,6 +68,7 @@ def restore(
         noise: The NETD in kelvin, or counts. Physics that is not given comes from the model if it
             was trained for one camera, and is otherwise inferred from the frame. The shipped model
             sets aside, with a warning, whatever is given that the frame rules out.
+        camera: A profile of the camera, or its file, in place of a PSF.
         level: The share of true pixels that the interval should hold.
         samples: The number of Monte Carlo samples, drawn from `seed`.
         emissivity: Replaces that setting of a FLIR file, as do `reflected_kelvin` and `distance_m`.
@@ -76,7 +79,7 @@ def restore(
         metadata: Whether TIFF files keep the source's position, time and camera tags.
         window_transmission: This and the rest are those of `read_frames`.
     """
-    given = given_physics(scale, psf_sigma, psf, noise)
+    given = given_physics(scale, psf_sigma, psf, noise, camera)
     settings = Settings(level, samples, seed, out_unit, keep_defects)
     pipeline = Pipeline(as_model(model), given, settings)
     outputs = Outputs(draws, page, format)

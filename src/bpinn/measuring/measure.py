@@ -77,7 +77,9 @@ def measure(
         for name, place in (named or {}).items():
             with blame(f"{shape} {name!r}: "):
                 regions += Region.of(shape, str(name), place)
-    physics = given_physics(*(options.pop(key, None) for key in ("scale", "psf_sigma", "psf", "noise")))
+    physics = given_physics(
+        *(options.pop(key, None) for key in ("scale", "psf_sigma", "psf", "noise", "camera"))
+    )
     settings = Settings(**{key: options.pop(key) for key in options.keys() & SETTINGS})
     if unknown := options.keys() - {one.name for one in fields(Request)}:
         raise TypeError(f"measure() got an unexpected keyword argument {unknown.pop()!r}")

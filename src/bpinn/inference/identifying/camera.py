@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from bpinn.files.frame import Limits
 from bpinn.inference.identifying.defects import Defects
 from bpinn.inference.identifying.given import GivenPhysics
+from bpinn.inference.identifying.profile import Profile
 from bpinn.physics.hints import Fit, Hint
 
 
@@ -20,6 +21,7 @@ class IdentifiedCamera:
         has_stripes: Whether to remove them before a model that knows of none sees the frame.
         defects: None if every pixel is to be taken for a measurement.
         limits: Where the sensor was seen to clip.
+        profile: The one that was given, even if its PSF was set aside.
     """
 
     physics: GivenPhysics
@@ -31,6 +33,7 @@ class IdentifiedCamera:
     has_stripes: bool = False
     defects: Defects | None = None
     limits: Limits = (None, None)
+    profile: Profile | None = None
     warnings: dict[str, str] = field(default_factory=dict)
 
     @property

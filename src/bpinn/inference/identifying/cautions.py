@@ -5,6 +5,7 @@ import numpy as np
 from bpinn.files.frame import Frame
 from bpinn.files.units import SYMBOLS, from_kelvin
 from bpinn.inference.identifying.given import GivenPhysics
+from bpinn.inference.identifying.profile import Profile
 from bpinn.inference.identifying.signal import Signal
 from bpinn.inference.models.findings import Findings
 from bpinn.inference.models.model import Model
@@ -26,7 +27,7 @@ def too_small(frame: Frame) -> Warnings:
 
 def psf_disagrees(given: GivenPhysics, found: Findings) -> Warnings:
     return {
-        "psf": f"the frame disagrees with the given PSF (sigma {given.sigma:.2f} px), which does not fit it; "
+        "psf": f"the frame disagrees with {_named(given)}, which does not fit it; "
         f"the blur that the frame shows (about {found.sigma:.2f} px) was used instead"
     }
 
@@ -36,8 +37,18 @@ def psf_is_narrow(given: GivenPhysics, found: Findings) -> Warnings:
     if found.sigma <= 1.5 * (given.sigma or 0) + 0.3:
         return {}
     return {
-        "psf": f"the frame disagrees with the given PSF (sigma {given.sigma:.2f} px): it shows about "
+        "psf": f"the frame disagrees with {_named(given)}: it shows about "
         f"{found.sigma:.2f} px of blur. The rest was inferred, and the intervals allow for it"
+    }
+
+
+def other_size(profile: Profile, frame: Frame) -> Warnings:
+    (width, height), (rows, columns) = profile.frame_size, frame.values.shape
+    if not profile.dead_pixels or (width, height) == (columns, rows):
+        return {}
+    return {
+        "profile": f"the profile is of {width} x {height} pixels and the frame {columns} x {rows}, "
+        "so its dead pixels were not used"
     }
 
 
@@ -104,3 +115,8 @@ def _outside(what: str, value: float, trained: list[float], unit: str) -> Warnin
         return {}
     bounds = f"{trained[0]:g} to {trained[1]:g}"
     return {what: f"{what}, {value:.3g} {unit}, is outside the {bounds} that the model was trained for"}
+
+
+def _named(given: GivenPhysics) -> str:
+    what = f"the profile {given.profile.name}" if given.profile else "the given PSF"
+    return f"{what} (sigma {given.sigma:.2f} px)"

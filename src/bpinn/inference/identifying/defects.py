@@ -35,12 +35,12 @@ class Defects:
     lens_spread: float = 0.0
 
     @staticmethod
-    def of(frames: Sequence[Frame], lens_spread: float = 0.0) -> "Defects":
+    def of(frames: Sequence[Frame], lens_spread: float = 0.0, known: np.ndarray | bool = False) -> "Defects":
         """`lens_spread` is the share of a point's peak that the lens gives each of its neighbours."""
         values = [frame.values for frame in frames]
-        dead = unsteady_pixels(values)
+        dead = unsteady_pixels(values) | known
         if len(frames) == 1:
-            return Defects(BadPixels(dead, dead), lens_spread)
+            return Defects(BadPixels(dead, np.zeros_like(dead)), lens_spread)
         spikes = _spikes(np.median(values, 0), dead, frames[0].unit, lens_spread)
         dead = dead | fixed_to_sensor(values, spikes.suspect)
         return Defects(

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from bpinn.errors import InputError, check_choice, check_positive, check_range
 from bpinn.files.read import read_psf
+from bpinn.inference.identifying.profile import Profile
 from bpinn.inference.models.model import Model
 from bpinn.physics import Chain, Operator, transfer
 from bpinn.physics.hints import Fit, Hint
@@ -31,6 +32,8 @@ class GivenPhysics:
     psf_sigma: float | None = None
     psf: np.ndarray | None = None
     noise: float | None = None
+    #: Where `psf` came from, if it was measured.
+    profile: Profile | None = None
 
     def check(self, model: Model) -> None:
         if self.psf is not None and self.psf_sigma is not None:
@@ -52,6 +55,8 @@ class GivenPhysics:
 
     @property
     def sigma(self) -> float | None:
+        if self.profile is not None:  # its faint rim is mostly noise, which a second moment would heed
+            return float(transfer.mtf_sigma(self.profile.kernel()))
         return self.psf_sigma if self.psf is None else equivalent_sigma(centred(self.psf))
 
     def hint(self) -> Hint:
@@ -59,7 +64,7 @@ class GivenPhysics:
         psf = centred(self.psf) if self.psf is not None else gaussian(self.psf_sigma or 0.1)
         offsets = np.arange(len(psf)) - len(psf) // 2
         shift = np.array([psf.sum(1) @ offsets, psf.sum(0) @ offsets])
-        shift *= np.abs(shift).max() > LEAST_SHIFT
+        shift *= np.abs(shift).max() > LEAST_SHIFT and self.profile is None  # a profile is centred already
         down, across = np.exp(2j * np.pi * np.outer(shift, transfer.FREQUENCIES))
         kernel = transfer.kernel(lambda at: transfer.of_psf(psf)(at) * np.outer(down, across))
         return Hint(torch.from_numpy(kernel).float()[None], torch.zeros(1, len(Fit)), (shift[0], shift[1]))
@@ -85,8 +90,17 @@ class GivenPhysics:
 
 
 def given_physics(
-    scale: int | None, psf_sigma: float | None, psf: PathLike | ArrayLike | None, noise: float | None
+    scale: int | None,
+    psf_sigma: float | None,
+    psf: PathLike | ArrayLike | None,
+    noise: float | None,
+    camera: Profile | PathLike | None = None,
 ) -> GivenPhysics:
+    if camera is not None:
+        if psf is not None or psf_sigma is not None:
+            raise InputError("a camera profile has its own PSF, so give no psf or psf_sigma with it")
+        profile = camera if isinstance(camera, Profile) else Profile.load(camera)
+        return GivenPhysics(scale, None, profile.kernel(), noise, profile)
     kernel = read_psf(Path(psf)) if isinstance(psf, str | os.PathLike) else psf
     return GivenPhysics(scale, psf_sigma, None if kernel is None else np.asarray(kernel), noise)
 

@@ -19,7 +19,7 @@ from bpinn.inference.settings import Settings
 from bpinn.physics.hints import Fit, Hint
 
 FRAMES_READ = 3
-#: Before any frame is seen. Who gives the noise too has measured the camera, and not guessed.
+#: The chance of each Fit before any frame is seen. A precise profile, or a PSF with its noise, was measured.
 GUESSED_FITS, MEASURED_FITS = (0.6, 0.3, 0.1), (0.9, 0.07, 0.03)
 NOISE_TOLERANCE = 1.6  # a factor either way
 FOUND_WIDTH_DOUBT = 0.25  # about the RMS error of the log of the σ that the reader finds
@@ -34,7 +34,11 @@ def identify(
     warnings = camera.warnings | cautions.untrained_physics(
         model, given if model.task.blind else camera.physics, frames[0]
     )
-    return replace(camera, defects=evidence.defects, limits=evidence.limits, warnings=warnings)
+    if given.profile:
+        warnings |= cautions.other_size(given.profile, frames[0])
+    return replace(
+        camera, profile=given.profile, defects=evidence.defects, limits=evidence.limits, warnings=warnings
+    )
 
 
 def reader_for(model: Model) -> Model:
@@ -49,11 +53,12 @@ class _Evidence:
         self.frames, self.model, self.given, self.settings = frames, model, given, settings
         self.scale, self.limits = given.scale_for(model), limits_of(frames)
         self.hint = given.hint() if model.listens and given.has_blur else None
-        self.defects = None if settings.keep_defects else Defects.of(frames)
+        dead = given.profile.dead(frames[0].values.shape) if given.profile else False
+        self.defects = None if settings.keep_defects else Defects.of(frames, known=dead)
         chosen = frames[:: -(-len(frames) // FRAMES_READ)]
         self.signals = [Signal.of(frame, model, self.defects, self.limits) for frame in chosen]
         if any(signal.bad.hinges_on_lens for signal in self.signals):
-            self.defects = Defects.of(frames, self.findings.least_spread)
+            self.defects = Defects.of(frames, self.findings.least_spread, dead)
 
     @cached_property
     def findings(self) -> Findings:
@@ -80,7 +85,8 @@ def _for_blind_model(evidence: _Evidence) -> IdentifiedCamera:
     )
     if evidence.hint is None:
         return replace(unknown, warnings=warnings | (cautions.psf_unused() if given.has_blur else {}))
-    hint = _judged(evidence, MEASURED_FITS if noise_source == "given" else GUESSED_FITS)
+    is_measured = given.profile.is_precise if given.profile else noise_source == "given"
+    hint = _judged(evidence, MEASURED_FITS if is_measured else GUESSED_FITS)
     camera = replace(
         unknown, physics=replace(given, scale=evidence.scale, noise=noise), psf_source="given", hint=hint
     )

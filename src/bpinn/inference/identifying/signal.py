@@ -113,14 +113,21 @@ def _ties(values: np.ndarray) -> int:
 
 
 def response_for(model: Model, frame: Frame) -> tuple[Response, dict[str, Any]]:
-    """Φ, and its description. A camera's own curve gives its raw signal, up to gain and offset."""
+    """Φ, and its description."""
+    response = response_of(frame, model.task.camera.response)
     if frame.unit == "counts":
-        return Identity(), {"name": "identity"}
+        return response, {"name": "identity"}
+    return response, {"name": "camera calibration", **vars(frame.curve)} if frame.curve else model.settings[
+        "task"
+    ]["response"]
+
+
+def response_of(frame: Frame, usual: Response) -> Response:
+    """A camera's own curve gives its raw signal, up to gain and offset."""
+    if frame.unit == "counts":
+        return Identity()
     if curve := frame.curve:
         with blame("the camera's calibration is damaged: "):
             check_positive("B", curve.b_kelvin)
-            response = Planck(
-                SECOND_RADIATION_CONSTANT / curve.b_kelvin, curve.transmission, band_factor=curve.f
-            )
-        return response, {"name": "camera calibration", **vars(curve)}
-    return model.task.camera.response, model.settings["task"]["response"]
+            return Planck(SECOND_RADIATION_CONSTANT / curve.b_kelvin, curve.transmission, band_factor=curve.f)
+    return usual

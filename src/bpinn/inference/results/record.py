@@ -11,6 +11,7 @@ from bpinn.files.recording import Recording
 from bpinn.files.units import output_unit
 from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.identifying import cautions
+from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.signal import response_for
 from bpinn.inference.results.guarantee import is_as_calibrated
 from bpinn.inference.settings import Settings
@@ -103,6 +104,7 @@ class Record:
             "psf_sigma": posterior.psf_sigma,
             "psf_source": camera.psf_source,
             "psf_fit": trust,
+            "profile": _use_of_profile(camera),
             "noise": posterior.noise,
             "noise_source": camera.noise_source,
             "response": response_for(posterior.model, frame)[1],
@@ -128,6 +130,19 @@ class Record:
             "samples": self.settings.samples,
             "seed": self.settings.seed,
         }
+
+
+def _use_of_profile(camera: IdentifiedCamera) -> dict[str, Any] | None:
+    if camera.profile is None:
+        return None
+    use = (
+        "set aside"
+        if camera.psf_source != "given"
+        else "as a guide"
+        if camera.fit is Fit.ROUGH
+        else "as measured"
+    )
+    return {"name": camera.profile.name, "mtf50": camera.profile.mtf50, "use": use}
 
 
 def _places(pixels: np.ndarray) -> str:

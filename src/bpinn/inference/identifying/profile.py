@@ -1,0 +1,130 @@
+"""A camera that was measured once, and its YAML file."""
+
+import math
+import os
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bpinn.errors import InputError, blame, check_range, explain
+from bpinn.physics import transfer
+from bpinn.physics.psf import centred
+from bpinn.registry import construct
+from bpinn.version import __version__
+
+FORMAT_VERSION = 1
+MOST_BYTES = 2**22
+#: Within these, one PSF is known to hold for the whole frame. Beyond them it is a rough guide.
+MOST_DOUBT, MOST_SCATTER = 0.04, 0.12
+NOISES = ("temporal", "columns", "rows", "fixed_pattern")
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Get one from `bpinn.profile`. Lengths are in pixels, and frequencies in cycles a pixel.
+
+    Attributes:
+        mtf50: Where the MTF has fallen to a half, with its standard deviation `mtf50_std`.
+        smallest_spot: For 90 and 95, the diameter of the least disc that reads this percentage of its excess.
+        unit: Of the noise: "K" at 300 K, or "counts".
+        noise: From a recording, the standard deviation of each of NOISES.
+        frame_size: (width, height).
+        dead_pixels: From a recording, as [row, column].
+        lens: The physical model that filled in what the edges did not show.
+        mtf_doubt: The RMS standard deviation of the MTF, up to the Nyquist frequency.
+        width_scatter: How much the edges' widths differ, as a share, beyond what their direction explains.
+        psf: Of the optics and the firmware, on a grid `fineness` times finer than the sensor's.
+        name: The file that it was read from.
+    """
+
+    mtf50: float
+    mtf50_std: float
+    smallest_spot: dict[int, float]
+    unit: str
+    noise: dict[str, float] | None
+    frame_size: tuple[int, ...]
+    dead_pixels: list[list[int]]
+    lens: dict[str, float]
+    sources: list[str]
+    mtf_doubt: float
+    width_scatter: float
+    fineness: int
+    psf: np.ndarray = field(repr=False)
+    name: str = "unsaved"
+
+    @property
+    def netd(self) -> float | None:
+        """All the noise that changes from frame to frame."""
+        return self.noise and math.hypot(*(self.noise[part] for part in NOISES[:3]))  # type: ignore[return-value]
+
+    @property
+    def is_precise(self) -> bool:
+        return self.mtf_doubt <= MOST_DOUBT and self.width_scatter <= MOST_SCATTER
+
+    def kernel(self) -> np.ndarray:
+        """The PSF on the sensor's grid."""
+        return transfer.kernel(transfer.of_psf(centred(self.psf), self.fineness))
+
+    def dead(self, shape: tuple[int, ...]) -> np.ndarray:
+        """None are marked in a frame of another size, which was cropped or turned."""
+        marks = np.zeros(shape, bool)
+        if self.dead_pixels and tuple(self.frame_size) == shape[::-1]:
+            marks[tuple(np.transpose(self.dead_pixels))] = True
+        return marks
+
+    def as_yaml(self) -> str:
+        import yaml
+
+        content = {"format": FORMAT_VERSION, "bpinn": __version__, "mtf50": self.mtf50, "netd": self.netd}
+        content |= {one.name: getattr(self, one.name) for one in fields(self) if one.name != "name"}
+        content["psf"] = (self.psf.round(6) + 0.0).tolist()
+        text = yaml.safe_dump(
+            _rounded(content), sort_keys=False, default_flow_style=None, width=10**4, allow_unicode=True
+        )
+        return (
+            f"# A camera profile of bpinn. Lengths are in pixels, and frequencies in cycles a pixel.\n{text}"
+        )
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Profile":
+        import yaml
+
+        with blame(f"{path}: "):
+            if not Path(path).is_file():
+                raise InputError("no such camera profile; make one with `bpinn profile`")
+            try:
+                content = Path(path).stat().st_size <= MOST_BYTES and yaml.safe_load(Path(path).read_bytes())
+            except (yaml.YAMLError, RecursionError):
+                content = None
+            if not isinstance(content, dict) or "format" not in content:
+                raise InputError("is not a camera profile; make one with `bpinn profile`")
+            if content["format"] != FORMAT_VERSION:
+                raise InputError(f"has profile format {content['format']}, which needs a newer bpinn")
+            known = {one.name: content[one.name] for one in fields(Profile) if one.name in content}
+            try:
+                return construct(Profile, "", known | {"name": str(path)})._checked()
+            except InputError:
+                raise
+            except (TypeError, ValueError, LookupError) as error:
+                raise InputError(f"is damaged ({explain(error)})") from error
+
+    def _checked(self) -> "Profile":
+        object.__setattr__(self, "psf", centred(self.psf))
+        check_range("fineness", self.fineness, 1, 8)
+        width, height = self.frame_size
+        for row, column in self.dead_pixels:
+            if not (type(row) is type(column) is int and 0 <= row < height and 0 <= column < width):
+                raise InputError(f"dead_pixels: [{row}, {column}] is no [row, column] of the frame")
+        for part in NOISES if self.noise else ():
+            check_range(f"noise.{part}", (self.noise or {})[part], 0)
+        return self
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_rounded(part) for part in value]
+    return float(f"{value:.4g}") if isinstance(value, float) else value

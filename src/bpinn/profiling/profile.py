@@ -1,0 +1,154 @@
+"""Measure a camera from shots of a warm thing with a sharp outline."""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bpinn.errors import InputError, blame
+from bpinn.files.request import Request
+from bpinn.files.writers.atomic import atomically, refuse_existing
+from bpinn.inference.identifying.given import PathLike
+from bpinn.inference.identifying.profile import Profile
+from bpinn.inference.restore import opened
+from bpinn.physics.transfer import RADIUS
+from bpinn.profiling import figures
+from bpinn.profiling.blur_fit import FINENESS, BlurFit, fit_blur, width_scatter
+from bpinn.profiling.edges import Stretch
+from bpinn.profiling.shots import Shot
+
+#: Edges further than this factor from the usual width are at another depth, or soft in themselves.
+WIDTH_TOLERANCE = 1.4
+#: Of the widths of edges that face different ways. No lens that is worth measuring is so astigmatic.
+MOST_SMEAR = 1.8
+SPOT_SHARES, DRAWS = (90, 95), 60
+CENTRING_WIDTH = 4.0  # pixels; further out, the PSF is too faint to say where its centre is
+
+
+def profile(
+    sources: PathLike | ArrayLike | Sequence[PathLike],
+    *,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    **reading: Any,
+) -> Profile:
+    """Measure a camera's blur and noise, for `camera=` in `restore` and `measure`.
+
+    A shot that will not do raises `InputError`, which says what to shoot instead.
+
+    Args:
+        sources: A file or an array, or a list of either, each a shot or a still recording.
+        out: A YAML file in which to save it. A picture of it goes beside that, as PNG.
+        reading: The keywords of `read_frames`. A FLIR recording is read whole.
+    """
+    is_list = isinstance(sources, list | tuple) and all(
+        isinstance(one, str | os.PathLike | np.ndarray) for one in sources
+    )
+    listed: list[Any] = list(sources) if is_list else [sources]  # type: ignore[arg-type]
+    paths = [] if out is None else _outputs(Path(out), listed, overwrite)
+    shots, request = [], Request(**reading | {"frames": reading.get("frames") or "all"})
+    for source in listed:
+        with opened(source, request) as recording, blame(f"{recording.name}: "):
+            shots.append(Shot.of(recording))
+            if shots[-1].picture.shape != shots[0].picture.shape or (shots[-1].unit == "counts") != (
+                shots[0].unit == "counts"
+            ):
+                raise InputError(
+                    f"differs from {shots[0].name} in its size or its unit, so it is another camera's"
+                )
+            _check_not_smeared(shots[-1].stretches)
+    if not shots:
+        raise InputError("sources must name at least one shot")
+    every = [stretch for shot in shots for stretch in shot.stretches]
+    usual = np.quantile([stretch.width for stretch in every], 0.5, method="lower")
+    used = [stretch for stretch in every if abs(np.log(stretch.width / usual)) < np.log(WIDTH_TOLERANCE)]
+    fit, angles = fit_blur(used), np.array([stretch.angle for stretch in used])
+    draws = np.random.default_rng(0).multivariate_normal(
+        fit.mean, fit.covariance, DRAWS, method="eigh", check_valid="ignore"
+    )
+    curves = figures.mtf(fit.transfer, angles)
+    drawn = np.array(
+        [figures.mtf(partial(fit.transfer, coefficients=draw), angles).mean(0) for draw in draws]
+    )
+    found = _described(fit, shots, every, curves.mean(0), drawn)
+    if paths:
+        from bpinn.profiling.chart import draw_chart  # matplotlib is slow to import
+
+        with atomically(*paths) as drafts:
+            drafts[0].write_text(found.as_yaml(), encoding="utf-8")
+            drafts[1].write_bytes(draw_chart(found, shots, used, curves, drawn))
+    return found
+
+
+def _outputs(out: Path, sources: list[Any], overwrite: bool) -> list[Path]:
+    if out.suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"{out}: must end in .yaml")
+    paths, read = (
+        [out, out.with_suffix(".png")],
+        {Path(s).resolve() for s in sources if isinstance(s, str | os.PathLike)},
+    )
+    for path in paths:
+        if path.resolve() in read:
+            raise InputError(
+                f"{path}: is an input, which is never replaced; choose another name for the profile"
+            )
+    refuse_existing(paths, overwrite)
+    return paths
+
+
+def _check_not_smeared(stretches: list[Stretch]) -> None:
+    """Motion softens opposite edges alike. One soft side is the target's own."""
+    sectors = np.rint(np.array([stretch.angle for stretch in stretches]) / (np.pi / 4)) % 8
+    widths = np.array([stretch.width for stretch in stretches])
+    usual = {sector: float(np.median(widths[sectors == sector])) for sector in set(sectors)}
+    pairs = [(usual[sector], usual[sector + 4]) for sector in usual if sector + 4 in usual]
+    if pairs and (ratio := max(map(min, pairs)) / min(map(max, pairs))) > MOST_SMEAR:
+        raise InputError(
+            f"is shaken: its edges are {ratio:.1f} times as soft one way as the other; "
+            "stand the camera and the target on something firm"
+        )
+
+
+def _described(
+    fit: BlurFit, shots: list[Shot], stretches: list[Stretch], curve: np.ndarray, drawn: np.ndarray
+) -> Profile:
+    recordings = [shot for shot in shots if shot.noise and shot.dead is not None]
+    noises = [shot.noise for shot in recordings if shot.noise]
+    # A speck on the target moves from shot to shot, and a bad pixel does not.
+    dead = np.argwhere(np.all([shot.dead for shot in recordings], 0)).tolist() if recordings else []
+    return Profile(
+        mtf50=figures.mtf50(curve),
+        mtf50_std=float(np.std([figures.mtf50(one) for one in drawn])),
+        smallest_spot={share: figures.smallest_spot(fit.transfer, share / 100) for share in SPOT_SHARES},
+        unit="counts" if shots[0].unit == "counts" else "K",
+        noise={key: float(np.median([one[key] for one in noises])) for key in noises[0]} if noises else None,
+        frame_size=shots[0].picture.shape[::-1],
+        dead_pixels=dead,
+        lens=fit.lens,
+        sources=[shot.name for shot in shots],
+        mtf_doubt=float(np.sqrt(drawn.var(0)[figures.FREQUENCIES <= 0.5].mean())),
+        width_scatter=width_scatter(stretches),
+        fineness=FINENESS,
+        psf=_sampled(fit),
+    )
+
+
+def _sampled(fit: BlurFit) -> np.ndarray:
+    """On the fine grid and about its own centre, since no edge can show a shift."""
+    offsets = np.arange(-RADIUS * FINENESS, RADIUS * FINENESS + 1) / FINENESS
+    down, across = np.meshgrid(*[np.fft.fftfreq(len(offsets), 1 / FINENESS)] * 2, indexing="ij")
+    window, transfer = (
+        np.exp(-0.5 * (offsets[:, None] ** 2 + offsets**2) / CENTRING_WIDTH**2),
+        fit.transfer(down, across),
+    )
+    for _ in range(4):
+        psf = np.fft.fftshift(np.fft.ifft2(transfer).real)
+        weights = psf * window / (psf * window).sum()
+        transfer = transfer * np.exp(
+            2j * np.pi * (down * (weights.sum(1) @ offsets) + across * (weights.sum(0) @ offsets))
+        )
+    return psf
