@@ -13,7 +13,7 @@ from PIL.ExifTags import GPS, IFD
 from PIL.ExifTags import Base as Exif
 
 from bpinn.files.metadata import geo, xmp
-from bpinn.files.metadata.directory import LONG, RATIONAL, Directory, DirectoryReader, Tag
+from bpinn.files.metadata.directory import RATIONAL, SHORT, UNDEFINED, Directory, DirectoryReader, Tag
 
 XMP, FRAME_RATE = 700, 51044
 #: For each of EXIF's orientations: whether to transpose an image, and then its direction down and across.
@@ -33,6 +33,16 @@ _KEPT = {*_ABOUT_THE_SHOT, Exif.CameraSerialNumber, FRAME_RATE, *geo.TAGS}
 _OUTDATED = {Exif.MakerNote, IFD.Interop, Exif.ColorSpace, Exif.Gamma}
 _OUTDATED |= {Exif.ComponentsConfiguration, Exif.CompressedBitsPerPixel}
 _KEPT_EXIF = frozenset(range(0x8000, 0x10000)) - _OUTDATED - {IFD.Exif, IFD.GPSInfo}
+# The version is one that has every tag which is written, and 0xFFFF is no colour space.
+_REQUIRED_EXIF = {
+    int(Exif.ExifVersion): Tag.of_bytes(b"0232", UNDEFINED),
+    int(Exif.FlashPixVersion): Tag.of_bytes(b"0100", UNDEFINED),
+    int(Exif.ColorSpace): Tag.of_numbers(SHORT, [0xFFFF]),
+}
+_REQUIRED_GPS = {
+    int(GPS.GPSVersionID): Tag.of_bytes(bytes([2, 2, 0, 0])),
+    int(GPS.GPSProcessingMethod): Tag.of_bytes(b"ASCII\0\0\0GPS", UNDEFINED),
+}
 # Tags in pixels, and the axis of each of their numbers.
 _IN_PIXELS = {
     Exif.FocalPlaneXResolution: "x",
@@ -99,7 +109,6 @@ class Metadata:
 
     def at(self, latitude: float, longitude: float, altitude_m: float) -> "Metadata":
         gps = {
-            GPS.GPSVersionID: Tag.of_bytes(bytes([2, 2, 0, 0])),
             GPS.GPSLatitudeRef: Tag.of_text("S" if latitude < 0 else "N"),
             GPS.GPSLatitude: _angle(latitude),
             GPS.GPSLongitudeRef: Tag.of_text("W" if longitude < 0 else "E"),
@@ -131,13 +140,16 @@ class Metadata:
         main, packet = geo.scaled(self.main, across, down), xmp.scaled(self.xmp, across, down)
         return replace(self, main=main, exif=exif, xmp=packet)
 
-    def sized(self, rows: int, columns: int) -> "Metadata":
-        """With the size that EXIF states, if it states one, made this."""
-        sizes = {Exif.ExifImageWidth: columns, Exif.ExifImageHeight: rows}
-        stated = {
-            int(code): Tag.of_numbers(LONG, [size]) for code, size in sizes.items() if code in self.exif
-        }
-        return replace(self, exif=self.exif | stated)
+    def for_tiff(self) -> "Metadata":
+        """With what the standard asks of EXIF and GPS directories in a TIFF, which has a size of its own."""
+        exif, gps = dict(self.exif), dict(self.gps)
+        for code in (Exif.ExifImageWidth, Exif.ExifImageHeight):
+            exif.pop(code, None)
+        if exif:
+            exif |= _REQUIRED_EXIF
+        if gps:
+            gps = _REQUIRED_GPS | gps
+        return replace(self, exif=exif, gps=gps)
 
     @property
     def shape(self) -> tuple[int, int] | None:
