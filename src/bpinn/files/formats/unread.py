@@ -1,6 +1,7 @@
 """Formats that bpinn knows but does not read. The picture in such a file is only a preview."""
 
 import struct
+import zlib
 from collections.abc import Callable
 from typing import NoReturn
 
@@ -12,6 +13,10 @@ from bpinn.files.source import Format, Rank, Source
 SMALLEST_DATA = 2 * 60 * 80  # bytes of a small sensor's frame
 _MAKERS_SEGMENTS = range(APP3, 0xEB)  # APP3 to APP10
 _FROM_ITS_SOFTWARE = "export a CSV from the camera's software, and give --unit if that names no unit"
+_FROM_VIDEO = (
+    "if it holds 16-bit frames, run `ffmpeg -i FILE -f rawvideo -pix_fmt gray16le frames.raw`, and read that "
+    "with --frame-size and --dtype uint16. A video in colours holds no temperatures"
+)
 
 
 def _is_infiray(source: Source) -> bool:
@@ -50,6 +55,36 @@ def _is_loaded_bitmap(source: Source) -> bool:
 def _is_fluke(source: Source) -> bool:
     inside = any(name.replace("\\", "/").endswith(("/IR.data", ".gpbenc")) for name in source.members)
     return inside or _named(".is2 .is3")(source)
+
+
+def _is_cptv(source: Source) -> bool:
+    if not source.start.startswith(b"\x1f\x8b"):
+        return source.start.startswith(b"CPTV") and min(source.start[4:5], default=9) < 9
+    try:
+        return zlib.decompressobj(31).decompress(source.read(0, min(source.size, 4096)), 4) == b"CPTV"
+    except zlib.error:
+        return False
+
+
+def _is_envi(source: Source) -> bool:
+    """Its header is a file of its own, beside data that has no signature."""
+    headers = source.path.with_suffix(".hdr"), source.path.with_name(source.path.name + ".hdr")
+    is_data = source.path.suffix.lower() in (
+        "",
+        ".hdr",
+        ".img",
+        ".dat",
+        ".raw",
+        ".bin",
+        ".bsq",
+        ".bil",
+        ".bip",
+    )
+    for header in (header for header in headers if is_data and header.is_file()):
+        with header.open("rb") as stream:
+            if stream.read(4) == b"ENVI":
+                return True
+    return source.start.startswith((b"ENVI\n", b"ENVI\r"))
 
 
 def _named(suffixes: str) -> Callable[[Source], bool]:
@@ -91,5 +126,17 @@ FORMATS = [
         "",
         _starts(b"\x89HDF", b"\x0e\x03\x13\x01", b"CDF\x01", b"CDF\x02"),
         "make a GeoTIFF of its thermal band with gdal_translate",
+    ),
+    _unread(
+        "an AVI video", "", lambda source: source.start[:4] + source.start[8:12] == b"RIFFAVI ", _FROM_VIDEO
+    ),
+    _unread("a Matroska video", "", _starts(b"\x1a\x45\xdf\xa3"), _FROM_VIDEO),
+    _unread("a FITS file", "", _starts(b"SIMPLE  ="), "make a TIFF of it with gdal_translate"),
+    _unread("an ENVI raster", "", _is_envi, "make a GeoTIFF of its data file with gdal_translate"),
+    _unread(
+        "a CPTV recording",
+        "",
+        _is_cptv,
+        "read it with the Python package cptv, and save its frames with numpy.save",
     ),
 ]
