@@ -191,3 +191,13 @@ def test_a_space_that_does_not_fit_the_study_is_refused_before_any_trial(tmp_pat
     assert [bool(trial.params) for trial in trials_of(tmp_path) if trial.state.name == "COMPLETE"] == [
         True
     ] * 2
+
+
+@pytest.mark.parametrize("asked", ["offline", "disabled"])
+def test_wandb_mode_can_forbid_an_upload_that_the_config_asks_for(monkeypatch, asked):
+    from bpinn.training import tracking
+    from bpinn.training.settings import LoggerSettings
+
+    monkeypatch.setattr(tracking, "_has_key", lambda: True)
+    monkeypatch.setenv("WANDB_MODE", asked)
+    assert tracking._mode(LoggerSettings("wandb", "online")) == asked

@@ -1,5 +1,6 @@
 """The W&B run of a training run, and the facts that make a run repeatable."""
 
+import os
 import platform
 import subprocess
 import sys
@@ -7,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from lightning.pytorch.loggers import WandbLogger
 from lightning.pytorch.utilities import rank_zero_only
@@ -42,9 +43,7 @@ def wandb_logger(
     record, config = folder.record(), folder.config()
     facts = {"prior.names": "+".join(config["prior"]) or "none", "validation_kind": validation_kind}
     try:
-        online = settings.mode == "online" and _has_key()
-        if settings.mode == "online" and not online:
-            print("warning: no W&B key (run `wandb login`), so this run is logged offline", file=sys.stderr)
+        mode = _mode(settings)
         run = wandb.init(
             project=settings.project,
             entity=settings.entity,
@@ -52,10 +51,10 @@ def wandb_logger(
             name=folder.path.name,
             id=record["id"],
             resume="allow",
-            mode="online" if online else "offline",
+            mode=mode,
             dir=folder.path,
             config=flatten(config) | facts,
-            settings=wandb.Settings(console="off", silent=not online),
+            settings=wandb.Settings(console="off", silent=mode != "online"),
         )
         run.define_metric("*", step_metric="trainer/global_step")
         exit_code = 1
@@ -94,6 +93,19 @@ def provenance() -> dict[str, Any]:
             check=True,
         ).stdout.strip()
     return {"versions": versions, "git_commit": commit}
+
+
+def _mode(settings: LoggerSettings) -> Literal["online", "offline", "disabled"]:
+    """Of the config and WANDB_MODE, the one that sends less wins."""
+    asked = os.environ.get("WANDB_MODE", "").lower()
+    if asked == "disabled":
+        return "disabled"
+    if asked in ("offline", "dryrun") or settings.mode == "offline":
+        return "offline"
+    if _has_key():
+        return "online"
+    print("warning: no W&B key (run `wandb login`), so this run is logged offline", file=sys.stderr)
+    return "offline"
 
 
 def _has_key() -> bool:
