@@ -3,7 +3,7 @@
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 
-from bpinn.files.request import TIME_AXES, Request
+from bpinn.files.request import DTYPES, TIME_AXES, Request
 from bpinn.files.units import INPUT_UNITS, OUTPUT_UNITS
 from bpinn.files.writers.stacks import STACKS
 
@@ -25,14 +25,26 @@ def add_reading(parser: ArgumentParser) -> None:
     group.add_argument(
         "--band", metavar="N|NAME|all", help="the thermal band, array or sheet, counted from 1"
     )
-    group.add_argument("--frame-size", type=_pair, metavar="WIDTHxHEIGHT", help="of the frames in a log")
+    group.add_argument(
+        "--frame-size", type=_pair, metavar="WIDTHxHEIGHT", help="of the frames in a log or a raw dump"
+    )
+    group.add_argument(
+        "--dtype", choices=DTYPES, metavar="TYPE", help="of a raw dump, as in uint16 or uint16be"
+    )
     group.add_argument("--time-axis", choices=TIME_AXES, help="of an array with three axes")
     group.add_argument("--trim-rows", type=_pair, metavar="TOP,BOTTOM", help="rows of telemetry to drop")
-    group = parser.add_argument_group("FLIR settings", "Each replaces the one in the file.")
+    group = parser.add_argument_group(
+        "settings", "Each replaces the one in a FLIR or DJI file. The first two also correct any other."
+    )
     group.add_argument("--emissivity", type=float)
     group.add_argument("--reflected", type=float, metavar="CELSIUS", help="reflected temperature")
     group.add_argument("--distance", type=float, metavar="METRES", help="distance to the object")
     group.add_argument("--window-transmission", type=float, metavar="SHARE", help="1 for no window")
+    group.add_argument("--humidity", type=float, metavar="PERCENT", help="of the air")
+    group.add_argument(
+        "--file-emissivity", type=float, help="that a plain file was corrected for; default: 1"
+    )
+    group.add_argument("--dji-sdk", metavar="FOLDER", help="of DJI's Thermal SDK; default: $BPINN_DJI_SDK")
 
 
 def add_writing(parser: ArgumentParser) -> None:
@@ -56,6 +68,10 @@ def request(given: Namespace, metadata: bool = True) -> Request:
         given.distance,
         given.window_transmission,
         metadata,
+        dtype=given.dtype,
+        dji_sdk=given.dji_sdk,
+        humidity=given.humidity,
+        file_emissivity=given.file_emissivity,
     )
 
 

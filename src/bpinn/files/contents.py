@@ -51,6 +51,7 @@ class Page:
     radiometry: Radiometry | None = None
     metadata: Metadata = field(default_factory=Metadata)
     field_of_view: float | None = None
+    label: str | None = None
 
     @staticmethod
     def of(stored: np.ndarray) -> "Page":

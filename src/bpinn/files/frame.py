@@ -22,11 +22,12 @@ class Frame:
         assumptions: What had to be assumed to read the file.
         curve: The camera's own calibration, if the file holds one.
         limits: The range of its sensor, in the unit of `values`. A value at or beyond an end is a bound.
-        radiometry: The settings that turned a FLIR file's counts into `values`.
+        radiometry: The settings that `values` were corrected for, if they are known.
         warnings: Reasons to doubt the values.
         number: Its place in the file, from 1.
         is_map: Whether wide areas of missing pixels lie outside the scene, and so stay empty.
         field_of_view: Across the frame, in degrees, if the file says.
+        label: What the file calls values that are no temperature, such as a radiance. Their unit is "counts".
         metadata: The tags that results carry on. Its insides are private.
     """
 
@@ -41,6 +42,7 @@ class Frame:
     is_map: bool = False
     metadata: Metadata = field(default_factory=Metadata, repr=False)
     field_of_view: float | None = None
+    label: str | None = None
 
     @property
     def time(self) -> datetime | None:

@@ -7,6 +7,7 @@ import numpy as np
 from bpinn.errors import InputError, check_range
 
 SURROUNDINGS_KELVIN = (193.0, 353.0)  # from a clear winter sky to a hot roof
+LONG_WAVE_B_KELVIN = 1438.8  # Planck's law at 10 µm, the middle of the band of uncooled cameras
 LOW_SHARE = 0.35  # of the signal that comes from the object
 
 
@@ -40,6 +41,21 @@ class Radiometry:
     x: float
     o: float
     r2: float
+
+    @staticmethod
+    def of_surface(emissivity: float, reflected: float) -> "Radiometry":
+        """For a camera whose calibration is unknown. Its counts are radiance, and the air is left out."""
+        air = dict.fromkeys(("distance_m", "humidity", "alpha1", "alpha2", "beta1", "beta2", "o"), 0.0)
+        ones = dict.fromkeys(("window_transmission", "r1", "f", "x", "r2"), 1.0)
+        return Radiometry(
+            emissivity,
+            reflected=reflected,
+            air=reflected,
+            window=reflected,
+            b=LONG_WAVE_B_KELVIN,
+            **air,
+            **ones,
+        )
 
     def temperatures(self, counts: np.ndarray) -> tuple[np.ndarray, SensorCurve]:
         """Return kelvin, NaN where no temperature gives the counts, and the curve they follow."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from bpinn.errors import InputError, blame
 from bpinn.files.contents import Contents
 from bpinn.files.formats import format_of
+from bpinn.files.formats.raw import RAW
 from bpinn.files.frame import Frame
 from bpinn.files.layouts.arrays import array_contents, without_singletons
 from bpinn.files.recording import Recording, decoding
@@ -33,13 +34,18 @@ def read_frames(
     frame_size: tuple[int, int] | None = None,
     time_axis: str | None = None,
     trim_rows: tuple[int, int] | None = None,
+    dtype: str | None = None,
+    dji_sdk: str | os.PathLike[str] | None = None,
+    humidity: float | None = None,
+    file_emissivity: float | None = None,
 ) -> list[Frame]:
     """Read a camera's file, an image or a table. A file with several pages gives several frames.
 
     Args:
         path: The file. Its extension is ignored.
         unit: "K", "C", "F", "cK" or "counts", in place of the file's own unit.
-        emissivity: Replaces that setting of a FLIR file, as do the next three.
+        emissivity: With `reflected_kelvin`, corrects any file of temperatures, or replaces its own settings.
+        distance_m: With `humidity` in percent and `window_transmission`, replaces a FLIR or DJI setting.
         gain: With `offset`, turns each stored number into gain × number + offset, in `unit`.
         band: The thermal band, array or sheet, by its number from 1 or its name; or "all", as frames.
         frames: "all", a number from 1, or a range such as "10-20". By default, a FLIR recording gives
@@ -47,6 +53,9 @@ def read_frames(
         frame_size: (width, height) of the frames in a sensor's log.
         time_axis: "first" or "last", of an array with three axes.
         trim_rows: How many rows of telemetry to drop, as (top, bottom).
+        dtype: With `frame_size`, the type of a raw dump, such as "uint16", or "uint16be" if big-endian.
+        dji_sdk: The folder of DJI's Thermal SDK, which gives degrees. By default, BPINN_DJI_SDK.
+        file_emissivity: The one for which a plain file's temperatures were corrected already. By default, 1.
     """
     request = Request(
         unit,
@@ -61,6 +70,10 @@ def read_frames(
         reflected_kelvin,
         distance_m,
         window_transmission,
+        dtype=dtype,
+        dji_sdk=dji_sdk,
+        humidity=humidity,
+        file_emissivity=file_emissivity,
     )
     with open_recording(Path(path), request) as recording:
         return recording.whole()
@@ -110,6 +123,6 @@ def _open(path: Path, request: Request, resources: ExitStack) -> tuple[str, Cont
         if not source.size:
             raise InputError("the file is empty")
         with decoding("image"):
-            kind = format_of(source)
+            kind = RAW if request.dtype else format_of(source)
         with decoding(kind.name):
             return kind.name, kind.read(source, request)

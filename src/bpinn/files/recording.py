@@ -15,8 +15,10 @@ from bpinn.files.layouts.telemetry import telemetry_rows
 from bpinn.files.limits import check_pixels
 from bpinn.files.metadata import xmp
 from bpinn.files.metadata.tags import Metadata
+from bpinn.files.radiometry import Radiometry
 from bpinn.files.request import Request
 
+ROOM_KELVIN = 293.15  # is reflected, unless the user says otherwise
 PAGES_SAMPLED = 5  # to guess a unit
 
 
@@ -137,10 +139,14 @@ class Recording:
 
     def _unused_flags(self, page: Page) -> list[str]:
         request, notes = self._request, []
-        if request.flir_settings and page.radiometry is None:
-            notes.append(
-                "emissivity, reflected, distance and window apply to radiometric FLIR files only; not used"
-            )
+        if not (page.is_calibrated and page.radiometry):
+            air = request.distance_m, request.humidity, request.window_transmission
+            if any(setting is not None for setting in air) and not page.is_calibrated:
+                notes.append("distance, humidity and window do not change the temperatures of such a file")
+            if self._guessed_unit == "counts" and request.flir_settings.keys() & {"emissivity", "reflected"}:
+                notes.append("counts are no temperatures; --emissivity and --reflected not used")
+            elif request.emissivity is None and (request.reflected_kelvin or request.file_emissivity):
+                notes.append("--reflected and --file-emissivity need --emissivity; not used")
         if page.is_calibrated and (request.unit or request.rescales):
             notes.append("the camera's calibration sets the unit; --unit and --gain not used")
         return notes
@@ -162,6 +168,8 @@ class Recording:
             notes.append(f"{missing.sum()} pixel(s) are missing or impossible")
         if unit != "counts" and not page.is_calibrated:
             doubts += units.doubts(kelvin, unit)
+        if unit != "counts" and page.radiometry is None and self._request.emissivity is not None:
+            page, kelvin = self._corrected(page, kelvin, notes, doubts)
         metadata = Metadata()
         if self._request.metadata:
             metadata = replace(page.metadata, xmp=xmp.for_results(page.metadata.xmp))
@@ -181,7 +189,33 @@ class Recording:
             page.is_map,
             metadata,
             page.field_of_view,
+            page.label if unit == "counts" else None,
         )
+
+    def _corrected(
+        self, page: Page, kelvin: np.ndarray, notes: list[str], doubts: list[str]
+    ) -> tuple[Page, np.ndarray]:
+        """For the user's emissivity and reflected temperature, by way of the radiance that the camera saw."""
+        request = self._request
+        reflected, applied = request.reflected_kelvin or ROOM_KELVIN, request.file_emissivity or 1.0
+        radiance = Radiometry.of_surface(applied, reflected).counts(kelvin.astype(float))
+        surface = Radiometry.of_surface(request.emissivity or 1.0, reflected)
+        corrected, curve = surface.temperatures(radiance)
+        corrected[corrected >= units.POSSIBLE_KELVIN[1]] = np.nan
+        if np.isnan(corrected).all():
+            raise InputError(
+                "is colder than its reflection alone would be; check --emissivity and --reflected"
+            )
+        notes.append(
+            f"corrected at 10 µm for emissivity {surface.emissivity:.2f} and reflected "
+            f"{reflected - 273.15:.1f} °C, taking the file's own for {applied:.2f} (see --file-emissivity)"
+        )
+        if lost := int((np.isnan(corrected) & ~np.isnan(kelvin)).sum()):
+            doubts.append(
+                f"{lost} pixel(s) are colder than the reflection alone would be, and count as missing"
+            )
+        doubts += surface.doubts(np.nan_to_num(radiance))
+        return replace(page, curve=curve, radiometry=surface), as_floats(corrected)
 
 
 def _spread(length: int, count: int) -> list[int]:

@@ -1,13 +1,18 @@
 """What the user says about how to read a file."""
 
 import math
+import os
 import re
 from dataclasses import dataclass
+
+import numpy as np
 
 from bpinn.errors import InputError, check_choice, check_range
 from bpinn.files.units import INPUT_UNITS, POSSIBLE_KELVIN
 
 TIME_AXES = ("first", "last")
+RAW_TYPES = ("uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
+DTYPES = (*RAW_TYPES, *(f"{name}be" for name in RAW_TYPES[1:]))
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,10 @@ class Request:
     window_transmission: float | None = None
     metadata: bool = True
     as_stored: bool = False
+    dtype: str | None = None
+    dji_sdk: str | os.PathLike[str] | None = None
+    humidity: float | None = None
+    file_emissivity: float | None = None
 
     def __post_init__(self) -> None:
         if self.unit is not None:
@@ -40,6 +49,15 @@ class Request:
             check_choice("--time-axis", self.time_axis, TIME_AXES)
         if self.reflected_kelvin is not None:
             check_range("the reflected temperature in kelvin", self.reflected_kelvin, *POSSIBLE_KELVIN)
+        for flag, share in (("--emissivity", self.emissivity), ("--file-emissivity", self.file_emissivity)):
+            if share is not None:
+                check_range(flag, share, 0.01, 1)
+        if self.humidity is not None:
+            check_range("--humidity, in percent,", self.humidity, 1, 100)
+        if self.dtype is not None:
+            check_choice("--dtype", self.dtype, DTYPES)
+            if self.frame_size is None:
+                raise InputError("--dtype needs --frame-size, since a raw dump does not say its size")
         if self.gain is not None and not (math.isfinite(self.gain) and self.gain):
             raise InputError(f"--gain must be a finite number other than 0, not {self.gain:g}")
         if self.offset is not None and not math.isfinite(self.offset):
@@ -48,6 +66,12 @@ class Request:
             if pair is not None and not (len(pair) == 2 and all(n == int(n) >= least for n in pair)):
                 raise InputError(f"{flag} must be two whole numbers of at least {least}, not {pair}")
         self._frame_bounds()
+
+    @property
+    def stored_type(self) -> np.dtype:
+        """Of a raw dump."""
+        assert self.dtype is not None
+        return np.dtype(self.dtype.removesuffix("be")).newbyteorder(">" if self.dtype.endswith("be") else "<")
 
     @property
     def rescales(self) -> bool:
@@ -61,6 +85,7 @@ class Request:
             "reflected": self.reflected_kelvin,
             "distance_m": self.distance_m,
             "window_transmission": self.window_transmission,
+            "humidity": self.humidity and self.humidity / 100,
         }
         return {name: value for name, value in settings.items() if value is not None}
 

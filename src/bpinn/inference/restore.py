@@ -54,6 +54,10 @@ def restore(
     frame_size: tuple[int, int] | None = None,
     time_axis: str | None = None,
     trim_rows: tuple[int, int] | None = None,
+    dtype: str | None = None,
+    dji_sdk: PathLike | None = None,
+    humidity: float | None = None,
+    file_emissivity: float | None = None,
 ) -> Restoration:
     """Deblur or super-resolve a thermal frame, with error bars. Bad input raises `InputError`.
 
@@ -71,7 +75,7 @@ def restore(
         camera: A profile of the camera, or its file, in place of a PSF.
         level: The share of true pixels that the interval should hold.
         samples: The number of Monte Carlo samples, drawn from `seed`.
-        emissivity: Replaces that setting of a FLIR file, as do `reflected_kelvin` and `distance_m`.
+        emissivity: With `reflected_kelvin` and `distance_m`, as for `read_frames`.
         keep_defects: Take every pixel for a measurement, even one that looks dead.
         draws: How many scenes to draw from the posterior, with `seed`.
         page: Also write a page to explore in a browser. This needs `out`.
@@ -100,6 +104,10 @@ def restore(
         distance_m,
         window_transmission,
         metadata,
+        dtype=dtype,
+        dji_sdk=dji_sdk,
+        humidity=humidity,
+        file_emissivity=file_emissivity,
     )
     stem = (
         choose_stems([Path(source)], Path(out or ""))[0] if isinstance(source, str | os.PathLike) else "array"

@@ -59,7 +59,7 @@ def measure(
         above: Also give each region's area that is hotter than this, in pixels.
         draws: How many scenes the intervals come from. A high `level` takes more.
         field_of_view: Across the frame, in degrees.
-        emissivity_std: With `reflected_std`, the doubt about a FLIR file's settings.
+        emissivity_std: With `reflected_std`, the doubt about those two settings.
         options: The keywords of `bpinn.restore` that say how to read and restore.
     """
     places = {

@@ -1,4 +1,4 @@
-"""Doubt about a FLIR file's emissivity and reflected temperature, carried through its calibration."""
+"""Doubt about the emissivity and the reflected temperature, carried through the camera's curve."""
 
 from dataclasses import dataclass, replace
 
@@ -29,7 +29,9 @@ class SettingsDoubt:
         if not (self.emissivity or self.reflected_kelvin):
             return []
         if (own := frame.radiometry) is None:
-            raise InputError("--emissivity-std and --reflected-std need the calibration of a FLIR file")
+            raise InputError(
+                "--emissivity-std and --reflected-std need --emissivity, unless the file has its own"
+            )
         shares = stats.qmc.Sobol(2, scramble=False).random(SAMPLES) + 0.5 / SAMPLES
         emissivities = _cut_normal(shares[:, 0], own.emissivity, self.emissivity, *EMISSIVITY_RANGE)
         reflections = _cut_normal(
