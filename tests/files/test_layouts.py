@@ -50,10 +50,11 @@ def test_a_log_is_read_or_asked_about_but_never_one_image(frames_of, shape, cloc
 def test_doubtful_logs_name_the_flag_that_settles_them(frames_of):
     rng, frames = np.random.default_rng(0), film(90, 24, 32)
     wall = (21 + rng.normal(0, 0.4, (24, 32)) + rng.normal(0, 0.1, (90, 24, 32))).round(2)
+    drifting = frames[:4] + 9 * np.arange(4)[:, None, None]
     for truth, rows in (
         (wall, wall.reshape(90, -1)),
         (frames, [[*frame.ravel(), 31.5] for frame in frames]),
-        (frames[:4], frames[:4].reshape(-1, 32)),
+        (drifting, drifting.reshape(-1, 32)),
         (frames[0], frames[0].reshape(-1, 1)),
     ):
         with pytest.raises(InputError, match="--frame-size"):

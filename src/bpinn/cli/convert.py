@@ -12,7 +12,7 @@ from bpinn.files import batch
 from bpinn.files.notes import Notes
 from bpinn.files.read import open_recording
 from bpinn.files.recording import Recording
-from bpinn.files.units import SYMBOLS, from_kelvin, output_unit
+from bpinn.files.units import from_kelvin, output_unit, symbol
 from bpinn.files.writers.atomic import atomically, refuse_existing, remove_drafts
 from bpinn.files.writers.stacks import STACKS, stack_shape
 
@@ -46,8 +46,8 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
             refuse_existing([out], given.overwrite)
             unit = output_unit(recording.first.unit, given.out_unit)
             _write(recording, out, unit)
-        rows, columns = recording.first.values.shape
-        print(f"{counter}{out}: {len(recording)} page(s) of {columns} x {rows} pixels in {SYMBOLS[unit]}")
+        (rows, columns), shown = recording.first.values.shape, symbol(unit, recording.first.label)
+        print(f"{counter}{out}: {len(recording)} page(s) of {columns} x {rows} pixels in {shown}")
 
     return for_each(list(outputs), convert)
 
@@ -74,7 +74,7 @@ def _write(recording: Recording, out: Path, unit: str) -> None:
         STACKS[FORMATS[out.suffix.lower()]],
         stack_shape(len(recording), *recording.first.values.shape),
     )
-    with atomically(out) as (draft,), closing(kind(draft, shape, unit)) as stack:
+    with atomically(out) as (draft,), closing(kind(draft, shape, unit, recording.first.label)) as stack:
         for frame in progress(recording, recording):
             stack.write(from_kelvin(frame.values, unit), frame.metadata, frame.is_map)
             notes.add(frame.assumptions)

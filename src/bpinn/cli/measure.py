@@ -86,7 +86,7 @@ def _add_flags(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--above", type=float, metavar="T", help="give the area that is hotter than this")
     parser.add_argument("--field-of-view", type=float, metavar="DEGREES", help="across; for a --target in mm")
-    parser.add_argument("--emissivity-std", type=float, default=0.0, help="doubt about a FLIR file's setting")
+    parser.add_argument("--emissivity-std", type=float, default=0.0, help="doubt about that setting")
     parser.add_argument("--reflected-std", type=float, default=0.0, metavar="KELVIN", help="likewise")
     parser.add_argument("--draws", type=int, default=DEFAULT_DRAWS, metavar="N", help="default: %(default)s")
     parser.add_argument("--out", type=Path, action="append", default=[], metavar="FILE", help=".csv or .json")
@@ -157,7 +157,12 @@ class _Job:
             rows = list(group)
             title = [f"frame {number} {rows[0]['time'] or ''}".strip()] if len(recording) > 1 else []
             print(
-                "", *title, *table.as_lines(rows, given.level, given.limit, given.above, self.draws), sep="\n"
+                "",
+                *title,
+                *table.as_lines(
+                    rows, given.level, given.limit, given.above, self.draws, recording.first.label
+                ),
+                sep="\n",
             )
         print(flush=True)
         self.rows += found.rows

@@ -24,6 +24,11 @@ _SPELLINGS = {
 _LINES = {"K": (1, 0), "C": (1, -273.15), "F": (1.8, -459.67), "cK": (100, 0), "counts": (1, 0)}
 
 
+def symbol(unit: str, label: str | None = None) -> str:
+    """`label` is a file's own name for a signal."""
+    return label or SYMBOLS[unit]
+
+
 def to_kelvin(values: np.ndarray, unit: str, difference: bool = False) -> np.ndarray:
     per_kelvin, at_zero = _LINES[unit]
     return np.asarray((values - (0 if difference else at_zero)) / per_kelvin)
@@ -81,6 +86,7 @@ def output_unit(unit: str, wanted: str | None) -> str:
     check_choice("out_unit", wanted, OUTPUT_UNITS)
     if unit == "counts":
         raise InputError(
-            "holds counts, which are not degrees; give --gain or --unit if they are, or drop --out-unit"
+            "holds counts, which are not degrees; give --gain or --unit if they are, "
+            "--dji-sdk for a DJI file, or drop --out-unit"
         )
     return wanted

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bpinn.files.frame import Frame
-from bpinn.files.units import SYMBOLS, from_kelvin, to_kelvin
+from bpinn.files.units import from_kelvin, symbol, to_kelvin
 from bpinn.files.writers.atomic import as_text, json_bytes
 from bpinn.measuring.quantities import STATISTICS, Measured, Quantity
 from bpinn.version import __version__
@@ -49,16 +49,21 @@ def as_points(head: Row, measured: Measured, level: float) -> list[Row]:
 
 
 def as_lines(
-    rows: Sequence[Row], level: float, limit: float | None, above: float | None, draws: int
+    rows: Sequence[Row],
+    level: float,
+    limit: float | None,
+    above: float | None,
+    draws: int,
+    signal: str | None,
 ) -> list[str]:
-    """The table of one frame."""
-    titles = ["region", SYMBOLS[rows[0]["unit"]], "camera", "restored", f"{100 * level:g}% interval"]
+    """The table of one frame. `signal` is the label of values that are no temperatures."""
+    titles = ["region", symbol(rows[0]["unit"], signal), "camera", "restored", f"{100 * level:g}% interval"]
     cells = [titles + ([] if limit is None else [f"P(> {limit:g})"])]
     for row in rows:
         names = [*STATISTICS, *["area"] * (not math.isnan(row.get("area", math.nan)))]
         for name, label in zip(names, (row["region"], f"  {row['place']}", "", ""), strict=False):
             lower, upper = row[f"{name}_lower"], row[f"{name}_upper"]
-            digits = 0 if name == "area" else 3 if upper - lower < 0.05 else 2
+            digits = 0 if name == "area" else _digits(upper - lower)
             numbers = [_number(row[name + ending], digits) for ending in ("_camera", "")]
             chance = [] if limit is None else [_chance(row[f"{name}_above_limit"], draws) if digits else ""]
             title = name if digits else f"pixels > {above:g}"
@@ -98,8 +103,13 @@ def _columns(name: str, figures: np.ndarray) -> Row:
 
 def _cell(value: object) -> object:
     if isinstance(value, float):
-        return round(value, 4) if math.isfinite(value) else ""
+        return (round(value, 4) if abs(value) >= 1 else float(f"{value:.5g}")) if math.isfinite(value) else ""
     return as_text(value) if isinstance(value, str) else value
+
+
+def _digits(width: float) -> int:
+    """Enough to show an interval of this width."""
+    return min(math.ceil(-math.log10(width / 5)), 9) if 0 < width < 0.05 else 2
 
 
 def _number(value: float, digits: int) -> str:

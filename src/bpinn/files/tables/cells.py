@@ -9,6 +9,7 @@ import numpy as np
 
 from bpinn.errors import InputError
 
+TITLE_CELLS = 12
 NUMBER = re.compile(
     r"(?P<digits>[+-]?(?:\d+(?:[.,']\d+){0,2}\.?|[.,]\d+)(?:e[+-]?\d+)?) ?(?:(?:°|deg)? ?(?P<unit>[CFK])|°)?",
     re.IGNORECASE,
@@ -27,13 +28,14 @@ DECLARED_UNIT = re.compile(
 
 @dataclass
 class Row:
-    """One line of a table. `values` is NaN at labels, blanks and no-data marks."""
+    """One line of a table. `values` is NaN at labels, blanks and no-data marks. `text` is its start."""
 
     line: int
     values: np.ndarray
     blank: np.ndarray
     labels: dict[int, str]
     units: set[str]
+    text: str = ""
 
     @property
     def filled(self) -> int:
@@ -53,6 +55,7 @@ def is_number(cell: str) -> bool:
 def parse_row(line: int, cells: list[str]) -> Row:
     cells = [_trimmed(cell) for cell in cells]
     row = Row(line, np.full(len(cells), np.nan), np.array([not cell for cell in cells], bool), {}, set())
+    row.text = " ".join(filter(None, cells[:TITLE_CELLS]))
     # A comma is a decimal mark, unless it groups thousands in a row that has decimal points.
     has_points = any("." in cell and "," not in cell and is_number(cell) for cell in cells[:50])
     if not (has_points and any("," in cell for cell in cells)):

@@ -17,13 +17,14 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 LEGACY_ENCODINGS = ("cp1252", "gb18030", "shift_jis", "cp949", "big5", "cp850", "mac_roman")
+RAW_ADVICE = "if it is a raw dump, give --frame-size and --dtype"
 SEPARATORS = ("\t", ";", ",", "|", " ")  # the first wins a tie
 
 
 def read_lines(content: bytes) -> list[str]:
     text = decode(content)
     if re.search(r"[\x00-\x08]", text):
-        raise InputError("is not a thermal image or a table in a format that bpinn reads")
+        raise InputError("is not a thermal image or a table in a format that bpinn reads; " + RAW_ADVICE)
     return re.split(r"\r*\n|\r", tidy(text))
 
 
@@ -51,7 +52,9 @@ def decode(content: bytes) -> str:
         return content.decode(encoding or "utf-8").rstrip("\0\x1a")
     except UnicodeDecodeError:
         if encoding:
-            raise InputError(f"is not valid {encoding.upper()} text; it may be truncated") from None
+            raise InputError(
+                f"is not valid {encoding.upper()} text; it may be truncated, or {RAW_ADVICE}"
+            ) from None
     # Digits are the same in all code pages. Only the unit matters, so take the page that shows one.
     for name in LEGACY_ENCODINGS:
         with suppress(UnicodeDecodeError):

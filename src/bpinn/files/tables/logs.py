@@ -14,6 +14,7 @@ from bpinn.files.layouts.sensors import SENSOR_SHAPES
 from bpinn.files.metadata.tags import Metadata
 from bpinn.files.tables.cells import DATE_OR_TIME
 from bpinn.files.tables.matrix import Table
+from bpinn.files.tables.stacked import stacked_height
 
 MAX_OTHER_COLUMNS, SAMPLED_ROWS = 4, 200
 #: A step of one frame's width along a row is this much smaller than other steps, if the row folds there.
@@ -44,15 +45,14 @@ def logged_pages(table: Table, size: tuple[int, int] | None) -> list[Page]:
         are_times = starts[shape] == others and all(_rises(column) for column in sample.T[:others])
         if are_times and (others or is_marked or shape == MLX90640):
             return _pages(table, rows, shape, starts[shape])
-        _ask(rows, shape, "a frame on each row")
+        _ask(rows, shape)
     for shape in shapes:
         has_clock = starts[shape] > 0 and _rises(sample[:, 0]) and not _rises(sample[:, starts[shape]])
         if is_marked or has_clock or _is_fixed_pattern(pixels[shape]):
-            _ask(rows, shape, "a frame on each row")
-    for height, width in SENSOR_SHAPES:
-        could_stack = width == rows.shape[1] and len(rows) >= 2 * height and len(rows) % height == 0
-        if could_stack and _fold_ratio(_sample(rows[: 8 * height].T), height) < FOLDED / 2:
-            _ask(rows, (height, width), "frames one below another")
+            _ask(rows, shape)
+    if height := stacked_height(rows):
+        table.notes.append(f"split it into frames of {rows.shape[1]} x {height} pixels (see --frame-size)")
+        return _as_told(table, rows, (height, rows.shape[1]))
     return []
 
 
@@ -78,10 +78,10 @@ def _pages(table: Table, rows: np.ndarray, shape: Shape, start: int) -> list[Pag
     ]
 
 
-def _ask(rows: np.ndarray, shape: Shape, layout: str) -> NoReturn:
+def _ask(rows: np.ndarray, shape: Shape) -> NoReturn:
     raise InputError(
-        f"may hold {layout}; if so, give their size, as in --frame-size {shape[1]}x{shape[0]}, and if it is "
-        f"one image, give --frame-size {rows.shape[1]}x{len(rows)}"
+        f"may hold a frame on each row; if so, give their size, as in --frame-size {shape[1]}x{shape[0]}, "
+        f"and if it is one image, give --frame-size {rows.shape[1]}x{len(rows)}"
     )
 
 

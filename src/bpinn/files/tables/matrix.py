@@ -1,8 +1,10 @@
 """Find the matrix of temperatures in a table, among titles, settings and index rows and columns."""
 
+from bisect import bisect
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from bpinn.errors import InputError
 from bpinn.files.limits import check_pixels
 from bpinn.files.tables.cells import DATE_OR_TIME, Row, only_unit, parse_row, unit_in_titles
+from bpinn.files.tables.headers import UNKNOWN_YEAR, signal_label, times_in
 
 MAX_SIZE_LINE_CELLS = 4  # as in "640,480"
 MIN_PAGE_ROWS = 8
@@ -25,6 +28,8 @@ class Table:
         headings: The words above the first matrix's columns, or empty strings.
         labels: The words in front of its rows, likewise.
         notes: What was assumed. Later steps add to it.
+        label: What the numbers are, if the titles say that they are no temperatures.
+        times: Of each matrix, where its titles have one.
     """
 
     values: np.ndarray
@@ -32,6 +37,8 @@ class Table:
     headings: list[str]
     labels: list[str]
     notes: list[str]
+    label: str | None
+    times: list[datetime | None]
 
 
 def read_matrix(table: Iterable[list[str]], unit_given: bool) -> Table:
@@ -55,15 +62,29 @@ def read_matrix(table: Iterable[list[str]], unit_given: bool) -> Table:
     lines = {row.line for row in data}
     titles = (" ".join(row.labels.values()) for row in rows if row.line not in lines)
     units = set().union(*(row.units for row in data))
-    unit = None if unit_given else only_unit(units) or unit_in_titles(titles)
+    starts = [block[0].line for block in blocks]
+    by_block: list[list[str]] = [[] for _ in range(len(blocks) + 1)]  # the titles above each, and the rest
+    for row in (row for row in rows if row.line not in lines):
+        by_block[bisect(starts, row.line)].append(row.text)
+    label, times = signal_label(by_block[0]), times_in(by_block[:-1])
+    unit = None if unit_given else "counts" if label else only_unit(units) or unit_in_titles(titles)
     has_gaps = any(block[-1].line - block[0].line >= len(block) for block in blocks)
     above = next((row.labels for row in reversed(rows) if row.line < data[0].line), {})
+    notes = ["empty rows inside the matrix were skipped"] * has_gaps
+    if label and not unit_given:
+        notes.append(
+            f"its header says {label!r}, which is no temperature, so it is taken for a linear signal"
+        )
+    if times[0] and times[0].year == UNKNOWN_YEAR and str(UNKNOWN_YEAR) not in " ".join(by_block[0]):
+        notes.append(f"its times have no year, so {UNKNOWN_YEAR} stands in")
     return Table(
         np.stack(pages),
         unit,
         [above.get(firsts[0] + column, "") for column in range(pages[0].shape[1])],
         [" ".join(row.labels.values()) for row in blocks[0]],
-        ["empty rows inside the matrix were skipped"] * has_gaps,
+        notes,
+        label,
+        times,
     )
 
 

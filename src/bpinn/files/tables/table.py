@@ -1,9 +1,12 @@
 """Whether a table's numbers are an image, a list of pixels or a log with a frame on each row."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bpinn.errors import InputError
 from bpinn.files.contents import Page, as_floats
+from bpinn.files.metadata.tags import Metadata
 from bpinn.files.request import Request
 from bpinn.files.tables.logs import logged_pages
 from bpinn.files.tables.matrix import Table
@@ -14,6 +17,10 @@ WIDEST_LIST = 8
 
 
 def table_pages(table: Table, request: Request) -> list[Page]:
+    return [replace(page, label=table.label) for page in _pages(table, request)]
+
+
+def _pages(table: Table, request: Request) -> list[Page]:
     size = request.frame_size
     if not (request.as_stored or (size and table.values.shape[:0:-1] == tuple(size))):
         if page := listed_page(table, size):
@@ -23,7 +30,8 @@ def table_pages(table: Table, request: Request) -> list[Page]:
         _drop_axes(table)
         _check_proportions(*table.values.shape[1:])
     _check_commas(table.values[0])
-    return [Page(as_floats(values), table.unit) for values in table.values]
+    dated = zip(table.values, table.times, strict=True)
+    return [Page(as_floats(values), table.unit, metadata=Metadata.of_shot(time)) for values, time in dated]
 
 
 def _drop_axes(table: Table) -> None:

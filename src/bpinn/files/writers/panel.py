@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from bpinn.files.metadata.tags import UPRIGHT
-from bpinn.files.units import SYMBOLS, from_kelvin
+from bpinn.files.units import from_kelvin, symbol
 
 # Both run from dark to light, so that they survive greyscale printing and colour blindness.
 HEAT = ((0, 0, 10), (60, 15, 110), (150, 35, 110), (220, 80, 55), (250, 165, 15), (255, 250, 190))
@@ -22,7 +22,9 @@ Box = tuple[float, float, float, float]  # left, top, right and bottom, as share
 Colours = tuple[tuple[int, int, int], ...]
 
 
-def draw_panel(images: Mapping[str, np.ndarray], unit: str, orientation: int = 1) -> bytes:
+def draw_panel(
+    images: Mapping[str, np.ndarray], unit: str, orientation: int = 1, label: str | None = None
+) -> bytes:
     """Return a PNG of images in kelvin, shown in `unit`, above an enlarged detail of each.
 
     In each row, the image called "std" has a colour scale of its own and the others share one. The
@@ -45,7 +47,7 @@ def draw_panel(images: Mapping[str, np.ndarray], unit: str, orientation: int = 1
         heat = _range(shown["estimate"], shown["observation"])
         for column, (name, image) in enumerate(shown.items()):
             corner = GAP + column * pitch, TITLE + row * row_pitch
-            title = f"{'standard deviation' if name == 'std' else name}{suffix} ({SYMBOLS[unit]})"
+            title = f"{'standard deviation' if name == 'std' else name}{suffix} ({symbol(unit, label)})"
             limits, colours = ((0.0, _range(image)[1]), DOUBT) if name == "std" else (heat, HEAT)
             _draw_image(sheet, image, corner, (width, height), title, limits, colours)
             if not suffix:

@@ -18,7 +18,7 @@ CLASSIC_TIFF_BYTES, TAG_BYTES = 2**32 - 2**25, 2**17  # the latter is ample for 
 
 
 class Stack(Protocol):
-    def __init__(self, path: Path, shape: tuple[int, ...], unit: str) -> None: ...
+    def __init__(self, path: Path, shape: tuple[int, ...], unit: str, label: str | None = None) -> None: ...
 
     def write(self, image: np.ndarray, metadata: Metadata, is_map: bool) -> None: ...
 
@@ -28,14 +28,16 @@ class Stack(Protocol):
 class TiffStack:
     """Float32 pages, each with its own tags. The first one states the shape of them all."""
 
-    def __init__(self, path: Path, shape: tuple[int, ...], unit: str) -> None:
+    def __init__(self, path: Path, shape: tuple[int, ...], unit: str, label: str | None = None) -> None:
         self.is_big = math.prod(shape[:-2]) * (4 * math.prod(shape[-2:]) + TAG_BYTES) > CLASSIC_TIFF_BYTES
         self.writer = tifffile.TiffWriter(path, bigtiff=self.is_big, byteorder="<")
         self.unit = unit
-        self.description: str | None = json.dumps({"shape": shape, "unit": unit})
+        self.description: str | None = json.dumps(
+            {"shape": shape, "unit": unit} | ({"label": label} if label else {})
+        )
 
     def write(self, image: np.ndarray, metadata: Metadata, is_map: bool) -> None:
-        metadata = metadata.sized(*image.shape)
+        metadata = metadata.for_tiff()
         tags = dict(metadata.main)
         if metadata.xmp:
             tags[XMP] = Tag.of_bytes(metadata.xmp)
@@ -72,8 +74,11 @@ class TiffStack:
 class CsvStack:
     """Matrices, each under a comment line that NumPy and pandas can skip. It holds no tags."""
 
-    def __init__(self, path: Path, shape: tuple[int, ...], unit: str) -> None:
-        self.stream, self.unit = path.open("w", encoding="ascii", newline=""), unit
+    def __init__(self, path: Path, shape: tuple[int, ...], unit: str, label: str | None = None) -> None:
+        self.stream, self.unit = (
+            path.open("w", encoding="utf-8", newline=""),
+            unit + f"; label: {label}" * bool(label),
+        )
         self.is_single, self.written = len(shape) == 2, 0
 
     def write(self, image: np.ndarray, metadata: Metadata, is_map: bool) -> None:

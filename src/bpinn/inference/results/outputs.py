@@ -101,7 +101,9 @@ class _Job:
     def open(self, drafts: dict[str, Path], resources: ExitStack) -> None:
         self.drafts = drafts
         for name in drafts.keys() & batch.IMAGE_NAMES:
-            stack = STACKS[self.outputs.format](drafts[name], self._shape(name), self.record.unit)
+            stack = STACKS[self.outputs.format](
+                drafts[name], self._shape(name), self.record.unit, self.record.label
+            )
             self.stacks[name] = resources.enter_context(closing(stack))
 
     def add(self, posterior: Posterior, position: int) -> None:
@@ -140,7 +142,7 @@ class _Job:
         orientation = signal.frame.metadata.orientation
         shown = {"observation": signal.frame.values, "estimate": kelvin["mean"]}
         shown |= {"std": kelvin["std"]} if "std" in kelvin else {}
-        self.drafts["panel"].write_bytes(draw_panel(shown, unit, orientation))
+        self.drafts["panel"].write_bytes(draw_panel(shown, unit, orientation, self.record.label))
         if self.outputs.page:
             images = self._in_unit({"observation": signal.frame.values, **kelvin})
             each = np.dtype((np.float32, self.frame_shape))

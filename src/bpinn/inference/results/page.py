@@ -10,7 +10,7 @@ import numpy as np
 
 from bpinn.errors import InputError
 from bpinn.files.metadata.tags import UPRIGHT
-from bpinn.files.units import SYMBOLS
+from bpinn.files.units import symbol
 from bpinn.files.writers.panel import HEAT
 
 MAX_PIXELS = 3_000_000  # at about 36 bytes each
@@ -51,7 +51,7 @@ def render_page(
         "rows": mean.shape[0],
         "columns": mean.shape[1],
         "scale": len(mean) // len(observation),
-        "unit": SYMBOLS[record["unit"]],
+        "unit": symbol(record["unit"], record["label"]),
         "level": level,
         # No higher level can be read from so few draws.
         "boxLevel": min(level, math.floor(100 * (len(draws) - 1) / (len(draws) + 1)) / 100),

@@ -26,7 +26,7 @@ class Record:
     """Gathers what the pages of one file have to say. The physics is that of the first."""
 
     def __init__(self, recording: Recording, settings: Settings) -> None:
-        self.name, self.settings = recording.name, settings
+        self.name, self.label, self.settings = recording.name, recording.first.label, settings
         self.unit = output_unit(recording.first.unit, settings.out_unit)
         self.header: dict[str, Any] = {}
         self.assumptions, self.doubts = Notes(), Notes()
@@ -116,6 +116,7 @@ class Record:
             "format": RECORD_VERSION,
             "input": self.name,
             "unit": self.unit,
+            "label": self.label,
             "model": posterior.model.origin,
             "physics": physics,
             "interval": self._interval(posterior),

@@ -37,15 +37,18 @@ class Conventions:
     gdal: dict[int | None, dict[str, str]]
     imagej: dict[str, Any]
     own_unit: str | None
+    own_label: str | None
     no_data: float | None
 
     @staticmethod
     def of(tiff: tifffile.TiffFile, page: tifffile.TiffPage) -> "Conventions":
-        unit, no_data = (tiff.shaped_metadata or [{}])[0].get("unit"), page.tags.valueof("GDAL_NODATA")
+        own = (tiff.shaped_metadata or [{}])[0]
+        unit, no_data = own.get("unit"), page.tags.valueof("GDAL_NODATA")
         return Conventions(
             _gdal_items(page.tags.valueof("GDAL_METADATA")),
             tiff.imagej_metadata or {},
             unit if unit in INPUT_UNITS else None,
+            str(own["label"])[:40] if unit == "counts" and own.get("label") else None,
             None if no_data is None else float(str(no_data).replace(",", ".")),
         )
 
@@ -75,9 +78,11 @@ class Conventions:
             self._imagej_scaling() if page.is_integer else None
         )
         name = str(items.get("unittype") or items.get("units") or self.imagej.get("vunit", "")).strip()
-        page = replace(page, scaling=scaling, unit=self.own_unit or unit_named(name))
+        page = replace(page, scaling=scaling, unit=self.own_unit or unit_named(name), label=self.own_label)
         if page.unit is None and name.lower() not in _NO_UNIT:
-            return replace(page, unit="counts", notes=(f"its unit, {name[:40]!r}, is no temperature",))
+            return replace(
+                page, unit="counts", label=name[:40], notes=(f"its unit, {name[:40]!r}, is no temperature",)
+            )
         if page.unit is None and scaling and self._coefficients() == _IMAGEJ_SIGNED:
             return replace(page, values=scaling.apply(page.values), scaling=None)  # merely signed integers
         # An 8-bit preview, or floats that someone has converted, may still carry the camera's tags.
