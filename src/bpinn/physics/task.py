@@ -60,7 +60,9 @@ class Task:
         noise: dict[str, Any] | None = None,
         vary: dict[str, Any] | None = None,
         blind: dict[str, Any] | None = None,
+        profile: str | None = None,
     ) -> None:
+        """`profile` only names the file from which the operator and the noise were filled in."""
         check_positive("noise_kelvin", noise_kelvin)
         self.name = name
         steps = Operator.build_each("operator", operator).values()

@@ -68,7 +68,7 @@ class Shot:
 
 def _usable(stretches: list[Stretch]) -> list[Stretch]:
     faults = {
-        f"shows no sharp edge; {ADVICE}": lambda one: (
+        f"shows no sharp edge with enough contrast; {ADVICE}": lambda one: (
             one.width < WIDEST_EDGE and one.contrast > 4 * one.roughness
         ),
         "is saturated at its edges; use a cooler target, or the camera's wider range": lambda one: (

@@ -25,18 +25,18 @@ from bpinn.errors import InputError, RunError, blame
 from bpinn.evaluation.scoring import Evaluation, evaluate
 from bpinn.evaluation.trials import calibrate, trials
 from bpinn.evaluation.yardstick import distance_from_posterior
-from bpinn.files.read import read_psf
 from bpinn.files.run_folder import RunFolder
 from bpinn.inference.models.file import load_model
 from bpinn.inference.models.model import Model
-from bpinn.physics.blur import PSF_NAMES
 from bpinn.registry import construct
+from bpinn.training.camera_files import read_camera_files
 from bpinn.training.checkpoints import AtomicCheckpointIO, Checkpoints, read_checkpoint
 from bpinn.training.draw_fitting import fit_sampler
 from bpinn.training.interrupts import Interrupted, StopRequests
 from bpinn.training.module import BPINN
 from bpinn.training.progress import Progress, quieten_lightning
 from bpinn.training.settings import LoggerSettings, RunSettings, TrainerSettings
+from bpinn.uncertainty.sampler import Sampler
 
 STEPS_PER_DRAW_EXAMPLE, MOST_DRAW_EXAMPLES = 3, 1500
 
@@ -59,7 +59,7 @@ class Experiment:
         for name in ("batch_size", "unlabelled_batch_size"):
             if getattr(data, name) % self.trainer.devices:
                 raise InputError(f"data.{name} must be a multiple of trainer.devices")
-        _read_psf_file(config["task"])
+        read_camera_files(config["task"])
         for key in ("truths", "observations"):  # so that a run resumes from any directory
             if isinstance(data.source.get(key), str):
                 data.source[key] = str(Path(data.source[key]).absolute())
@@ -105,8 +105,8 @@ class Experiment:
         self.module.on_load_checkpoint(checkpoint)
         self.model.to(self.trainer.device)
 
-    def calibrate(self) -> None:
-        """Pixel intervals first, since draws start from them."""
+    def calibrate(self, start: Sampler | None = None) -> None:
+        """Pixel intervals first, since draws start from them. `start` is a sampler to go on fitting."""
         model, precision = self.model, self.trainer.precision
         if not model.method.has_variance:
             return
@@ -118,7 +118,7 @@ class Experiment:
         if steps := self.trainer.draw_steps:
             frames = self.data.training_frames(min(steps // STEPS_PER_DRAW_EXAMPLE + 1, MOST_DRAW_EXAMPLES))
             examples = trials(model, map(self._with_truth, frames), precision)
-            model.sampler = fit_sampler(examples, model.calibration, steps, self.run.seed, precision)
+            model.sampler = fit_sampler(examples, model.calibration, steps, self.run.seed, precision, start)
 
     def test(self) -> Evaluation:
         """Runs in one process, so that each image counts once however many devices trained."""
@@ -192,11 +192,3 @@ def _load_init(init: str, blind: bool) -> Model:
         kinds = ("is told its camera", "is blind")
         raise InputError(f"{init}: this model {kinds[not blind]}, but the task needs one that {kinds[blind]}")
     return model
-
-
-def _read_psf_file(task: dict[str, Any]) -> None:
-    """Put a PSF file's numbers into the config, so that the model does not depend on the file."""
-    blur = task["operator"].get("blur") if isinstance(task.get("operator"), dict) else None
-    if isinstance(blur, dict) and isinstance(blur.get("psf"), str) and blur["psf"] not in PSF_NAMES:
-        with blame(f"task.operator.blur.psf must be {', '.join(PSF_NAMES)} or a file: "):
-            blur["psf"] = read_psf(Path(blur["psf"])).tolist()
