@@ -1,17 +1,19 @@
 """Give a model new calibration and draws without training it: add_draws.py IN OUT OVERRIDE...
 
-The overrides choose the task and the data, as for train.py.
+The overrides choose the task and the data, as for train.py. With SAMPLER set to a model file, the
+fitting goes on from that model's sampler.
 """
 
+import os
 import sys
 from pathlib import Path
 
-from bpinn.inference.models.file import save_model
+from bpinn.inference.models.file import load_model, save_model
 from bpinn.training.experiment import Experiment
 from bpinn.training.launch import compose
 
 if __name__ == "__main__":
     source, target, *overrides = sys.argv[1:]
     experiment = Experiment(compose([*overrides, f"init='{source}'"]))
-    experiment.calibrate()
+    experiment.calibrate(load_model(os.environ["SAMPLER"]).sampler if "SAMPLER" in os.environ else None)
     save_model(experiment.model, Path(target))

@@ -17,13 +17,14 @@ from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.error_field import smoothed
 from bpinn.uncertainty.sampler import Restored, Sampler, sizes
 
-BATCH, CROP, DRAWS = 4, 48, 4  # the crop is a multiple of every scale
+#: The batch and the side of its crops, in turns. Small ones hold more hot spots for their time.
+BATCHES, DRAWS = ((4, 48), (8, 32), (8, 32)), 4
 LEARNING_RATE = 0.004
 BOX_SIDES, EXTREME_SIDES = (2, 3, 5, 8, 14, 24, 36), (3, 7, 11)
 PIXEL_WEIGHT, EXTREME_WEIGHT, SPOT_WEIGHT = 3.0, 1.0, 6.0  # beside 1 for the means of each size of box
 #: Scores are divided by this power of the local doubt. Below 1, hot parts count more than calm walls.
 EVENING = 0.7
-SPOT_SIDE, SPOTS = 9, 3  # the most prominent ones of each crop are scored once more, as people measure them
+SPOT_SIDE, SPOTS = 9, 2  # the most prominent ones of each crop are scored once more, as people measure them
 AIMED_SHARE = 0.7  # of crops, which hold a place where the doubt is large or stands out
 LOGIT_WEIGHT = 0.003  # without it the logits drift to where tanh is flat, and stop learning
 
@@ -31,7 +32,12 @@ Example = tuple[Tensor, Restored]
 
 
 def fit_sampler(
-    trials: Iterable[Trial], calibration: Calibration, steps: int, seed: int, precision: str
+    trials: Iterable[Trial],
+    calibration: Calibration,
+    steps: int,
+    seed: int,
+    precision: str,
+    start: Sampler | None = None,
 ) -> Sampler:
     torch.manual_seed(seed)
     rng, generator = np.random.default_rng(seed), torch.Generator().manual_seed(seed)
@@ -39,16 +45,16 @@ def fit_sampler(
     for trial in trials:
         by_scale[trial.posterior.camera.scale].append(_example(trial, generator))
     scales = [scale for scale, examples in by_scale.items() for _ in examples]
-    sampler, factors = Sampler(), sizes(calibration, rng)
+    sampler, factors = start or Sampler(), sizes(calibration, rng)
     optimizer = Muon(sampler.parameters(), LEARNING_RATE, 0.0, uses_bf16(CPU, precision))
     scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: schedule(step, steps))
     logits: list[Tensor] = []
     watching = sampler.draw_head.exit.register_forward_hook(
         lambda _layer, _inputs, output: logits.append(output)
     )
-    for _ in range(steps):
-        pool = by_scale[rng.choice(scales)]
-        truth, restored = _crops([pool[index] for index in rng.integers(len(pool), size=BATCH)], rng)
+    for step in range(steps):
+        pool, (batch, side) = by_scale[rng.choice(scales)], BATCHES[step % len(BATCHES)]
+        truth, restored = _crops([pool[index] for index in rng.integers(len(pool), size=batch)], side, rng)
         # Shuffled, since the score is fair only to draws that are independent.
         drawn_sizes = rng.permutation(np.fromiter(factors, np.float32, 8 * DRAWS))[:DRAWS]
         errors = sampler(restored, precision)(torch.from_numpy(drawn_sizes), generator)
@@ -124,9 +130,9 @@ def _box_means(size: int, side: int) -> Tensor:
     return ((offsets >= 0) & (offsets < side)) / side
 
 
-def _crops(examples: list[Example], rng: np.random.Generator) -> Example:
+def _crops(examples: list[Example], side: int, rng: np.random.Generator) -> Example:
     scale = examples[0][0].shape[-1] // examples[0][1].observed.shape[-1]
-    shape = np.minimum(np.min([restored.observed.shape[-2:] for _, restored in examples], 0), CROP // scale)
+    shape = np.minimum(np.min([restored.observed.shape[-2:] for _, restored in examples], 0), side // scale)
     crops = []
     for truth, restored in examples:
         room = np.subtract(restored.observed.shape[-2:], shape)
