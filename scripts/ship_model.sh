@@ -1,13 +1,18 @@
 #!/usr/bin/env bash
-# Train a model that ships inside the package, and put it there. Running this again resumes.
-# The argument is "blind", or "shipped" for the model that is told its camera. By default, both.
+# Train the model that ships inside the package, and put it there. Running this again resumes.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-for model in ${1:-shipped blind}; do
-    # The blind recipe runs a process on each core.
-    threads=$([ "$model" = blind ] && echo "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1" || true)
-    for experiment in "$model" "${model}_polish"; do
-        env $threads .venv/bin/python train.py "experiment=$experiment" logger=csv "out=outputs/$experiment"
-    done
-    cp "outputs/${model}_polish/model.safetensors" "src/bpinn/inference/models/$model.safetensors"
-done
+export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1  # the recipes run a process on each core
+python=.venv/bin/python
+train() { for experiment in "$@"; do $python train.py "experiment=$experiment" logger=csv "out=outputs/$experiment"; done; }
+
+train shipped shipped_polish &
+train blind blind_polish mixed
+wait $!
+$python scripts/assemble_model.py start outputs/shipped_polish outputs/mixed outputs/specialist_start.safetensors
+train specialist &
+train mixed_polish
+wait $!
+$python scripts/add_draws.py outputs/mixed_polish outputs/first.safetensors experiment=draws
+SAMPLER=outputs/first.safetensors $python scripts/add_draws.py outputs/specialist outputs/second.safetensors experiment=specialist_draws
+$python scripts/assemble_model.py pack outputs/first.safetensors outputs/second.safetensors src/bpinn/inference/models/shipped.safetensors

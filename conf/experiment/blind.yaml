@@ -1,5 +1,5 @@
 # @package _global_
-# The first half of the recipe of the shipped blind model. See scripts/ship_model.sh.
+# The first stage of the shipped model's recipe. See scripts/ship_model.sh.
 defaults:
   - override /task: blind
   - override /network: refocus

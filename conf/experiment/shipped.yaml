@@ -1,5 +1,5 @@
 # @package _global_
-# The first half of the recipe of the shipped model that is told its camera. See scripts/ship_model.sh.
+# A model that is told its camera, from which the shipped specialist starts. See scripts/ship_model.sh.
 defaults:
   - override /task: any_camera
 
