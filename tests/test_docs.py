@@ -49,6 +49,13 @@ def test_the_python_example(tmp_path, monkeypatch, capsys):
     assert (tmp_path / "restored/array_mean.tif").exists()
 
 
+def test_the_python_example_of_measuring(capsys):
+    exec(blocks("docs/measuring.md", "python")[0], {})
+    assert [line[:6] for line in capsys.readouterr().out.splitlines()] in (
+        ["L1 21.", f"pin 2{n}"] for n in "01"
+    )
+
+
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text()):

@@ -1,9 +1,6 @@
 """The shipped models on imperfect cameras, real pairs, regions and hot spots: fills in docs/results.md."""
 
 import argparse
-import contextlib
-import json
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,7 +11,6 @@ from common import ROOT, cells, sharp_frames, write_table
 from scipy import ndimage
 
 import bpinn
-from bpinn.cli.main import main as command
 from bpinn.measuring.hot_spots import hottest_pixels
 from bpinn.physics import Chain, Downsample, Lens, Operator, Smear, VaryingBlur
 from bpinn.physics.lens import ABERRATIONS
@@ -114,20 +110,19 @@ def hot_spots(scenes: list[np.ndarray], page: Path) -> None:
             truth, observed = observe(spotted, case, rng)
             for (width, box), row in zip(spots, _measure(observed, [box for _, box in spots]), strict=True):
                 true = truth[box].max()
-                held = row["max_lower"] <= true <= (row["max_upper"] or np.inf)
+                lower, upper = row["max_lower"], min(row["max_upper"], row["max"] + 100)
                 errors = [abs(row[key] - true) for key in ("max_camera", "max")]
-                found[width].append([*errors, held, not held and "much hotter" in row["notes"]])
+                found[width].append([*errors, lower <= true <= upper, upper - lower])
         for width, errors in found.items():
-            table[width].append("{:.1f} → {:.1f} K, {:.2f} + {:.2f}".format(*np.mean(errors, 0)))
+            table[width].append("{:.1f} → {:.1f} K, {:.2f} in {:.0f} K".format(*np.mean(errors, 0)))
     write_table(page, "hot spots", ["width, pixels", "sharp", "soft", "defocus"], table.values())
 
 
 def _measure(observed: np.ndarray, boxes: list[tuple[slice, slice]]) -> list[dict]:
-    flags = [f"--box={x.start},{y.start},{x.stop - x.start},{y.stop - y.start}" for y, x in boxes]
-    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(None):
-        np.save(frame := f"{folder}/frame.npy", observed)
-        command(["measure", frame, "--unit=K", f"--out={folder}/rows.json", *flags])
-        return json.loads(Path(folder, "rows.json").read_text())["rows"]
+    places = {
+        str(n): (x.start, y.start, x.stop - x.start, y.stop - y.start) for n, (y, x) in enumerate(boxes)
+    }
+    return bpinn.measure(observed, unit="K", boxes=places).rows
 
 
 def _with_spots(scene: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, list]:

@@ -98,13 +98,12 @@ def warm() -> Rows:
         "its PSF and noise given": {"psf_sigma": 1.5, "noise": 0.1},
         "40 draws": {"draws": 40},
     }
-    return [
-        (
-            f"Warm restoration of 640×512, {name}",
-            f"{median_seconds(partial(bpinn.restore, observed, **flags)):.2f} s",
-        )
+    actions = {
+        f"restoration of 640×512, {name}": partial(bpinn.restore, observed, **flags)
         for name, flags in calls.items()
-    ]
+    }
+    actions["measuring of its three hottest spots"] = partial(bpinn.measure, observed)
+    return [(f"Warm {name}", f"{median_seconds(action, 5):.2f} s") for name, action in actions.items()]
 
 
 def training(scratch: Path) -> Rows:
@@ -148,7 +147,7 @@ def throughput() -> Rows:
     features = (
         torch.randn(1, network.channels, 256, 320).to(dtype).contiguous(memory_format=torch.channels_last)
     )
-    kernel = network.bodies[0][0].expand.weight.detach().to(dtype)
+    kernel = network.stages[0].fine.blocks[0].expand.weight.detach().to(dtype)
     seconds = median_seconds(lambda: torch.nn.functional.conv2d(features, kernel, padding=1), 31)
     restore = partial(bpinn.restore, frame(512, 640))
     with FlopCounterMode(display=False) as counter:

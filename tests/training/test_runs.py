@@ -16,8 +16,8 @@ GROUPS = {
     group: sorted(p.stem for p in (CONF / group).glob("*.yaml"))
     for group in ("task", "network", "loss", "prior", "uq")
 }
-# These differ from `deconv` only in an operator that is slow to solve, so each runs once, in OTHERS.
-GROUPS["task"] = [task for task in GROUPS["task"] if task not in ("lens", "smear", "varying_blur")]
+# These differ from `deconv` only in an operator that is slow to solve, so each runs once, here or elsewhere.
+GROUPS["task"] = [task for task in GROUPS["task"] if task not in ("lens", "smear", "varying_blur", "camera")]
 VARYING = {"task=any_camera", "task=blind", "task=mixed"}
 
 
@@ -38,7 +38,7 @@ OTHERS = [
     ("task=smear", "noise=[correlated,firmware]", "network=refocus"),
     ("task=varying_blur", "noise=firmware", "task.noise.firmware.enlarging=2", "network=unet"),
     ("task=any_camera", "noise=stripes", "network=cnn"),
-    ("experiment=blind", "baselines=[gaussian,tv]"),
+    ("experiment=blind", "baselines=[gaussian,tv]", "trainer.devices=1"),
     ("experiment=fast",),
     ("experiment=paper_deconv",),
     ("experiment=paper_sr", "baselines=[gaussian,tv]"),
@@ -51,7 +51,7 @@ OTHERS = [
 
 @pytest.mark.parametrize("overrides", covering_every_pair() + OTHERS, ids=" ".join)
 def test_smoke(tmp_path, overrides):
-    metrics = read_json(train(tmp_path, *overrides) / "metrics.json")
+    metrics = read_json(train(tmp_path, *overrides, "network.channels=8") / "metrics.json")
     assert all(math.isfinite(value) for value in flatten(metrics["test"]).values())
     assert ("uncertainty" in metrics["test"]) == ("uq=none" not in overrides)
     assert ("regions" in metrics["test"]) == ("uq=none" not in overrides)
