@@ -1,6 +1,6 @@
 """The two steps of scripts/ship_model.sh that join models.
 
-assemble_model.py start TOLD MIXED OUT       TOLD's network behind MIXED's reader, to train a specialist from
+assemble_model.py start TOLD BLIND OUT       TOLD's network behind BLIND's reader, to train a specialist from
 assemble_model.py pack MIXED SPECIALIST OUT  both in one file, at half precision
 """
 
@@ -14,9 +14,9 @@ from bpinn.inference.models.file import load_model, save_model
 from bpinn.inference.models.model import Model
 
 
-def start(told: Model, mixed: Model, out: Path) -> None:
-    model = Model.build(mixed.settings | {"network": told.settings["network"]})
-    for source in (mixed, told):
+def start(told: Model, blind: Model, out: Path) -> None:
+    model = Model.build(blind.settings | {"network": told.settings["network"]})
+    for source in (blind, told):
         model.method.load_state_dict(source.method.state_dict(), strict=False)
     caution = model.method.members[0].reader.caution
     caution.weight.data.zero_()

@@ -7,12 +7,12 @@ python=.venv/bin/python
 train() { for experiment in "$@"; do $python train.py "experiment=$experiment" logger=csv "out=outputs/$experiment"; done; }
 
 train shipped shipped_polish &
-train blind blind_polish mixed
+train blind blind_polish
 wait $!
-$python scripts/assemble_model.py start outputs/shipped_polish outputs/mixed outputs/specialist_start.safetensors
+$python scripts/assemble_model.py start outputs/shipped_polish outputs/blind_polish outputs/specialist_start.safetensors
 train specialist &
-train mixed_polish
+train mixed
 wait $!
-$python scripts/add_draws.py outputs/mixed_polish outputs/first.safetensors experiment=draws
+$python scripts/add_draws.py outputs/mixed outputs/first.safetensors experiment=draws
 SAMPLER=outputs/first.safetensors $python scripts/add_draws.py outputs/specialist outputs/second.safetensors experiment=specialist_draws
 $python scripts/assemble_model.py pack outputs/first.safetensors outputs/second.safetensors src/bpinn/inference/models/shipped.safetensors

@@ -1,7 +1,7 @@
 # @package _global_
 # For scripts/add_draws.py: the shipped model's calibration and sampler, on scenes with more parts.
 defaults:
-  - mixed_polish
+  - mixed
   - _self_
 
 seed: 5

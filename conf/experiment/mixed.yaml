@@ -1,5 +1,5 @@
 # @package _global_
-# The third stage of the shipped model's recipe: hot parts, given PSFs and flawed pixels.
+# The last stage of the shipped model's recipe: hot parts, given PSFs and flawed pixels.
 defaults:
   - blind
   - override /task: mixed
@@ -7,22 +7,21 @@ defaults:
 
 init: outputs/blind_polish
 seed: 2
-task:
-  blind:
-    noise_kelvin: [0.02, 0.35]
 data:
-  batch_size: 16
+  batch_size: 10
   crop: 72
   source:
     size: 264
     softness: [0.25, 1.0]
     soft_layers: 0.25
-    rounded: 0.2
+    rounded: 0.25
     glaring: 0.12
-    parts: 0.35
-    edgeless: 0.03
-    train: 3000
-    validation: 30
+    parts: 0.42
+    specks: 0.3
+    edgeless: 0.04
+    train: 3200
+    validation: 20
 trainer:
-  steps: 5500
-  learning_rate: 0.003
+  devices: 1
+  steps: 15000
+  learning_rate: 0.0028

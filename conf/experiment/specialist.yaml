@@ -10,12 +10,10 @@ seed: 4
 task:
   blind:
     optics: {in_focus: 0.06, soft: 0.26, defocused: 0.14, gaussian: 0.5, motion: 0.04}
-    noise_kelvin: [0.02, 0.5]
     told: 1.0
     fits: [0.92, 0.08, 0.0]
     flawed: 0.1
 data:
-  batch_size: 10
   crop: 64
   source:
     size: 192
@@ -24,10 +22,8 @@ data:
     built: 0.5
     edgeless: 0.01
     parts: 0.3
+    specks: 0.2
     train: 2500
-    calibration: 400
 trainer:
-  devices: 1
   steps: 8000
-  draw_steps: 0
   learning_rate: 0.002

@@ -6,10 +6,10 @@ defaults:
 name: mixed
 blind:
   scales: [1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2, 2, 3, 4]
-  optics: {in_focus: 0.19, soft: 0.28, defocused: 0.21, gaussian: 0.18, motion: 0.14}
+  optics: {in_focus: 0.18, soft: 0.29, defocused: 0.22, gaussian: 0.15, motion: 0.16}
   noise_kelvin: [0.02, 0.5]
   fine_blur: 0.15
   lens_above_scale_1: 0.95
-  told: 0.42
-  traced_finely: 0.3
+  told: 0.32
+  traced_finely: 0.35
   flawed: 0.14
