@@ -19,9 +19,9 @@ data:
     parts: 0.42
     specks: 0.3
     edgeless: 0.04
-    train: 3200
+    train: 2800
     validation: 20
 trainer:
   devices: 1
-  steps: 15000
+  steps: 10500
   learning_rate: 0.0028
