@@ -4,6 +4,7 @@ from helpers import ROOT
 
 LAYERS = [
     "physics",
+    "bursts",
     "files",
     "data",
     "networks",

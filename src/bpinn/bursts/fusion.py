@@ -1,0 +1,186 @@
+"""Fuse a burst by rounds: align each frame to the scene so far, weigh its pixels, and fit the scene again.
+
+The scene here is what the sensor's pixel would read at any position, so the lens's blur is still in it.
+"""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from bpinn.bursts import sensor, trust
+from bpinn.bursts.alignment import rough_motion
+from bpinn.bursts.grids import Interpolant, boxed, inside, places_of
+from bpinn.bursts.members import THINNING, Members
+from bpinn.bursts.scatter import ScatteredFit
+
+#: The first round compares with the interpolated reference, which lacks all that it aliased.
+LEEWAYS = (trust.Leeway(1.0, 0.1), trust.Leeway(0.15, 0.015), trust.Leeway(0.1, 0.01))
+RIDGE = 0.2  # of a frame's weight; it holds what no frame shows to the interpolated reference
+MOST_REFERENCE_WEIGHT = 16.0
+PATTERN_SHARE = 1.0  # the prior's variance of the fixed pattern, over that of the changing noise
+#: A camera has moved if its frames scatter by this many pixels, and aligning them spares this share.
+LEAST_SHAKE, LEAST_BENEFIT = 0.08, 0.03
+PIXELS_AT_ONCE = 2**18
+
+
+@dataclass(frozen=True)
+class Fused:
+    """Images are shaped (1, 1, rows, columns), and lie on the reference frame.
+
+    Attributes:
+        scene: On a grid `fineness` times finer than the sensor's. That is 1 if the camera stood still.
+        count: How many frames stand behind each pixel of the sensor.
+        variety: How many of them look between those pixels. It is 0 if all are a whole pixel apart.
+        shifts: For each frame, its mean motion to the reference in pixels, down and across.
+        shares: For each frame, its mean weight.
+        is_alike: For each frame, whether it shows the reference's scene.
+        independence: What a frame is worth, since a camera may filter over time.
+    """
+
+    scene: Tensor
+    fineness: int
+    count: Tensor
+    variety: Tensor
+    shifts: Tensor
+    shares: Tensor
+    is_alike: Tensor
+    independence: float
+
+    def seen_from(self, shifts: Tensor) -> Tensor:
+        """The frames of a sensor that is moved by each of these, without their noise."""
+        flow = shifts[..., None, None].expand(-1, -1, *self.count.shape[-2:])
+        level = self.scene.mean()
+        return _as_function(self.scene - level, self.fineness).at(places_of(flow)) + level
+
+
+@torch.no_grad()
+def fuse(
+    frames: Tensor, measured: Tensor, epochs: Tensor, noise: float, fineness: int, keeps_filter: bool = False
+) -> Fused:
+    """The first of `frames` is the reference, and the rest are in the order of time.
+
+    With `keeps_filter`, the firmware's smoothing or sharpening stays, as a measured PSF expects.
+    """
+    level = frames[0].mean()
+    burst = _Burst(frames - level, measured, epochs, noise, fineness)
+    for number, leeway in enumerate(LEEWAYS):
+        burst.compare(realign=number > 0)
+        burst.weigh(leeway, is_first=number == 0)
+        if number == 1 and burst.fineness > 1 and not keeps_filter:
+            burst.undo_filter()
+        burst.fit()
+    return burst.fused(level)
+
+
+class _Burst:
+    def __init__(self, frames: Tensor, measured: Tensor, epochs: Tensor, noise: float, fineness: int) -> None:
+        size = max(PIXELS_AT_ONCE // frames[0].numel(), 1)
+        self.reference = Members(frames[:1], measured[:1], epochs[:1], is_reference=True)
+        self.others = list(map(Members, *(part[1:].split(size) for part in (frames, measured, epochs))))
+        self.everyone, self.noise, self.variance = [self.reference, *self.others], noise, noise**2
+        self.patterns = torch.zeros(int(epochs.max()) + 1, *frames.shape[1:])
+        self.rough = Interpolant(trust.roughness(frames[:1]), density=1)
+        scene, motion = Interpolant(frames[:1]), rough_motion(frames[1:], frames[:1], noise)
+        for members, part in zip(self.others, motion.split(size), strict=True):
+            members.motion = part
+            members.align(scene, self.patterns, noise)
+        self.is_alike = torch.cat([members.keep_if_alike(scene, noise) for members in self.others])
+        self.fineness = fineness if self._has_moved(scene) else 1
+        for members in self.others if self.fineness == 1 else ():
+            members.motion = None  # following the noise would only keep it
+        self.scene = self.start = Interpolant(frames[:1], density=self.fineness).dense
+
+    def compare(self, realign: bool) -> None:
+        scene = _as_function(self.scene, self.fineness)
+        for members in self.everyone:
+            if realign:
+                members.align(scene, self.patterns, self.noise)
+            members.compare(scene, self.rough, self.patterns, self.noise)
+        self.variance = trust.noise_variance(torch.cat([m.thinned_energy() for m in self.others]), self.noise)
+
+    def weigh(self, leeway: trust.Leeway, is_first: bool) -> None:
+        for members in self.others:
+            members.weigh(self.variance, leeway)
+        if is_first:  # the scene still holds the reference's own stripes and pattern
+            return
+        for members in self.everyone:
+            members.residual = members.noise
+        if self.fineness > 1:
+            self._learn_patterns(leeway)
+        # Where the others fit no better than their alignment allows, the reference must still be met.
+        sums = sum(m.on_reference(torch.cat([m.weights * m.energy, m.weights], 1)) for m in self.others)
+        assert isinstance(sums, Tensor)
+        misfit = (sums[:, :1] / self.variance + 1) / (sums[:, 1:] + 1)
+        self.reference.weights = misfit.clamp_(1, MOST_REFERENCE_WEIGHT) * self.reference.measured
+
+    def undo_filter(self) -> None:
+        some = self.others[:: max(len(self.others) // 4, 1)]
+        correlation = sensor.neighbour_correlation(torch.cat([m.calm_noise(self.variance) for m in some]))
+        for members in self.everyone:
+            frames = sensor.unfiltered(members.frames, correlation)
+            members.frames, members.residual = frames, members.residual + (frames - members.frames)
+
+    def fit(self) -> None:
+        if self.fineness == 1:
+            total = sum(members.weights.sum(0) for members in self.everyone) + 1e-3
+            self.scene = self.scene + sum((m.weights * m.residual).sum(0) for m in self.everyone) / total
+            return
+        fit = ScatteredFit((self.scene.shape[-2], self.scene.shape[-1]))
+        for members in self.everyone:
+            fit.add(members.places, members.weights, members.residual)
+        self.scene = self.scene + fit.solve(RIDGE / self.fineness**2, self.start - self.scene)
+
+    def fused(self, level: Tensor) -> Fused:
+        self.reference.weights, sums = self.reference.measured.float(), torch.zeros(())
+        for members in self.everyone:
+            phases, weights = 2 * math.pi * members.flow(), members.weights
+            sums = sums + members.on_reference(
+                torch.cat([weights, weights * phases.cos(), weights * phases.sin()], 1)
+            )
+        count = sums[:, :1]
+        variety = count - sums[:, 1:].square().sum(1, keepdim=True) / (2 * count + 1e-6)
+        noises = torch.cat([m.calm_noise(self.variance)[..., ::THINNING, ::THINNING] for m in self.others])
+        return Fused(
+            self.scene + level,
+            self.fineness,
+            count,
+            variety.clamp_min_(0),
+            torch.cat([members.flow().mean((2, 3)) for members in self.everyone]),
+            torch.cat([members.weights.mean((1, 2, 3)) for members in self.everyone]),
+            torch.cat([torch.tensor([True]), self.is_alike]),
+            sensor.independent_share(noises[self.is_alike]),
+        )
+
+    def _learn_patterns(self, leeway: trust.Leeway) -> None:
+        """What stays in the residuals at one pixel of the sensor, while the scene moves, is the sensor's."""
+        total, weight = torch.zeros(2, *self.patterns.shape)
+        for members in self.everyone:
+            calm = members.weights.clamp_max(1) / (1 + members.rough * (leeway.fine / self.variance))
+            members.residual = members.residual + self.patterns[members.epochs]
+            total.index_add_(0, members.epochs, calm * members.residual)
+            weight.index_add_(0, members.epochs, calm)
+        self.patterns = total / (weight + 1 / PATTERN_SHARE)
+        for members in self.everyone:
+            members.residual -= self.patterns[members.epochs]
+
+    def _has_moved(self, scene: Interpolant) -> bool:
+        overall = torch.cat([m.motion.overall for m in self.others if m.motion])[self.is_alike]
+        if not len(overall) or overall.square().mean().sqrt() < LEAST_SHAKE:
+            return False
+        misfits = torch.zeros(2)
+        for members in self.others[:: max(len(self.others) // 4, 1)]:
+            places = places_of(members.flow())
+            for index, expected in enumerate((scene.at(places), self.reference.frames)):
+                # Smoothed, since interpolating lowers the noise whether or not it aligns anything.
+                near = boxed(boxed(members.frames - expected))
+                misfits[index] += (
+                    (near - boxed(boxed(near))).abs() * inside(places) * members.measured
+                ).sum()
+        return bool(misfits[0] < (1 - LEAST_BENEFIT) * misfits[1])
+
+
+def _as_function(scene: Tensor, fineness: int) -> Interpolant:
+    """The frames of a camera that stood still meet the scene's own pixels."""
+    return Interpolant(scene, fineness) if fineness > 1 else Interpolant(scene, density=1)
