@@ -10,9 +10,9 @@ import numpy as np
 from bpinn.errors import InputError, blame, explain
 from bpinn.files import units
 from bpinn.files.contents import Contents, Page, Scaling, as_floats
+from bpinn.files.footage import Footage, spread
 from bpinn.files.frame import Frame
 from bpinn.files.layouts.telemetry import telemetry_rows
-from bpinn.files.limits import check_pixels
 from bpinn.files.metadata import xmp
 from bpinn.files.metadata.tags import Metadata
 from bpinn.files.radiometry import Radiometry
@@ -34,19 +34,14 @@ def decoding(format_name: str) -> Iterator[None]:
         raise InputError(f"is damaged or not a valid {format_name} file ({explain(error)})") from error
 
 
-class Recording:
-    """What is assumed of one frame, such as its unit, is assumed of all.
-
-    Attributes:
-        name: How messages name the file.
-        first: The first of the frames that were asked for.
-    """
+class Recording(Footage):
+    """What is assumed of one frame, such as its unit, is assumed of all."""
 
     def __init__(self, name: str, format_name: str, contents: Contents, request: Request) -> None:
         self.name, self._format_name, self._contents, self._request = name, format_name, contents, request
         with blame(f"{name}: "):
             self._notes, self._indices = list(contents.notes), request.frame_indices(contents.count)
-        if contents.first_by_default and request.frames is None and contents.count > 1:
+        if contents.first_by_default and request.frames is None and contents.count > 1 and not request.burst:
             self._indices = range(1)
             self._notes.append(f"read the first of {contents.count} frames; --frames all reads them all")
         with self._reading(self._indices[0]):
@@ -74,18 +69,6 @@ class Recording:
             if (frame.unit == "counts") != (self.first.unit == "counts"):
                 raise InputError("holds counts beside degrees")
             return frame
-
-    def __iter__(self) -> Iterator[Frame]:
-        return map(self.__getitem__, range(len(self)))
-
-    def whole(self) -> list[Frame]:
-        with blame(f"{self.name}: "):
-            check_pixels((len(self), *self.first.values.shape))
-        return list(self)
-
-    def spread(self, count: int) -> Iterator[Frame]:
-        """Up to this many frames, from all over the recording."""
-        return map(self.__getitem__, _spread(len(self), count))
 
     @contextmanager
     def _reading(self, index: int) -> Iterator[None]:
@@ -131,7 +114,7 @@ class Recording:
         pages = (
             [page]
             if len(self) == 1
-            else (self._contents.page(self._indices[i]) for i in _spread(len(self), PAGES_SAMPLED))
+            else (self._contents.page(self._indices[i]) for i in spread(len(self), PAGES_SAMPLED))
         )
         unit = units.guess_unit(np.concatenate([units.thinned(self._values(one)) for one in pages]))
         self._notes.append(f"no unit in the file: assumed {units.SYMBOLS[unit]} (set it with --unit)")
@@ -216,10 +199,6 @@ class Recording:
             )
         doubts += surface.doubts(np.nan_to_num(radiance))
         return replace(page, curve=curve, radiometry=surface), as_floats(corrected)
-
-
-def _spread(length: int, count: int) -> list[int]:
-    return sorted(set(np.linspace(0, length - 1, count).round().astype(int).tolist()))
 
 
 def _remedy(page: Page) -> str:

@@ -21,6 +21,7 @@ class Request:
 
     Attributes:
         as_stored: Take a table or a picture for one image, as suits a PSF or a mask.
+        burst: Read all frames that a file has of its scene, even those that it only keeps in reserve.
     """
 
     unit: str | None = None
@@ -41,6 +42,7 @@ class Request:
     dji_sdk: str | os.PathLike[str] | None = None
     humidity: float | None = None
     file_emissivity: float | None = None
+    burst: bool = False
 
     def __post_init__(self) -> None:
         if self.unit is not None:

@@ -17,7 +17,7 @@ def read_recording(source: Source, request: Request) -> Contents:
     def page(index: int) -> Page:
         return _page(frames[index], source.read, request)
 
-    if len(frames) > 1 and request.frames is not None:
+    if len(frames) > 1 and (request.frames is not None or request.burst):
         try:
             page(len(frames) - 1)
         except InputError:  # a recording that stops abruptly may be padded to its full length
@@ -37,9 +37,19 @@ def read_jpeg(source: Source, request: Request) -> Contents:
     def read(offset: int, length: int) -> bytes:
         return content[offset : offset + length]
 
-    page = _page(find_frames(read, len(content))[0][0], read, request)
-    metadata = source.jpeg.metadata(page.values.shape).completed_by(page.metadata)
-    return Contents.of([replace(page, metadata=metadata)])
+    shot = find_frames(read, len(content))[0][0]
+    main = _page(shot, read, request)
+    main = replace(main, metadata=source.jpeg.metadata(main.values.shape).completed_by(main.metadata))
+    if not request.burst:
+        note = f"holds {len(shot.burst)} more frames (UltraMax), which --burst fuses"
+        return Contents.of([main], [note] * bool(shot.burst))
+
+    def page(index: int) -> Page:
+        if not index:
+            return main
+        return replace(_page(shot._replace(raw=shot.burst[index - 1]), read, request), metadata=main.metadata)
+
+    return Contents(1 + len(shot.burst), page)
 
 
 def _pieces(source: Source) -> list[bytes]:

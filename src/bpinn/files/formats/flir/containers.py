@@ -7,7 +7,7 @@ from typing import NamedTuple
 from bpinn.errors import InputError
 
 SIGNATURES = (b"FFF\0", b"AFF\0")
-RAW_FRAME, CAMERA_INFO, GPS_INFO = 0x01, 0x20, 0x2B
+RAW_FRAME, CAMERA_INFO, GPS_INFO, BURST_FRAME = 0x01, 0x20, 0x2B, 0x15
 HEADER_BYTES, ENTRY_BYTES, MAX_ENTRIES, SEARCH_BYTES = 32, 32, 1024, 2**16
 
 Reader = Callable[[int, int], bytes]
@@ -18,12 +18,15 @@ class Container(NamedTuple):
     raw: Extent
     camera: Extent
     gps: Extent
+    #: The further raw frames of an UltraMax shot.
+    burst: tuple[Extent, ...]
 
 
 class _Directory(NamedTuple):
     start: int
     end: int
     records: dict[int, Extent]
+    burst: list[Extent]
 
 
 def find_frames(read: Reader, size: int) -> tuple[list[Container], int]:
@@ -40,7 +43,8 @@ def find_frames(read: Reader, size: int) -> tuple[list[Container], int]:
         whole = {kind: (at, length) for kind, (at, length) in current.records.items() if at + length <= room}
         camera = whole.get(CAMERA_INFO, None if CAMERA_INFO in current.records else camera)
         if RAW_FRAME in whole and camera:
-            frames.append(Container(whole[RAW_FRAME], camera, whole.get(GPS_INFO, (0, 0))))
+            burst = tuple(extent for extent in current.burst if sum(extent) <= room)
+            frames.append(Container(whole[RAW_FRAME], camera, whole.get(GPS_INFO, (0, 0)), burst))
         elif current.end > room:
             broken += 1
         # More bytes than padding would take are a frame whose header is lost.
@@ -66,13 +70,15 @@ def _directory(read: Reader, size: int, start: int) -> _Directory | None:
         end = start + offset + count * ENTRY_BYTES
         if 100 <= version < 200 and offset >= HEADER_BYTES and 0 < count <= MAX_ENTRIES and end <= size:
             records: dict[int, Extent] = {}
+            burst: list[Extent] = []
             for kind, at, length in struct.iter_unpack(
                 order + "H10xII12x", read(start + offset, end - start - offset)
             ):
                 if kind:  # 0 marks a free entry
                     records.setdefault(kind, (start + at, length))
+                    burst += [(start + at, length)] * (kind == BURST_FRAME)
                     end = max(end, start + at + length)
-            return _Directory(start, end, records)
+            return _Directory(start, end, records, burst)
     return None
 
 
