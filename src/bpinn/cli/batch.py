@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from bpinn.errors import InputError, explain, memory_errors
-from bpinn.files.recording import Recording
 
 T = TypeVar("T")
 
@@ -33,16 +32,15 @@ def for_each(inputs: Sequence[Path], work: Callable[[Path, str], None]) -> int:
     return int(bool(failures))
 
 
-def progress(frames: Iterable[T], recording: Recording) -> Iterable[T]:
+def progress(frames: Iterable[T], name: str, count: int) -> Iterable[T]:
     """With a bar, if there are several. A log file gets a line now and then instead of a flicker."""
-    if len(recording) == 1:
+    if count == 1:
         return frames
     from tqdm import tqdm
 
     interval = 0.2 if sys.stderr.isatty() else 5.0
-    name = Path(recording.name).name
     bar: Iterable[T] = tqdm(
-        frames, name, len(recording), leave=False, mininterval=interval, unit="frame", delay=0.5
+        frames, Path(name).name, count, leave=False, mininterval=interval, unit="frame", delay=0.5
     )
     return bar
 
@@ -74,6 +72,9 @@ def describe(path: Path, record: dict[str, Any]) -> None:
         f"noise {physics['noise']:.3g} {physics['noise_unit']} ({physics['noise_source']})",
         *record["assumptions"],
     ]
+    if burst := record.get("burst"):
+        nearest = f" (the nearest of {burst['available']})" * (burst["available"] > len(burst["frames"]))
+        lines.insert(1, f"burst on frame {burst['reference']}{nearest}: {burst['summary']}")
     if interval is None or interval["calibration"] == "approximate":
         lines.append("the intervals are approximate" if interval else "this model gives no error bars")
     print(*(f"  {line}" for line in lines), sep="\n", flush=True)

@@ -75,7 +75,7 @@ def _write(recording: Recording, out: Path, unit: str) -> None:
         stack_shape(len(recording), *recording.first.values.shape),
     )
     with atomically(out) as (draft,), closing(kind(draft, shape, unit, recording.first.label)) as stack:
-        for frame in progress(recording, recording):
+        for frame in progress(recording, recording.name, len(recording)):
             stack.write(from_kelvin(frame.values, unit), frame.metadata, frame.is_map)
             notes.add(frame.assumptions)
             warnings.add(frame.warnings)

@@ -11,7 +11,7 @@ from bpinn.cli.batch import describe, for_each, progress
 from bpinn.cli.restoring import add_restoring, pipeline_for
 from bpinn.errors import InputError, blame
 from bpinn.files.batch import list_inputs
-from bpinn.files.read import open_recording
+from bpinn.files.shots import group_shots, open_footage
 from bpinn.files.writers.atomic import atomically, refuse_existing
 from bpinn.inference.settings import DEFAULT_DRAWS
 from bpinn.measuring import table
@@ -40,7 +40,8 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
         if path.resolve() in read:
             raise InputError(f"{path}: is an input, which is never replaced")
     refuse_existing([*named, *job.profile_tables.values()], given.overwrite)
-    code = for_each(inputs, job.measure)
+    groups = group_shots(inputs, given.inputs, job.request)
+    code = for_each(list(groups), lambda path, counter: job.measure(groups[path], counter))
     if job.rows:
         print(f"The intervals do not include {job.left_out}.")
         job.save(read)
@@ -135,7 +136,7 @@ class _Job:
         self.profile_tables = {
             path: path.with_stem(path.stem + PROFILES_ENDING) for path in tables if has_lines
         }
-        self.request, self.pipeline = options.request(given), pipeline_for(given)
+        self.request, self.pipeline = options.request(given, burst=given.burst), pipeline_for(given)
         self.pipeline.model.check_can_draw()
         self.draws = self.survey.draw_count(given.level)
         self.rows: list[table.Row] = []
@@ -148,8 +149,9 @@ class _Job:
         exact = " and ".join(name for name, std in settings.items() if not std)
         return "the camera's own accuracy (often ±2 °C or ±2%)" + f", nor doubt about {exact}" * bool(exact)
 
-    def measure(self, path: Path, counter: str) -> None:
-        with open_recording(path, self.request) as recording:
+    def measure(self, paths: list[Path], counter: str) -> None:
+        path = paths[0]
+        with open_footage(paths, self.request) as recording:
             found, given = self.survey.measure(self.pipeline, recording, progress), self.given
         print(f"{counter}{path}")
         describe(path, found.record)

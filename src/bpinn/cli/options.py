@@ -53,7 +53,7 @@ def add_writing(parser: ArgumentParser) -> None:
     parser.add_argument("--skip-existing", action="store_true", help="continue an interrupted batch")
 
 
-def request(given: Namespace, metadata: bool = True) -> Request:
+def request(given: Namespace, metadata: bool = True, burst: bool = False) -> Request:
     return Request(
         given.unit,
         given.gain,
@@ -72,6 +72,7 @@ def request(given: Namespace, metadata: bool = True) -> Request:
         dji_sdk=given.dji_sdk,
         humidity=given.humidity,
         file_emissivity=given.file_emissivity,
+        burst=burst,
     )
 
 

@@ -9,7 +9,7 @@ from bpinn.cli.batch import describe, for_each, progress
 from bpinn.cli.restoring import add_restoring, pipeline_for
 from bpinn.errors import InputError
 from bpinn.files import batch
-from bpinn.files.read import open_recording
+from bpinn.files.shots import group_shots, open_footage
 from bpinn.files.writers.atomic import remove_drafts
 from bpinn.inference.results.outputs import Outputs, restore_recording
 
@@ -23,14 +23,14 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     options.add_writing(parser)
     add_restoring(parser)
     given = parser.parse_intermixed_args(arguments)
-    request = options.request(given, metadata=not given.no_metadata)
+    request = options.request(given, metadata=not given.no_metadata, burst=given.burst)
     pipeline, outputs = pipeline_for(given), Outputs(given.draws, given.page, given.format or "tif")
     outputs.check(pipeline.model)
     if given.out.exists() and not given.out.is_dir():
         raise InputError(f"{given.out}: --out must be a folder")
     inputs = batch.list_inputs(given.inputs, given.recursive, given.out)
     targets = batch.choose_targets(inputs, given.out, [Path(given.psf)] if given.psf else [])
-    endings = outputs.endings(pipeline.model)
+    groups, endings = group_shots(inputs, given.inputs, request), outputs.endings(pipeline.model)
 
     def restore(path: Path, counter: str) -> None:
         target, overwrite = targets[path], given.overwrite
@@ -41,13 +41,13 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
                 return
             remove_drafts([batch.with_ending(target, ending) for ending in batch.ENDINGS])
             overwrite |= is_ours
-        with open_recording(path, request) as recording:
+        with open_footage(groups[path], request) as recording:
             record = restore_recording(pipeline, recording, outputs, target, overwrite, watcher=progress)
         shown = [f"{target}{endings[name]}" for name in ("mean", "page") if name in endings]
         print(f"{counter}{path} -> {', '.join(shown)}")
         describe(path, record)
 
-    return for_each(list(inputs), restore)
+    return for_each(list(groups), restore)
 
 
 def _state(path: Path, target: Path, endings: Collection[str]) -> tuple[bool, bool]:

@@ -1,20 +1,24 @@
 """The one way from frames to posteriors, for restoring, measuring, calibrating and scoring alike.
 
 camera = pipeline.identify(frames)            once for a recording
-posterior = pipeline.estimate(frame, camera)  for each frame
+posterior = pipeline.estimate(frame, camera)  for each frame, or for each burst
 """
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import torch
 
+from bpinn.errors import InputError
+from bpinn.files.footage import Footage, spread
 from bpinn.files.frame import Frame
 from bpinn.files.limits import check_pixels
-from bpinn.files.recording import Recording
+from bpinn.inference.bursting import Bursting
+from bpinn.inference.estimating.burst import estimate_burst
+from bpinn.inference.estimating.burst_account import OTHER_SCENE
 from bpinn.inference.estimating.estimate import estimate
 from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.identifying.camera import IdentifiedCamera
@@ -35,6 +39,7 @@ class Pipeline:
     model: Model
     given: GivenPhysics
     settings: Settings
+    bursting: Bursting | None = None
 
     def __post_init__(self) -> None:
         self.given.check(self.model)
@@ -45,23 +50,46 @@ class Pipeline:
     def estimate(self, frame: Frame, camera: IdentifiedCamera) -> Posterior:
         return estimate(frame, camera, self.model, self.settings)
 
-    def posteriors(self, recording: Recording) -> Generator[Posterior, None, None]:
-        """One for each frame, in order."""
+    def posteriors(self, recording: Footage) -> Generator[Posterior, None, None]:
+        """One for each result, in order."""
         check_pixels(self.result_shape(recording))
         watched = min(FRAMES_WATCHED, PIXELS_WATCHED // recording.first.values.size + 1)
+        if self.bursting:
+            yield from self._of_bursts(self.bursting, recording, watched)
+            return
         work = partial(self.estimate, camera=self.identify(list(recording.spread(watched))))
         with closing(side_by_side(work, recording, self._workers(recording))) as posteriors:
             yield from posteriors
+
+    def result_count(self, recording: Footage) -> int:
+        return len(self.bursting.references(recording) if self.bursting else recording)
 
     @property
     def scale(self) -> int:
         return self.given.scale_for(self.model)
 
-    def result_shape(self, recording: Recording) -> tuple[int, int]:
+    def result_shape(self, recording: Footage) -> tuple[int, int]:
         rows, columns = recording.first.values.shape
         return rows * self.scale, columns * self.scale
 
-    def _workers(self, recording: Recording) -> int:
+    def _of_bursts(self, bursting: Bursting, recording: Footage, watched: int) -> Iterator[Posterior]:
+        references = bursting.references(recording)
+        first = bursting.window(recording, references[0])
+        read, span = lru_cache(len(first))(recording.__getitem__), references if bursting.sliding else first
+        camera = self.identify([read(span[index]) for index in spread(len(span), watched)])
+        for reference in references:
+            window = bursting.window(recording, reference)
+            frames = [read(position) for position in window]
+            posterior = estimate_burst(frames, window.index(reference), camera, self.model, self.settings)
+            assert posterior.burst is not None
+            if recording.files and len(posterior.burst.numbers(OTHER_SCENE)) == len(frames) - 1 > 0:
+                raise InputError(
+                    f"the other {len(frames) - 1} file(s) show another scene than {recording.files[reference]}, "
+                    "so they are no burst; without --burst, each is restored by itself"
+                )
+            yield posterior
+
+    def _workers(self, recording: Footage) -> int:
         """Cores share a frame badly, so each takes its own. A user's code may not expect threads."""
         fitting = PIXELS_AT_ONCE // math.prod(self.result_shape(recording))
         if self.model.has_plugins or self.model.device.type != "cpu" or len(recording) < MIN_SIDE_BY_SIDE:

@@ -1,17 +1,21 @@
 """Restore a file or an array."""
 
 import os
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bpinn.errors import InputError
 from bpinn.files.batch import choose_stems
-from bpinn.files.read import array_recording, open_recording
-from bpinn.files.recording import Recording
+from bpinn.files.footage import Footage
+from bpinn.files.read import array_recording
 from bpinn.files.request import Request
+from bpinn.files.shots import open_footage
+from bpinn.inference.bursting import Bursting
 from bpinn.inference.identifying.given import PathLike, given_physics
 from bpinn.inference.identifying.profile import Profile
 from bpinn.inference.models.file import load_model
@@ -21,9 +25,11 @@ from bpinn.inference.results.outputs import Outputs, restore_recording
 from bpinn.inference.results.restoration import Restoration
 from bpinn.inference.settings import DEFAULT_LEVEL, DEFAULT_SAMPLES, Settings
 
+Source = PathLike | Sequence[PathLike] | ArrayLike
+
 
 def restore(
-    source: PathLike | ArrayLike,
+    source: Source,
     model: Model | PathLike | None = None,
     *,
     out: PathLike | None = None,
@@ -58,11 +64,14 @@ def restore(
     dji_sdk: PathLike | None = None,
     humidity: float | None = None,
     file_emissivity: float | None = None,
+    burst: bool = False,
+    reference: int | None = None,
+    sliding: int | None = None,
 ) -> Restoration:
     """Deblur or super-resolve a thermal frame, with error bars. Bad input raises `InputError`.
 
     Args:
-        source: A file, or an array in which NaN marks missing pixels.
+        source: A file, or an array in which NaN marks missing pixels. With `burst`, also a list of files.
         model: A run folder, a model file or a loaded model. By default, the shipped model.
         out: A folder in which to write what `bpinn restore` writes.
         unit: The source's unit: "K", "C", "F", "cK" or "counts". By default, its own or a guess.
@@ -81,11 +90,13 @@ def restore(
         page: Also write a page to explore in a browser. This needs `out`.
         format: Of the images in `out`: "tif" or "csv".
         metadata: Whether TIFF files keep the source's position, time and camera tags.
-        window_transmission: This and the rest are those of `read_frames`.
+        window_transmission: This and those up to `file_emissivity` are those of `read_frames`.
+        burst: Fuse the frames into one result, which lies on the first or on frame `reference`, from 1.
+        sliding: With `burst`, restore every frame, each from this many round it.
     """
     given = given_physics(scale, psf_sigma, psf, noise, camera)
     settings = Settings(level, samples, seed, out_unit, keep_defects)
-    pipeline = Pipeline(as_model(model), given, settings)
+    pipeline = Pipeline(as_model(model), given, settings, Bursting.of(burst, reference, sliding))
     outputs = Outputs(draws, page, format)
     outputs.check(pipeline.model)
     if page and out is None:
@@ -108,10 +119,10 @@ def restore(
         dji_sdk=dji_sdk,
         humidity=humidity,
         file_emissivity=file_emissivity,
+        burst=burst,
     )
-    stem = (
-        choose_stems([Path(source)], Path(out or ""))[0] if isinstance(source, str | os.PathLike) else "array"
-    )
+    paths = _paths(source)
+    stem = choose_stems(paths[:1], Path(out or ""), paths)[0] if paths else "array"
     images: dict[str, np.ndarray] = {}
     with opened(source, request) as recording:
         target = None if out is None else Path(out) / stem
@@ -123,7 +134,16 @@ def as_model(model: Model | PathLike | None) -> Model:
     return model if isinstance(model, Model) else load_model(model)
 
 
-def opened(source: PathLike | ArrayLike, request: Request) -> AbstractContextManager[Recording]:
-    if isinstance(source, str | os.PathLike):
-        return open_recording(Path(source), request)
-    return nullcontext(array_recording(source, request))
+def opened(source: Source, request: Request) -> AbstractContextManager[Footage]:
+    paths = _paths(source)
+    if len(paths) > 1 and not request.burst:
+        raise InputError("several files need burst=True; to restore each by itself, give one at a time")
+    if paths:
+        return open_footage(paths, request)
+    return nullcontext(array_recording(cast(ArrayLike, source), request))
+
+
+def _paths(source: Source) -> list[Path]:
+    """None for an array."""
+    parts = source if isinstance(source, list | tuple) else [source]
+    return [Path(part) for part in parts if isinstance(part, str | os.PathLike)]

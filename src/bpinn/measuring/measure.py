@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from bpinn.errors import InputError, blame
 from bpinn.files.request import Request
+from bpinn.inference.bursting import Bursting
 from bpinn.inference.identifying.given import PathLike, given_physics
 from bpinn.inference.models.model import Model
 from bpinn.inference.pipeline import Pipeline
-from bpinn.inference.restore import as_model, opened
+from bpinn.inference.restore import Source, as_model, opened
 from bpinn.inference.settings import DEFAULT_DRAWS, Settings
 from bpinn.measuring.regions import Region
 from bpinn.measuring.settings_doubt import SettingsDoubt
@@ -22,7 +23,7 @@ SETTINGS = {"level", "samples", "seed", "out_unit", "keep_defects"}
 
 
 def measure(
-    source: PathLike | ArrayLike,
+    source: Source,
     model: Model | PathLike | None = None,
     *,
     spots: Places = None,
@@ -81,13 +82,16 @@ def measure(
         *(options.pop(key, None) for key in ("scale", "psf_sigma", "psf", "noise", "camera"))
     )
     settings = Settings(**{key: options.pop(key) for key in options.keys() & SETTINGS})
+    bursting = Bursting.of(
+        options.get("burst", False), options.pop("reference", None), options.pop("sliding", None)
+    )
     if unknown := options.keys() - {one.name for one in fields(Request)}:
         raise TypeError(f"measure() got an unexpected keyword argument {unknown.pop()!r}")
     request, doubt = Request(**options), SettingsDoubt(emissivity_std, reflected_std)
     survey = Survey(
         regions, differences, hottest, limit, above, draws, doubt, field_of_view, request.distance_m
     )
-    pipeline = Pipeline(as_model(model), physics, settings)
+    pipeline = Pipeline(as_model(model), physics, settings, bursting)
     pipeline.model.check_can_draw()
     with opened(source, request) as recording:
         return survey.measure(pipeline, recording)

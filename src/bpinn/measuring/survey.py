@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from bpinn.errors import InputError, blame, check_positive, check_range
+from bpinn.files.footage import Footage
 from bpinn.files.frame import Frame
-from bpinn.files.recording import Recording
 from bpinn.files.units import to_kelvin
 from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.pipeline import Pipeline
@@ -76,15 +76,15 @@ class Survey:
     def measure(
         self,
         pipeline: Pipeline,
-        recording: Recording,
-        watcher: Callable[[Iterable[Posterior], Recording], Iterable[Posterior]] = lambda found, _: found,
+        recording: Footage,
+        watcher: Callable[[Iterable[Posterior], str, int], Iterable[Posterior]] = lambda found, *_: found,
     ) -> Measurements:
         regions, level, rows, profiles = self.regions, pipeline.settings.level, [], []
         with blame(f"{recording.name}: "), closing(pipeline.posteriors(recording)) as posteriors:
             for region in regions:  # before any work
                 region.pixels(*recording.first.values.shape)
             record = Record(recording, pipeline.settings)
-            for posterior in watcher(posteriors, recording):
+            for posterior in watcher(posteriors, recording.name, pipeline.result_count(recording)):
                 record.add(posterior)
                 regions, frame = regions or self._default_regions(posterior), posterior.signal.frame
                 for measured in self._of_frame(posterior, regions, pipeline, record.unit):

@@ -30,6 +30,17 @@ def of_psf(psf: np.ndarray, fineness: float = 1) -> Transfer:
     return transfer
 
 
+def of_coarse_psf(psf: np.ndarray, coarseness: int) -> Transfer:
+    """It says nothing beyond its own Nyquist frequency, and is taken to fade away there."""
+
+    def transfer(frequencies: np.ndarray) -> np.ndarray:
+        own = frequencies * coarseness
+        fading = (2 - 2 * np.abs(own)).clip(0, 1) ** 2
+        return np.asarray(of_psf(psf)(own.clip(-0.5, 0.5)) * np.outer(fading, fading))
+
+    return transfer
+
+
 def of_camera(operator: Operator, firmware: Firmware | None = None) -> Transfer:
     """Of its blurs and filters. A blur that changes across the frame counts by its average."""
     parts, fineness = [], operator.scale

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from functools import cache
 from io import BytesIO
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -22,8 +23,20 @@ Box = tuple[float, float, float, float]  # left, top, right and bottom, as share
 Colours = tuple[tuple[int, int, int], ...]
 
 
+class BurstPicture(NamedTuple):
+    """How many frames stand behind each pixel, and the shift (X, Y) of each frame in turn."""
+
+    count: np.ndarray
+    shifts: list[list[float]]
+    summary: str
+
+
 def draw_panel(
-    images: Mapping[str, np.ndarray], unit: str, orientation: int = 1, label: str | None = None
+    images: Mapping[str, np.ndarray],
+    unit: str,
+    orientation: int = 1,
+    label: str | None = None,
+    burst: BurstPicture | None = None,
 ) -> bytes:
     """Return a PNG of images in kelvin, shown in `unit`, above an enlarged detail of each.
 
@@ -36,7 +49,7 @@ def draw_panel(
     zoom = math.ceil(SMALLEST / max(shape)) if max(shape) <= LARGEST else LARGEST / max(shape)
     height, width = (max(round(size * zoom), 1) for size in shape)
     pitch, row_pitch = max(width, 150) + LEGEND + GAP, TITLE + max(height, SHORTEST_BAR) + GAP
-    sheet = Image.new("RGB", (pitch * len(images) + GAP, 2 * row_pitch + GAP), "white")
+    sheet = Image.new("RGB", (pitch * len(images) + GAP, (3 if burst else 2) * row_pitch + GAP), "white")
     box = _most_changed(images["observation"], images["estimate"])
     rows = {
         "": {name: _thinned(image) for name, image in images.items()},
@@ -54,6 +67,17 @@ def draw_panel(
                 outline = np.array(box) * (width, height, width, height) + (*corner, *corner) - (0, 0, 1, 1)
                 outline[2:] = np.maximum(outline[2:], outline[:2])
                 ImageDraw.Draw(sheet).rectangle(outline.tolist(), outline=OUTLINE)
+    if burst:
+        count, top = (
+            (burst.count.T if is_transposed else burst.count)[::down, ::across],
+            TITLE + 2 * row_pitch,
+        )
+        limits = 0.0, float(len(burst.shifts))
+        _draw_image(
+            sheet, _thinned(count), (GAP, top), (width, height), "frames behind each pixel", limits, DOUBT
+        )
+        path = np.array(burst.shifts)[:, :: -1 if is_transposed else 1] * (across, down)
+        _draw_path(sheet, path, (GAP + pitch, top), max(height, SHORTEST_BAR), burst.summary)
     content = BytesIO()
     sheet.save(content, "PNG", compress_level=1)
     return content.getvalue()
@@ -81,6 +105,23 @@ def _draw_image(
         place = left + width + 6 + BAR, top + (bar_height - 1) * (high - value) / (high - low)
         pen.line([place, (place[0] + 3, place[1])], "black")
         pen.text((place[0] + 6, place[1]), label, "black", _font(), anchor="lm")
+
+
+def _draw_path(sheet: Image.Image, path: np.ndarray, corner: tuple[int, int], side: int, title: str) -> None:
+    """The camera's, on a grid of the input's pixels. The ring is the reference."""
+    pen, reach = ImageDraw.Draw(sheet), max(1.1 * np.abs(path).max(), 1.0)
+    (left, top), zoom = corner, side / 2 / reach
+    pen.text((left, top - 8), title, "black", _font(), anchor="ls")
+    for value, label in _ticks(-reach, reach):
+        offset = side / 2 + value * zoom
+        pen.line([(left + offset, top), (left + offset, top + side)], "lightgrey")
+        pen.line([(left, top + offset), (left + side, top + offset)], "lightgrey")
+        pen.text((left + side + 6, top + offset), f"{label} px", "black", _font(), anchor="lm")
+    points = [(x, y) for x, y in (np.add(corner, side / 2) + path * zoom).tolist()]
+    pen.line(points, DOUBT[2], 2)
+    for point in points:
+        pen.circle(point, 3, DOUBT[1])
+    pen.circle((left + side / 2, top + side / 2), 7, outline=HEAT[3], width=2)
 
 
 def _range(*images: np.ndarray) -> tuple[float, float]:

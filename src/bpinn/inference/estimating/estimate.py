@@ -11,35 +11,46 @@ from bpinn.inference.identifying.given import GivenPhysics
 from bpinn.inference.identifying.identify import reader_for
 from bpinn.inference.identifying.signal import Signal
 from bpinn.inference.models.findings import Findings
-from bpinn.inference.models.model import Model, Prediction
+from bpinn.inference.models.model import Model, Observation, Prediction
 from bpinn.inference.settings import Settings
 from bpinn.physics.camera import Camera
 from bpinn.physics.hints import Fit
+from bpinn.physics.responses import Response
 
 
-def estimate(frame: Frame, camera: IdentifiedCamera, model: Model, settings: Settings) -> Posterior:
+def estimate(
+    frame: Frame,
+    camera: IdentifiedCamera,
+    model: Model,
+    settings: Settings,
+    observation: Observation | None = None,
+) -> Posterior:
+    """An `observation` holds more than the frame can: each pixel's noise, or further frames."""
     if model.specialist and camera.fit is Fit.EXACT:
         model = model.specialist
     signal = Signal.of(frame, model, camera.defects, camera.limits)
-    prediction, findings = (_blind if model.task.blind else _told)(signal, camera, model, settings)
+    observation = observation or signal.observation()
+    prediction, findings = (
+        _blind(observation, camera, model, settings)
+        if model.task.blind
+        else _told(observation, signal.response, camera, model, settings)
+    )
     if not prediction.mean.sum().isfinite():
         raise InputError("the restoration is not finite; check the unit, the noise and the PSF")
     return Posterior(model, camera, signal, prediction, findings, settings.precision)
 
 
 def _blind(
-    signal: Signal, camera: IdentifiedCamera, model: Model, settings: Settings
+    observation: Observation, camera: IdentifiedCamera, model: Model, settings: Settings
 ) -> tuple[Prediction, Findings | None]:
     sampling = settings.samples, settings.seed, settings.precision
-    return model.predict_blind(
-        signal.observation(), camera.scale, *sampling, camera.physics.noise, camera.hint
-    )
+    return model.predict_blind(observation, camera.scale, *sampling, camera.physics.noise, camera.hint)
 
 
 def _told(
-    signal: Signal, camera: IdentifiedCamera, model: Model, settings: Settings
+    observation: Observation, response: Response, camera: IdentifiedCamera, model: Model, settings: Settings
 ) -> tuple[Prediction, Findings | None]:
-    observation, findings = signal.observation(), None
+    findings = None
     if camera.has_stripes or camera.psf_source == "estimated":
         findings = reader_for(model).read_camera(observation, camera.scale, None, settings.precision)
     observed = (
@@ -49,7 +60,7 @@ def _told(
     def predict(physics: GivenPhysics) -> Prediction:
         assert physics.noise is not None
         known = Camera(
-            physics.operator(model), signal.response, replace(model.task.camera.noise, level=physics.noise)
+            physics.operator(model), response, replace(model.task.camera.noise, level=physics.noise)
         )
         return model.predict(known, observed, settings.samples, settings.seed, settings.precision)
 

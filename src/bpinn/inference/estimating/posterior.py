@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from bpinn.inference.estimating.burst_account import BurstAccount
 from bpinn.inference.estimating.intervals import Interval, interval, std_in_kelvin
 from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.signal import Signal
@@ -31,6 +32,9 @@ class Posterior:
     The model's prediction is joined here by what a frame says that is no measurement: a saturated
     pixel is a bound, and a suspect spike is one of two things.
     """
+
+    #: What became of further frames, if there were any.
+    burst: BurstAccount | None = None
 
     def __init__(
         self,
@@ -104,7 +108,9 @@ class Posterior:
     def restored(self) -> Restored:
         """What a sampler reads."""
         assert self.calibration is not None
-        std = self.prediction.raw_std() * self.calibration.gaussian_factor
+        return self.evidence_for(self.prediction.raw_std() * self.calibration.gaussian_factor)
+
+    def evidence_for(self, std: Tensor) -> Restored:
         sigma = self.findings.sigma if self.findings else self.psf_sigma or USUAL_BLUR
         noise, blur = (torch.full((1, 1, 1, 1), value) for value in (self.noise, self.camera.scale * sigma))
         mean, _, _, residual = self.prediction

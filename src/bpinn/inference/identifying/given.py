@@ -3,7 +3,7 @@
 import json
 import os
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -68,6 +68,19 @@ class GivenPhysics:
         down, across = np.exp(2j * np.pi * np.outer(shift, transfer.FREQUENCIES))
         kernel = transfer.kernel(lambda at: transfer.of_psf(psf)(at) * np.outer(down, across))
         return Hint(torch.from_numpy(kernel).float()[None], torch.zeros(1, len(Fit)), (shift[0], shift[1]))
+
+    def refined(self, fineness: int, scale: int) -> "GivenPhysics":
+        """For a fused burst, whose grid is this much finer. The sensor's pixel is then part of the blur."""
+        if not self.has_blur or fineness == 1:
+            return replace(self, scale=scale, noise=None)
+        if self.profile is not None:
+            lens = transfer.of_psf(centred(self.profile.psf), self.profile.fineness / fineness)
+        elif self.psf is not None:
+            lens = transfer.of_coarse_psf(centred(self.psf), fineness)
+        else:
+            lens = transfer.of_psf(gaussian(fineness * (self.psf_sigma or 0)))
+        pixel = np.sinc(fineness * transfer.FREQUENCIES) / np.sinc(transfer.FREQUENCIES)
+        return GivenPhysics(scale, psf=transfer.kernel(lambda at: lens(at) * np.outer(pixel, pixel)))
 
     def scale_for(self, model: Model) -> int:
         return self.scale or model.task.scales[0]

@@ -36,8 +36,14 @@ class Signal:
     limits: Limits
 
     @staticmethod
-    def of(frame: Frame, model: Model, defects: Defects | None, limits: Limits = (None, None)) -> "Signal":
-        response = response_for(model, frame)[0]
+    def of(
+        frame: Frame,
+        model: Model,
+        defects: Defects | None,
+        limits: Limits = (None, None),
+        response: Response | None = None,
+    ) -> "Signal":
+        response = response or response_for(model, frame)[0]
         raw = response.signal(torch.from_numpy(frame.values)).numpy()
         if (unread := model.unread_pixels(raw.shape)) is not None:  # what its operator masks is no news
             raw = fill_gaps(np.where(unread, np.nan, raw))

@@ -9,7 +9,7 @@ from bpinn.physics import Identity
 
 def is_as_calibrated(posterior: Posterior, samples: int) -> bool:
     model, signal, camera = posterior.model, posterior.signal, posterior.camera
-    if signal.frame.warnings or not signal.measured.all() or signal.bad.suspect.any():
+    if posterior.burst or signal.frame.warnings or not signal.measured.all() or signal.bad.suspect.any():
         return False
     if "estimated" in (camera.psf_source, camera.noise_source):
         return False

@@ -11,11 +11,11 @@ import numpy as np
 
 from bpinn.errors import blame, check_choice, check_range
 from bpinn.files import batch
+from bpinn.files.footage import Footage
 from bpinn.files.limits import check_pixels
-from bpinn.files.recording import Recording
 from bpinn.files.units import from_kelvin
 from bpinn.files.writers.atomic import atomically, json_bytes, refuse_existing
-from bpinn.files.writers.panel import draw_panel
+from bpinn.files.writers.panel import BurstPicture, draw_panel
 from bpinn.files.writers.stacks import STACKS, Stack, stack_shape
 from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.models.model import Model
@@ -24,7 +24,7 @@ from bpinn.inference.results.page import check_page_size, render_page
 from bpinn.inference.results.record import Record
 from bpinn.inference.settings import DEFAULT_DRAWS
 
-Watcher = Callable[[Iterable[Posterior], Recording], Iterable[Posterior]]
+Watcher = Callable[[Iterable[Posterior], str, int], Iterable[Posterior]]
 
 
 @dataclass(frozen=True)
@@ -54,12 +54,12 @@ class Outputs:
 
 def restore_recording(
     pipeline: Pipeline,
-    recording: Recording,
+    recording: Footage,
     outputs: Outputs,
     target: Path | None,
     overwrite: bool,
     kept: dict[str, np.ndarray] | None = None,
-    watcher: Watcher = lambda posteriors, _: posteriors,
+    watcher: Watcher = lambda posteriors, *_: posteriors,
 ) -> dict[str, Any]:
     """Return the record. The results go into files beside `target`, into `kept`, or both."""
     endings = outputs.endings(pipeline.model)
@@ -69,7 +69,9 @@ def restore_recording(
     with blame(f"{recording.name}: "), ExitStack() as resources:
         job = _Job(pipeline, recording, outputs, kept)
         posteriors = resources.enter_context(closing(pipeline.posteriors(recording)))
-        for position, posterior in enumerate(watcher(posteriors, recording)):
+        for position, posterior in enumerate(
+            watcher(posteriors, recording.name, pipeline.result_count(recording))
+        ):
             if paths and position == 0:  # only now, so that a frame that fails leaves not even a folder
                 job.open(
                     dict(zip(paths, resources.enter_context(atomically(*paths.values())), strict=True)),
@@ -86,9 +88,10 @@ def restore_recording(
 
 class _Job:
     def __init__(
-        self, pipeline: Pipeline, recording: Recording, outputs: Outputs, kept: dict[str, np.ndarray] | None
+        self, pipeline: Pipeline, recording: Footage, outputs: Outputs, kept: dict[str, np.ndarray] | None
     ) -> None:
-        self.pipeline, self.count, self.outputs, self.kept = pipeline, len(recording), outputs, kept
+        self.pipeline, self.outputs, self.kept = pipeline, outputs, kept
+        self.count = pipeline.result_count(recording)
         self.record = Record(recording, pipeline.settings)
         self.frame_shape = pipeline.result_shape(recording)
         if kept is not None:
@@ -142,7 +145,10 @@ class _Job:
         orientation = signal.frame.metadata.orientation
         shown = {"observation": signal.frame.values, "estimate": kelvin["mean"]}
         shown |= {"std": kelvin["std"]} if "std" in kelvin else {}
-        self.drafts["panel"].write_bytes(draw_panel(shown, unit, orientation, self.record.label))
+        burst = posterior.burst and BurstPicture(
+            posterior.burst.count, posterior.burst.shifts, posterior.burst.summary()
+        )
+        self.drafts["panel"].write_bytes(draw_panel(shown, unit, orientation, self.record.label, burst))
         if self.outputs.page:
             images = self._in_unit({"observation": signal.frame.values, **kelvin})
             each = np.dtype((np.float32, self.frame_shape))

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from bpinn.files.footage import Footage
 from bpinn.files.notes import Notes
-from bpinn.files.recording import Recording
 from bpinn.files.units import output_unit
 from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.identifying import cautions
@@ -25,9 +25,10 @@ LISTED_DEFECTS, NAMED_DEFECTS = 1000, 3
 class Record:
     """Gathers what the pages of one file have to say. The physics is that of the first."""
 
-    def __init__(self, recording: Recording, settings: Settings) -> None:
+    def __init__(self, recording: Footage, settings: Settings) -> None:
         self.name, self.label, self.settings = recording.name, recording.first.label, settings
         self.unit = output_unit(recording.first.unit, settings.out_unit)
+        self.files, self.length = recording.files, len(recording)
         self.header: dict[str, Any] = {}
         self.assumptions, self.doubts = Notes(), Notes()
         self.frames: list[dict[str, Any]] = []
@@ -41,6 +42,10 @@ class Record:
         signal, findings, camera = posterior.signal, posterior.findings, posterior.camera
         self.header = self.header or self._header(posterior)
         frame, warnings = signal.frame, camera.warnings | cautions.of_signal(signal, self.unit)
+        burst = posterior.burst
+        if burst:
+            warnings |= burst.warnings()
+            self.assumptions.add(burst.assumptions())
         if not posterior.model.task.blind:
             warnings |= cautions.misfit(
                 posterior.prediction.residual[0, 0].numpy()[signal.measured] / posterior.noise
@@ -50,6 +55,7 @@ class Record:
         self.assumptions.add(frame.assumptions)
         self.doubts.add(frame.warnings)
         self.frames.append({"number": frame.number, "time": frame.time and frame.time.isoformat()})
+        self.frames[-1] |= {"worth": round(burst.worth, 1)} if burst else {}
         if signal.outside.any():
             self.assumptions.add([f"{signal.outside.sum()} pixel(s) of the no-data area stay empty"])
         if findings and findings.is_striped and (posterior.model.task.blind or camera.has_stripes):
@@ -120,7 +126,12 @@ class Record:
             "model": posterior.model.origin,
             "physics": physics,
             "interval": self._interval(posterior),
-        }
+        } | self._burst(posterior)
+
+    def _burst(self, posterior: Posterior) -> dict[str, Any]:
+        if posterior.burst is None:
+            return {}
+        return {"burst": posterior.burst.describe() | {"available": self.length, "files": list(self.files)}}
 
     def _interval(self, posterior: Posterior) -> dict[str, Any] | None:
         if posterior.calibration is None:

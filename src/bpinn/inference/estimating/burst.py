@@ -1,0 +1,141 @@
+"""The posterior of a reference frame, given other frames of its scene.
+
+They are fused into one observation, which is restored as any frame is. Where they have little to add,
+the result fades into that of the reference alone, and so does its interval.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from bpinn.bursts.fusion import Fused, fuse
+from bpinn.bursts.grids import boxed
+from bpinn.bursts.sensor import fresh_frames
+from bpinn.files.frame import Frame
+from bpinn.inference.estimating.burst_account import BurstAccount
+from bpinn.inference.estimating.estimate import estimate
+from bpinn.inference.estimating.posterior import Posterior
+from bpinn.inference.identifying.camera import IdentifiedCamera
+from bpinn.inference.identifying.identify import identify
+from bpinn.inference.identifying.signal import Signal
+from bpinn.inference.models.model import Model, Observation, Prediction
+from bpinn.inference.settings import Settings
+from bpinn.physics.gaps import MISSING, SATURATED
+from bpinn.physics.responses import Response
+from bpinn.uncertainty.sampler import Restored
+
+LEAST_SIDE = 16  # pixels; a smaller frame cannot be aligned
+#: The fused frame and the single one count alike where so many other frames look between the pixels.
+EVEN_VARIETY = 1.0
+#: A pixel counts as noisier between these shares of the usual number of frames, as in training.
+NOISIER_SHARES = (1 / 16, 0.7)
+#: Of the variance of a pixel, that of the mean of 2 × 2 of them. Measured on synthetic bursts.
+BINNED_VARIANCE = 0.5
+
+
+class BurstPosterior(Posterior):
+    """It keeps the reference's frame and camera. Its sampler reads the fused observation."""
+
+    def __init__(
+        self, alone: Posterior, prediction: Prediction, evidence: Restored, account: BurstAccount
+    ) -> None:
+        super().__init__(alone.model, alone.camera, alone.signal, prediction, alone.findings, alone.precision)
+        self.evidence, self.burst = evidence, account
+
+    def restored(self) -> Restored:
+        own = super().restored()
+        return self.evidence._replace(mean=own.mean, std=own.std)
+
+
+def estimate_burst(
+    frames: Sequence[Frame], reference: int, camera: IdentifiedCamera, model: Model, settings: Settings
+) -> Posterior:
+    """`reference` is a position in `frames`, which are in the order of time."""
+    alone = estimate(frames[reference], camera, model, settings)
+    epochs = fresh_frames([frame.values for frame in frames], reference)
+    order = [reference, *(position for position in epochs if position != reference)]
+    if len(order) == 1 or min(frames[0].values.shape) < LEAST_SIDE:
+        alone.burst = BurstAccount.of_one(frames, reference)
+        return alone
+    signals = [(alone.signal.filled, alone.signal.measured)]
+    signals += [_signal(frames[position], alone.signal.response, camera, model) for position in order[1:]]
+    images, measured = (torch.from_numpy(np.stack(parts))[:, None] for parts in zip(*signals, strict=True))
+    noise = max(alone.noise, 1e-6 * float(images[0].abs().max()), 1e-12)  # float32's own rounding
+    fineness, has_psf = 3 if camera.scale == 3 else 2, camera.physics.has_blur
+    fused = fuse(images, measured, torch.tensor([epochs[i] for i in order]), noise, fineness, has_psf)
+    is_finer = fused.fineness > 1 and bool(model.task.blind)
+    account = BurstAccount.of(frames, order, fused, is_finer)
+    if not fused.is_alike[1:].any():
+        alone.burst = account
+        return alone
+    together = _restored(fused, is_finer, alone, model, settings)
+    news = fused.variety / EVEN_VARIETY if is_finer else (fused.count - 1).clamp_min(0).square()
+    share = (news / (news + 1)).masked_fill_(_near_saturation(alone.signal), 0)
+    prediction, evidence = _on_grid_of(alone, together)
+    return BurstPosterior(alone, _blended(alone.prediction, prediction, share), evidence, account)
+
+
+def _signal(
+    frame: Frame, response: Response, camera: IdentifiedCamera, model: Model
+) -> tuple[np.ndarray, np.ndarray]:
+    """With where it is measured. A passing spike needs no search, since it earns no weight."""
+    signal = Signal.of(frame, model, None, camera.limits, response)
+    if camera.defects:
+        signal = replace(signal, bad=camera.defects.lasting)
+    if not signal.missing.any():
+        return signal.raw, signal.measured
+    # A gap has no weight either, so its fill need only keep it from looking like an edge.
+    known = torch.from_numpy(
+        np.stack([np.nan_to_num(signal.raw), np.ones_like(signal.raw)]) * ~signal.missing
+    )
+    total, count = boxed(boxed(known)).numpy()
+    near = (total + 1e-6 * np.nanmean(signal.raw)) / (count + 1e-6)
+    return np.where(signal.missing, near, signal.raw), signal.measured
+
+
+def _restored(fused: Fused, is_finer: bool, alone: Posterior, model: Model, settings: Settings) -> Posterior:
+    """A model that is told its camera knows no finer grid, and gets a calmer reference frame."""
+    camera, fineness = alone.camera, fused.fineness if is_finer else 1
+    scene = fused.scene if is_finer else fused.seen_from(torch.zeros(1, 2))
+    frame = Frame(scene[0, 0].numpy(), "counts")  # it is a signal already
+    if model.task.blind:
+        given = camera.physics.refined(fineness, max(camera.scale // fineness, 1))
+        camera = identify([frame], model, given, replace(settings, keep_defects=True))
+    shares = (fused.count / fused.count.median().clamp_min(1)).clamp_min(NOISIER_SHARES[0])
+    flaws = (MISSING * (1 - shares.sqrt())).where(shares < NOISIER_SHARES[1], 0)
+    for saturation in alone.signal.saturations:
+        flaws[0, 0, torch.from_numpy(saturation.pixels)] = SATURATED
+    observation = Observation(scene, functional.interpolate(flaws, scale_factor=fineness))
+    return estimate(frame, replace(camera, defects=None, limits=(None, None)), model, settings, observation)
+
+
+def _on_grid_of(alone: Posterior, together: Posterior) -> tuple[Prediction, Restored]:
+    """In its calibration too, since one of them may be the specialist's."""
+    mean, *variances, _ = together.prediction
+    evidence, factor = together.evidence_for(mean), 1.0
+    if alone.calibration and together.calibration:
+        factor = (together.calibration.gaussian_factor / alone.calibration.gaussian_factor) ** 2
+    if mean.shape != alone.prediction.mean.shape:  # at scale 1, the frames were fused at 2 all the same
+        images = mean, *variances, evidence.observed, evidence.residual
+        mean, *variances, observed, residual = (functional.avg_pool2d(image, 2) for image in images)
+        evidence = Restored(mean, mean, observed, residual, evidence.noise / 2, evidence.blur / 2)
+        factor *= BINNED_VARIANCE
+    return Prediction(mean, factor * variances[0], factor * variances[1], alone.prediction.residual), evidence
+
+
+def _blended(alone: Prediction, together: Prediction, share: Tensor) -> Prediction:
+    share = functional.interpolate(share, alone.mean.shape[-2:], mode="bilinear")
+    mean, weights, measurement = (
+        one.lerp(other, share) for one, other in zip(alone[:3], together, strict=False)
+    )
+    return Prediction(mean, weights, measurement, alone.residual)
+
+
+def _near_saturation(signal: Signal) -> Tensor:
+    """There the frames that happen to lie within the range would bias the fusion."""
+    pixels = np.any([np.zeros_like(signal.missing), *(end.pixels for end in signal.saturations)], 0)
+    return boxed(boxed(torch.from_numpy(pixels).float()[None, None])) > 0

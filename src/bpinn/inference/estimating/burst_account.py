@@ -1,0 +1,97 @@
+"""What became of the frames of a burst, for the record and the picture."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bpinn.bursts.fusion import Fused
+from bpinn.files.frame import Frame
+
+LEAST_SHARE = 0.05  # of a frame's pixels, for it to count as used
+NAMED_FRAMES = 8
+REFERENCE, USED, REPEATED, CHANGED, OTHER_SCENE = "reference", "used", "repeated", "changed", "other scene"
+
+
+@dataclass(frozen=True)
+class BurstAccount:
+    """Positions are in the input's pixels.
+
+    Attributes:
+        frames: For each, its `number`, its `use`, the `share` of it that was used, and the `shift`
+            (X, Y) that takes its pixels to the reference's.
+        worth: How many independent frames stand behind the average pixel.
+        count: How many frames stand behind each pixel.
+        is_finer: Whether the frames added detail, and did not only lower the noise.
+    """
+
+    frames: list[dict[str, Any]]
+    worth: float
+    count: np.ndarray
+    has_moved: bool = False
+    is_finer: bool = False
+
+    @staticmethod
+    def of_one(frames: Sequence[Frame], reference: int) -> "BurstAccount":
+        rows = [{"number": frame.number, "use": REPEATED, "share": 0.0, "shift": None} for frame in frames]
+        rows[reference] |= {"use": REFERENCE, "share": 1.0, "shift": [0.0, 0.0]}
+        return BurstAccount(rows, 1.0, np.ones_like(frames[0].values))
+
+    @staticmethod
+    def of(frames: Sequence[Frame], order: Sequence[int], fused: Fused, is_finer: bool) -> "BurstAccount":
+        """`order` holds the position in `frames` of each one that was fused."""
+        rows = BurstAccount.of_one(frames, order[0]).frames
+        found = zip(order, fused.shifts.tolist(), fused.shares.tolist(), fused.is_alike, strict=True)
+        for position, (down, across), share, is_alike in list(found)[1:]:
+            use = OTHER_SCENE if not is_alike else USED if share >= LEAST_SHARE else CHANGED
+            shift = [round(across, 2), round(down, 2)] if is_alike else None
+            rows[position] |= {"use": use, "share": round(share, 2), "shift": shift}
+        worth = max(float(fused.count.mean()) * fused.independence, 1.0)
+        return BurstAccount(rows, worth, fused.count[0, 0].numpy(), fused.fineness > 1, is_finer)
+
+    @property
+    def shifts(self) -> list[list[float]]:
+        return [row["shift"] for row in self.frames if row["use"] in (REFERENCE, USED)]
+
+    @property
+    def motion(self) -> float:
+        return float(np.hypot(*np.transpose(self.shifts)).max())
+
+    def numbers(self, *uses: str) -> list[int]:
+        return [row["number"] for row in self.frames if row["use"] in uses]
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "reference": self.numbers(REFERENCE)[0],
+            "used": len(self.shifts),
+            "worth": round(self.worth, 1),
+            "moved": self.has_moved,
+            "motion": round(self.motion, 2),
+            "summary": self.summary(),
+            "frames": self.frames,
+        }
+
+    def summary(self) -> str:
+        repeated = len(self.numbers(REPEATED))
+        return (
+            f"{len(self.shifts)} of {len(self.frames)} frames used, worth {self.worth:.1f}"
+            + f"; {repeated} repeated" * bool(repeated)
+            + f"; moved by up to {self.motion:.1f} px" * self.has_moved
+        )
+
+    def assumptions(self) -> list[str]:
+        if len(self.shifts) == 1 or self.is_finer:
+            return []
+        if self.has_moved:
+            return ["this model restores single frames of a known camera, so the burst only reduced noise"]
+        return ["the camera did not move, so the burst only reduced noise"]
+
+    def warnings(self) -> dict[str, str]:
+        warnings = {}
+        if strangers := self.numbers(OTHER_SCENE):
+            named = ", ".join(map(str, strangers[:NAMED_FRAMES])) + ", ..." * (len(strangers) > NAMED_FRAMES)
+            warnings["scene"] = f"frame(s) {named} show another scene than the reference, and were left out"
+        if len(self.shifts) == 1:
+            warnings["burst"] = "the burst has no second frame to use, so this is the result of one"
+        return warnings
