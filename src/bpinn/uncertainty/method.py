@@ -49,15 +49,23 @@ class UQMethod(nn.Module, Component):
         estimate: Estimate = member(measurement)
         return estimate
 
+    def fit(self, measurements: Iterable[Measurement], pixels: int) -> None:
+        """Called after training, with some of the training images, which hold this many pixels in all."""
+
     def moments(self, measurement: Measurement, samples: int) -> Moments:
         draws = range(samples if self.stochastic else 1)
         return accumulate(self.draw(member, measurement) for member in self.members for _ in draws)
 
     def seeded_moments(self, measurement: Measurement, samples: int, seed: int) -> Moments:
         """Threads share torch's generator, so they take turns with it."""
+        if not self.stochastic:
+            return self.moments(measurement, samples)
         device = measurement.observed.device
         with _GENERATOR, torch.random.fork_rng([device] if device.type == "cuda" else []):
-            torch.manual_seed(seed)
+            torch.default_generator.manual_seed(seed)  # torch.manual_seed would reach every GPU
+            if device.type == "cuda":
+                with torch.cuda.device(device):
+                    torch.cuda.manual_seed(seed)
             return self.moments(measurement, samples)
 
     def weight_terms(self, member: Estimator, priors: Sequence[WeightPrior]) -> dict[str, Tensor]:
