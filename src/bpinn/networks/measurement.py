@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from bpinn.physics.conjugate_gradient import inner
-from bpinn.physics.operator import trim
+from bpinn.physics.operator import Operator, trim
 from bpinn.physics.solvers import Solver
 
 CONTEXT = 2  # pixels of the margin that convolutions see; the physics alone handles the rest
@@ -18,7 +18,7 @@ class Measurement:
     """A batch of observations, each less its mean level and divided by its contrast.
 
     Attributes:
-        observed: The normalised signal, (batch, 1, rows, columns).
+        observed: The normalised signal, (batch, frames, rows, columns).
         noise: Its standard deviation on that scale, (batch, 1, 1, 1).
         start: A first estimate of the scene: the observation, upsampled and extended.
     """
@@ -27,7 +27,7 @@ class Measurement:
     code: Tensor | None = None
 
     def __init__(
-        self, observed: Tensor, noise: float, solver: Solver, contrast: Tensor | None = None
+        self, observed: Tensor, noise: Tensor | float, solver: Solver, contrast: Tensor | None = None
     ) -> None:
         self.solver = solver
         self.offset, level = _flat_field(observed, solver)
@@ -36,7 +36,7 @@ class Measurement:
         self.noise = noise / self.contrast
         scale, margin = solver.operator.geometry
         self.scale = scale
-        fine = level / self.contrast
+        fine = level[:, :1] / self.contrast
         if scale > 1:
             fine = functional.interpolate(fine, scale_factor=scale, mode="bilinear")
         self.start = _extend(fine, margin)
@@ -51,6 +51,10 @@ class Measurement:
         """The change d of `scene` that minimises ‖observed − H(scene + d)‖² + weight ‖d‖²."""
         with torch.autocast(scene.device.type, enabled=False):
             return self.solver.correction(scene, self.observed, weight)
+
+    def linearised(self, scene: Tensor) -> tuple[Operator, Tensor]:
+        """The linear operator, and its observation, that pose the same problem near `scene`."""
+        return self.solver.operator, self.observed
 
     def inputs(self, scene: Tensor, *others: Tensor, stride: int = 1) -> Tensor:
         """Stack what a convolution should see, with `stride` × `stride` pixels in each position.
@@ -73,6 +77,10 @@ class Measurement:
         rows, columns = trim(self.start, self._outer).shape[-2:]
         image = functional.pixel_shuffle(folded.float().contiguous(), stride)
         return _extend(image[..., :rows, :columns], self._outer)
+
+    def from_scene(self, image: Tensor, stride: int) -> Tensor:
+        """The means of an image of the scene's size, on the grid of `inputs`."""
+        return functional.avg_pool2d(trim(image, self._outer), stride, ceil_mode=True)
 
     def to_signal(self, scene: Tensor) -> Tensor:
         """Undo the normalisation."""
@@ -112,7 +120,7 @@ def _flat_field(observed: Tensor, solver: Solver) -> tuple[Tensor, Tensor]:
     return offset, level
 
 
-def contrast_of(level: Tensor, noise: float) -> Tensor:
+def contrast_of(level: Tensor, noise: Tensor | float) -> Tensor:
     """The RMS gradient. Unlike the standard deviation, it does not grow with the frame's size."""
     energy = sum(inner(steps, steps) for steps in (level.diff(dim=-2), level.diff(dim=-1)))
     return torch.as_tensor(energy / level[0].numel()).sqrt() + noise

@@ -8,12 +8,12 @@ from torch import Tensor
 
 from bpinn.errors import check_choice, check_range
 from bpinn.physics import psf as kernels
-from bpinn.physics.operator import Operator, mirrored
+from bpinn.physics.operator import LinearOperator, mirrored
 
 PSF_NAMES = ("gaussian", "airy", "disc", "motion")
 
 
-class Blur(Operator, name="blur"):
+class Blur(LinearOperator, name="blur"):
     """(H x)[i] = Σⱼ psf[j] x[i + c − j], where the centre c is size // 2 on each axis.
 
     Args:

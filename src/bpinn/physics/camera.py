@@ -28,11 +28,11 @@ class Camera:
         scale, needed = self.operator.geometry
         signal = signal if margin is None else refit(signal, needed - margin)
         rows, columns = ((size - 2 * needed) // scale for size in signal.shape[-2:])
+        solver = solver_for(self.operator, (rows, columns), signal.device)
+        if not self.operator.is_linear:
+            return solver.forward(signal)
         # Rounding errors grow with the offset, so it goes round the operator.
-        solver, offset = (
-            solver_for(self.operator, (rows, columns), signal.device),
-            signal.detach().mean((-2, -1), keepdim=True),
-        )
+        offset = signal.detach().mean((-2, -1), keepdim=True)
         return solver.forward(signal - offset) + offset * solver.flat
 
     def misfit(self, observed: Tensor, signal: Tensor, margin: int | None = None) -> Tensor:

@@ -42,7 +42,7 @@ class CosinePreconditioner:
     def __init__(self, gram: LinearMap, alive: Tensor) -> None:
         rows, columns = (torch.arange(size).to(alive) for size in alive.shape[-2:])
         off_centre = (rows[:, None] - len(rows) // 2) ** 2 + (columns - len(columns) // 2) ** 2
-        row, column = divmod(int((off_centre + 1e9 * (1 - alive)).argmin()), len(columns))
+        row, column = divmod(int((off_centre + 1e9 * (1 - alive[..., 0, :, :])).argmin()), len(columns))
         impulse = torch.zeros_like(alive)
         impulse[..., row, column] = 1
         waves = [
@@ -71,4 +71,4 @@ def cosine_basis(size: int) -> Tensor:
 
 def inner(first: Tensor, second: Tensor) -> Tensor:
     """The inner product of each pair of images, shaped to broadcast against them."""
-    return (first * second).sum((-2, -1), keepdim=True)
+    return (first * second).sum((-3, -2, -1), keepdim=True)

@@ -5,10 +5,10 @@ from torch import Tensor
 from torch.nn import functional
 
 from bpinn.errors import check_choice
-from bpinn.physics.operator import Operator
+from bpinn.physics.operator import LinearOperator
 
 
-class Downsample(Operator, name="downsample"):
+class Downsample(LinearOperator, name="downsample"):
     """Each output pixel is the mean of a `factor` × `factor` block."""
 
     tileable = keeps_level = True

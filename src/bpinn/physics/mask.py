@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from bpinn.errors import InputError, check_range
-from bpinn.physics.operator import Operator
+from bpinn.physics.operator import LinearOperator
 
 
-class Mask(Operator, name="mask"):
+class Mask(LinearOperator, name="mask"):
     """Sets dead pixels to zero. A pixel is dead or alive whatever the size of the frame.
 
     Args:

@@ -153,7 +153,8 @@ class Noise:
     def corrupt(self, exposed: Tensor, rngs: Sequence[np.random.Generator]) -> Tensor:
         """The frames as they are stored. Each image draws from its own generator."""
         shape = exposed.shape[-2], exposed.shape[-1]
-        noise = torch.stack([self._draw(shape, rng) for rng in rngs])[:, None].to(exposed)
+        noise = torch.stack([self._draw(shape, rng) for rng in rngs for _ in exposed[0]])
+        noise = noise.reshape(exposed.shape).to(exposed)
         stored = self.expected(exposed + self.level * noise)
         if self.firmware and (step := self.firmware.rounding * self.level):
             stored = (stored / step).round() * step

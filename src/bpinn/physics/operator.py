@@ -1,5 +1,6 @@
-"""Linear operators H, which map a scene's signal to what the sensor's pixels receive."""
+"""Operators H, which map a scene's signal to what the sensor's pixels receive."""
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -11,13 +12,14 @@ from bpinn.errors import InputError
 from bpinn.registry import Component
 
 Shape = tuple[int, int]
+PROBED_SIGNALS, LINEAR_ROUNDING = (1.0, 100.0, 1e4), 1e-4
 
 
 class Operator(nn.Module, Component):
-    """A linear map on images shaped (batch, 1, rows, columns). A subclass needs only `forward`.
+    """A map, linear or not, on images shaped (batch, 1, rows, columns). A subclass needs only `forward`.
 
     The input, or *scene*, is the frame plus `margin` pixels on each side, whose light reaches the
-    frame. The output is `scale` times coarser than the frame.
+    frame. The output is `scale` times coarser than the frame, and has a channel for each of its `frames`.
     """
 
     #: True if the operator acts alike everywhere, so that a large frame can be restored in tiles.
@@ -29,6 +31,14 @@ class Operator(nn.Module, Component):
         """Apply Hᵀ. Unless a subclass overrides it, autograd derives it from `forward`."""
         scene: Tensor = _AutogradAdjoint.apply(observed, self)
         return scene
+
+    def pull_back(self, observed: Tensor) -> Tensor:
+        """The vector–Jacobian product behind `adjoint`."""
+        with torch.enable_grad():
+            scene = observed.new_zeros(
+                len(observed), 1, *self.scene_shape(observed.shape[-2:]), requires_grad=True
+            )
+            return torch.autograd.grad(self(scene), scene, observed)[0]
 
     def axis_matrix(self, axis: int, size: int) -> Tensor | None:
         """If H x = A₀ x A₁ᵀ, return A_axis in float64, with `size` rows. Otherwise return None."""
@@ -45,6 +55,21 @@ class Operator(nn.Module, Component):
                 f"{type(self).__name__} must map n pixels to (n - 2 * margin) / scale on both axes"
             )
         return scale, border // 2
+
+    @cached_property
+    def frames(self) -> int:
+        return int(self(torch.zeros(1, 1, 120, 120)).shape[1])
+
+    @cached_property
+    @torch.no_grad()
+    def is_linear(self) -> bool:
+        """Found by adding and scaling scenes of every size of signal."""
+        generator, shape = torch.Generator().manual_seed(0), self.scene_shape((24, 24))
+        sizes = torch.tensor(PROBED_SIGNALS)[:, None, None, None]
+        first, second = (sizes * torch.rand(len(sizes), 1, *shape, generator=generator) for _ in range(2))
+        parts = self(first), self(second)
+        mismatch = (self(3 * first - 2 * second) - 3 * parts[0] + 2 * parts[1]).flatten(1).norm(dim=1)
+        return bool((mismatch <= LINEAR_ROUNDING * parts[0].flatten(1).norm(dim=1)).all())
 
     @property
     def scale(self) -> int:
@@ -63,8 +88,14 @@ class Operator(nn.Module, Component):
         return trim(scene, self.margin)
 
 
+class LinearOperator(Operator):
+    """Needs no probing to know that it is linear and gives one frame."""
+
+    is_linear, frames = True, 1
+
+
 class Chain(Operator):
-    """Operators applied one after another, first to last."""
+    """Operators applied one after another, first to last. Each sees one frame at a time."""
 
     def __init__(self, *steps: Operator) -> None:
         super().__init__()
@@ -72,6 +103,8 @@ class Chain(Operator):
         self._registered = nn.ModuleList(steps)  # so that buffers follow `.to(device)`
         self.tileable = all(step.tileable for step in steps)
         self.keeps_level = all(step.keeps_level for step in steps)
+        self.is_linear = all(step.is_linear for step in steps)
+        self.frames = math.prod(step.frames for step in steps)
         scale, margin = 1, 0
         for step in steps:
             scale, margin = scale * step.scale, margin + scale * step.margin
@@ -79,12 +112,12 @@ class Chain(Operator):
 
     def forward(self, scene: Tensor) -> Tensor:
         for step in self.steps:
-            scene = step(scene)
-        return scene
+            scene = step(scene.flatten(0, 1)[:, None])
+        return scene.reshape(-1, self.frames, *scene.shape[-2:])
 
     def adjoint(self, observed: Tensor) -> Tensor:
         for step in reversed(self.steps):
-            observed = step.adjoint(observed)
+            observed = step.adjoint(observed.reshape(-1, step.frames, *observed.shape[-2:]))
         return observed
 
     def axis_matrix(self, axis: int, size: int) -> Tensor | None:
@@ -104,7 +137,7 @@ def dot_test(operator: Operator, observed_shape: Shape = (17, 22), seed: int = 0
     """
     generator = torch.Generator().manual_seed(seed)
     scene = torch.randn(2, 1, *operator.scene_shape(observed_shape), generator=generator)
-    observed = torch.randn(2, 1, *observed_shape, generator=generator)
+    observed = torch.randn(2, operator.frames, *observed_shape, generator=generator)
     image, back = operator(scene).double(), operator.adjoint(observed).double()
     mismatch = (image * observed).sum() - (scene * back).sum()
     return float(mismatch.detach().abs() / (image.detach().norm() * observed.norm()))
@@ -137,10 +170,7 @@ class _AutogradAdjoint(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, observed: Tensor, operator: Operator) -> Tensor:
         ctx.operator = operator
-        shape = (*observed.shape[:-2], *operator.scene_shape(observed.shape[-2:]))
-        with torch.enable_grad():
-            scene = observed.new_zeros(shape, requires_grad=True)
-            return torch.autograd.grad(operator(scene), scene, observed)[0]
+        return operator.pull_back(observed)
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:

@@ -9,24 +9,28 @@ from torch import Tensor
 from torch.nn import functional
 
 from bpinn.physics.conjugate_gradient import CosinePreconditioner, conjugate_gradient, inner
-from bpinn.physics.operator import Operator, Shape
+from bpinn.physics.factors import Factors
+from bpinn.physics.nonlinear import Tangent
+from bpinn.physics.operator import PROBED_SIGNALS, Operator, Shape
 
 LARGE_SIDE, BAND_ROWS = 200, 32
 
 
 class Solver:
-    """Works with any operator, by conjugate gradients."""
+    """Works with any linear operator, by conjugate gradients."""
 
     tolerance, max_steps = 1e-3, 60
 
     def __init__(self, operator: Operator, shape: Shape, device: torch.device) -> None:
         # Operators live on the CPU, where batches are made. Other devices get a copy.
-        self.operator = operator if device.type == "cpu" else deepcopy(operator).to(device)
-        #: What the sensor receives from a scene of ones.
-        self.flat = torch.ones(1, 1, *shape, device=device)
+        is_placed = device.type == "cpu" or isinstance(operator, Tangent)
+        self.operator = operator if is_placed else deepcopy(operator).to(device)
+        #: What the sensor receives from a scene of ones. If it is not linear, only where it receives anything.
+        self.flat = torch.ones(1, operator.frames, *shape, device=device)
         if not operator.keeps_level:
             with torch.no_grad():
-                self.flat = self.forward(self.flat.new_ones(1, 1, *operator.scene_shape(shape)))
+                ones = self.flat.new_ones(1, 1, *operator.scene_shape(shape))
+                self.flat = self.forward(ones) if operator.is_linear else self._responding(ones)
         self.alive = (self.flat.abs() > 1e-4 * self.flat.abs().max()).float()
 
     def forward(self, scene: Tensor) -> Tensor:
@@ -35,15 +39,20 @@ class Solver:
 
     def correction(self, scene: Tensor, observed: Tensor, weight: Tensor) -> Tensor:
         """The d that minimises ‖observed − H(scene + d)‖² + weight ‖d‖², for each image."""
-        residual = (observed - self.forward(scene)) * self.alive
-        return self.operator.adjoint(_GramSolve.apply(residual, weight, self))
+        return self.step(observed - self.forward(scene), weight)
+
+    def step(self, residual: Tensor, weight: Tensor) -> Tensor:
+        return self.operator.adjoint(_GramSolve.apply(residual * self.alive, weight, self))
+
+    def precondition(self, residual: Tensor, weight: Tensor) -> Tensor:
+        return self._preconditioner(residual, weight)
 
     def solve_gram(self, target: Tensor, weight: Tensor) -> Tensor:
         """Solve (H Hᵀ + weight) z = target."""
         return conjugate_gradient(
             lambda image: self._gram(image) + weight * image,
             target,
-            lambda residual: self._preconditioner(residual, weight),
+            lambda residual: self.precondition(residual, weight),
             self.tolerance,
             self.max_steps,
         )
@@ -52,6 +61,10 @@ class Solver:
     def sharpness(self) -> float:
         """The mean eigenvalue of H Hᵀ: one over the number of scene pixels that a pixel mixes."""
         return float(self._preconditioner.eigenvalues.mean())
+
+    def _responding(self, ones: Tensor) -> Tensor:
+        frames = torch.cat([self.forward(level * ones) for level in PROBED_SIGNALS]).nan_to_num()
+        return (frames != frames[:1]).any(0, keepdim=True).float()
 
     def _gram(self, observed: Tensor) -> Tensor:
         return self.forward(self.operator.adjoint(observed))
@@ -87,16 +100,64 @@ class SeparableSolver(Solver):
         )
         return torch.cat([band @ across[..., span, :] for span, band in self.down.bands], -2)
 
-    def correction(self, scene: Tensor, observed: Tensor, weight: Tensor) -> Tensor:
-        residual = observed - self.forward(scene)
+    def precondition(self, residual: Tensor, weight: Tensor) -> Tensor:
+        down, across = self.down.modes.to_modes, self.across.modes.to_modes
+        return _sandwich(down.T, _sandwich(down, residual, across) / (self.eigenvalues + weight), across.T)
+
+    def step(self, residual: Tensor, weight: Tensor) -> Tensor:
         down, across = self.down.modes, self.across.modes
         modes = _sandwich(down.to_modes, residual, across.to_modes)
         return _sandwich(down.to_scene, modes / (self.eigenvalues + weight), across.to_scene)
 
 
+class BurstSolver(Solver):
+    """Several frames hold more numbers than their scene, so this solves (Hᵀ H + weight) d = Hᵀ r instead.
+
+    Hᵀ H is a sum over frames of products of a matrix down and one across. The product of their
+    means preconditions it, and is exact for shifts that form a grid.
+    """
+
+    def __init__(self, operator: Operator, shape: Shape, device: torch.device) -> None:
+        self.factors: Factors | None = None
+        super().__init__(operator, shape, device)
+        with torch.autocast(device.type, enabled=False):
+            self.factors = down, across, _ = Factors.of(self.operator, shape, device)
+            self.sharpness = float((down.square().sum(2).mean(1) * across.square().sum(2).mean(1)).mean())
+            (rows, self.down), (columns, self.across) = (
+                map(Tensor.float, torch.linalg.eigh((part.mT @ part).mean(0).double()))
+                for part in (down, across)
+            )
+        self.eigenvalues = operator.frames * torch.outer(rows, columns).clamp_min(0)
+
+    def forward(self, scene: Tensor) -> Tensor:
+        if not (self.factors and self.factors.is_exact):
+            return super().forward(scene)
+        down, across, _ = self.factors
+        return torch.einsum("kir,brkj->bkij", down, torch.einsum("brc,kjc->brkj", scene[:, 0], across))
+
+    def step(self, residual: Tensor, weight: Tensor) -> Tensor:
+        step: Tensor = _GramSolve.apply(self._adjoint(residual), weight, self)
+        return step
+
+    def precondition(self, residual: Tensor, weight: Tensor) -> Tensor:
+        modes = _sandwich(self.down.T, residual, self.across.T)
+        return _sandwich(self.down, modes / (self.eigenvalues + weight), self.across)
+
+    def _adjoint(self, observed: Tensor) -> Tensor:
+        if not (self.factors and self.factors.is_exact):
+            return self.operator.adjoint(observed)
+        down, across, _ = self.factors
+        return torch.einsum("brkj,kjc->brc", torch.einsum("kir,bkij->brkj", down, observed), across)[:, None]
+
+    def _gram(self, scene: Tensor) -> Tensor:
+        return self._adjoint(self.forward(scene))
+
+
 @lru_cache(maxsize=12)
 def solver_for(operator: Operator, shape: Shape, device: torch.device) -> Solver:
-    """The quickest solver for observations of this shape."""
+    """The quickest solver for observations of this shape. If it is not linear, see `gauss_newton`."""
+    if operator.is_linear and operator.frames > 1:
+        return BurstSolver(operator, shape, device)
     down, across = (operator.axis_matrix(axis, size) for axis, size in enumerate(shape))
     if down is None or across is None:
         return Solver(operator, shape, device)

@@ -1,6 +1,7 @@
 """The `task` section of a config: the cameras that a model learns to serve."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from bpinn.physics.camera import BLIND_MARGIN, Camera
 from bpinn.physics.camera_prior import CameraPrior, between
 from bpinn.physics.downsample import Downsample
 from bpinn.physics.noise import Noise, NoiseEffect
+from bpinn.physics.nonlinear import InKelvin
 from bpinn.physics.operator import Chain, Operator
-from bpinn.physics.responses import Response
+from bpinn.physics.responses import Identity, Response
 from bpinn.registry import Settings, construct
 
 
@@ -61,14 +63,24 @@ class Task:
         vary: dict[str, Any] | None = None,
         blind: dict[str, Any] | None = None,
         profile: str | None = None,
+        before: dict[str, Any] | None = None,
     ) -> None:
-        """`profile` only names the file from which the operator and the noise were filled in."""
+        """The steps in `before` act on kelvin, ahead of Φ, and those in `operator` on the signal.
+
+        `profile` only names the file from which the operator and the noise were filled in.
+        """
         check_positive("noise_kelvin", noise_kelvin)
         self.name = name
-        steps = Operator.build_each("operator", operator).values()
+        self.before, self.optics = (
+            Chain(*Operator.build_each(key, steps or {}).values()).requires_grad_(False)
+            for key, steps in (("before", before), ("operator", operator))
+        )
+        if before and (vary or blind):
+            raise InputError("before needs one known camera, so task.vary and task.blind must be null")
+        phi = Response.build("response", response)
         self.camera = Camera(
-            Chain(*steps).requires_grad_(False),
-            Response.build("response", response),
+            self.whole_operator(self.optics, phi),
+            phi,
             Noise(noise_kelvin, list(NoiseEffect.build_each("noise", noise or {}).values())),
         )
         self.variation = None if vary is None else construct(Variation, "vary", vary)
@@ -83,6 +95,10 @@ class Task:
     @staticmethod
     def build(settings: Settings) -> "Task":
         return construct(Task, "task", settings)
+
+    def whole_operator(self, optics: Operator, response: Response) -> Operator:
+        """From the scene's signal to the sensor's."""
+        return _joined(self.before, optics, response) if self.before.steps else optics
 
     @property
     def scales(self) -> list[int]:
@@ -114,6 +130,12 @@ class Task:
         if not self.camera.noise.is_white:
             noise = replace(self.camera.noise, level=noise.level)
         return Camera(operator, self.camera.response, noise)
+
+
+@lru_cache(maxsize=8)
+def _joined(before: Operator, optics: Operator, response: Response) -> Operator:
+    """Kept, since solvers are kept for each operator."""
+    return Chain(before if isinstance(response, Identity) else InKelvin(before, response), optics)
 
 
 def _other_blur(rng: np.random.Generator, sigma: float) -> Blur:

@@ -11,14 +11,14 @@ from torch import Tensor
 
 from bpinn.errors import InputError, check_choice, check_range
 from bpinn.physics.blur import Blur
-from bpinn.physics.operator import Operator, trim
+from bpinn.physics.operator import LinearOperator, Operator, trim
 
 LAYOUTS = ("tilt", "radial", "depth")
 DEPTH_WAVES = 6
 DEPTH_STEP_PIXELS = 4  # the width over which one focus gives way to the next
 
 
-class VaryingBlur(Operator, name="varying_blur"):
+class VaryingBlur(LinearOperator, name="varying_blur"):
     """H x = Σₖ wₖ ⊙ (psfₖ ∗ x), where the weights wₖ sum to 1 at each pixel.
 
     Args:
