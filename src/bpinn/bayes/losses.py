@@ -141,7 +141,7 @@ class Supervised(Loss, name="supervised"):
 
 def data_term(batch: Batch, scene: Tensor) -> Tensor:
     misfit = batch.camera.misfit(batch.observed, scene)
-    return misfit.square().mean() / (2 * batch.camera.operator.scale**2)
+    return misfit.square().mean() / (2 * _area(batch.camera))
 
 
 def risk_terms(restore: Restorer, batch: Batch, recorruption: float) -> tuple[Terms, Tensor]:
@@ -150,7 +150,7 @@ def risk_terms(restore: Restorer, batch: Batch, recorruption: float) -> tuple[Te
     noisier = batch.observed + recorruption * camera.noise.level * probe
     scene = restore(camera, noisier, camera.noise.level * math.hypot(1, recorruption)).scene
     residual = (batch.observed - camera.noise.expected(camera.expose(scene))) / camera.noise.level
-    area = camera.operator.scale**2
+    area = _area(camera)
     divergence = -(probe * residual).mean() / (recorruption * area)
     return {"data": residual.square().mean() / (2 * area), "divergence": divergence}, scene
 
@@ -187,6 +187,11 @@ def squared_error(batch: Batch, scene: Tensor) -> Tensor:
     if batch.hidden and (unseen := batch.hidden.flaws[..., *batch.hidden.window].abs() == 1).any():
         squares = squares * functional.interpolate(torch.where(unseen, UNSEEN_WEIGHT, 1), squares.shape[-2:])
     return per_image(squares) + 1e-8
+
+
+def _area(camera: Camera) -> float:
+    """Pixels of the frame for each one that is observed."""
+    return camera.operator.scale**2 / camera.operator.frames
 
 
 def kelvin_frames(camera: Camera, scene: Tensor) -> Tensor:

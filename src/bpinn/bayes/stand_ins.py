@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from bpinn.data.batches import Batch
+from bpinn.networks.nonlinear_measurement import measurement_of
 from bpinn.physics.operator import mirrored
 
 #: The blur that is left after shrinking, as a Gaussian's σ in pixels. Sharp thermograms have about this.
@@ -21,16 +22,15 @@ MIN_SIDE = 8
 
 def stand_in_batch(batch: Batch, stream: Sequence[int]) -> Batch:
     camera, shape = batch.camera, batch.observed.shape[-2:]
-    solver = camera.solver(batch.observed)
+    measurement = measurement_of(batch.observed, camera.noise.level, camera.solver(batch.observed))
+    solver = measurement.solver
     sigma = 1 / math.sqrt(4 * math.pi * solver.sharpness) / camera.operator.scale
     factor = min(max(sigma / SOFTNESS, SHRINKING[0]), SHRINKING[1])
     small = [max(round(size / factor), min(size, MIN_SIDE)) for size in shape]
     # Dividing by the response to a flat scene bridges dead pixels, and undoes the operator's gain.
-    weights = _shrunk(solver.flat * solver.alive, small)
-    level = (batch.observed * solver.alive).sum((-2, -1), keepdim=True) / (solver.flat * solver.alive).sum()
-    sharp = level + _shrunk((batch.observed - level * solver.flat) * solver.alive, small) / weights.clamp_min(
-        0.05 * weights.max()
-    )
+    flat, alive, departure = (part[:, :1] for part in (solver.flat, solver.alive, measurement.observed))
+    weights = _shrunk(flat * alive, small)
+    sharp = measurement.to_signal(_shrunk(departure * alive, small) / weights.clamp_min(0.05 * weights.max()))
     scene = sharp  # repeated in mirror images, since some operators take only one size
     for dim, size in zip((-2, -1), camera.operator.scene_shape(shape), strict=True):
         scene = scene.index_select(dim, mirrored(0, size, scene.shape[dim]).to(scene.device))

@@ -18,7 +18,7 @@ class Record:
 
     Attributes:
         scene: Sharp kelvin, of which the operator's margin is not part of the frame.
-        observed: The signal that a camera measured.
+        observed: The signal that a camera measured. A burst has an axis of frames in front.
         label: Kelvin on the grid of `scene`, or on the frame of `observed`, if it is known.
         file: Where it came from, if that may hold other images too.
     """
@@ -30,7 +30,7 @@ class Record:
 
     def observed_shape(self, camera: Camera, more_margin: int = 0) -> tuple[int, ...]:
         if self.observed is not None:
-            return self.observed.shape
+            return self.observed.shape[-2:]
         assert self.scene is not None
         scale, margin = camera.operator.geometry
         return tuple((size - 2 * (margin + more_margin)) // scale for size in self.scene.shape)
@@ -105,7 +105,7 @@ def scaled(window: tuple[slice, slice], scale: int, offset: int = 0) -> tuple[sl
 def seeded_noise(like: Tensor, seeds: Sequence[int], stream: int) -> Tensor:
     """Standard normal noise that depends only on each image's seed and on `stream`."""
     rngs = (np.random.default_rng((seed, stream)) for seed in seeds)
-    return _stack([rng.standard_normal(like.shape[-2:], np.float32) for rng in rngs]).to(like)
+    return _stack([rng.standard_normal(like.shape[1:], np.float32) for rng in rngs]).to(like)
 
 
 def cut(
@@ -127,7 +127,7 @@ def cut(
         if augment and simulated:  # a measured image keeps its orientation, as its PSF must
             turn = int(rng.integers(8 if min(image.shape) >= max(extent) else 4))
             image, label = _turned(image, turn), None if label is None else _turned(label, turn)
-        corner = rng.integers(np.subtract(image.shape, extent) + 1) if augment else np.zeros(2, int)
+        corner = rng.integers(np.subtract(image.shape[-2:], extent) + 1) if augment else np.zeros(2, int)
         images.append(_window(image, corner, extent))
         if label is not None:
             labels.append(_window(label, corner * step + border, np.multiply(shape, scale)))
@@ -145,8 +145,9 @@ def _turned(image: np.ndarray, turn: int) -> np.ndarray:
 
 
 def _window(image: np.ndarray, corner: np.ndarray, shape: Sequence[int] | np.ndarray) -> np.ndarray:
-    return image[corner[0] : corner[0] + shape[0], corner[1] : corner[1] + shape[1]]
+    return image[..., corner[0] : corner[0] + shape[0], corner[1] : corner[1] + shape[1]]
 
 
 def _stack(images: Sequence[np.ndarray]) -> Tensor:
-    return torch.from_numpy(np.stack(images, dtype=np.float32))[:, None]
+    stacked = torch.from_numpy(np.stack(images, dtype=np.float32))
+    return stacked.reshape(len(images), -1, *stacked.shape[-2:])

@@ -24,7 +24,7 @@ def independent_groups(records: Sequence[Record]) -> list[int]:
 def _edges(record: Record) -> np.ndarray:
     """Compressed, so that two scenes do not look alike for one hot spot in the same place."""
     image = torch.from_numpy(np.asarray(record.observed if record.scene is None else record.scene, float))
-    thumbnail = functional.adaptive_avg_pool2d(image[None], THUMBNAIL)[0].numpy()
+    thumbnail = functional.adaptive_avg_pool2d(image.reshape(-1, *image.shape[-2:]), THUMBNAIL)[0].numpy()
     steps = np.concatenate([np.diff(thumbnail, axis=axis).ravel() for axis in (0, 1)])
     steps = np.tanh(steps / (np.quantile(np.abs(steps), 0.9) + 1e-12))
     return np.asarray(steps / (np.linalg.norm(steps) + 1e-12))

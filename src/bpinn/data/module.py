@@ -147,7 +147,7 @@ class ThermalData(LightningDataModule):
 
     def _observe_once(self, records: list[Record], role: str) -> list[Record]:
         batches = whole_frames(records, self.task, (self.seed, _OBSERVING, ROLES.index(role)))
-        images = (image[0].numpy() for batch in batches for image in batch.observed)
+        images = (image.squeeze(0).numpy() for batch in batches for image in batch.observed)
         return [
             Record(observed=image, file=record.file) for image, record in zip(images, records, strict=True)
         ]

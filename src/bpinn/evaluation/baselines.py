@@ -10,45 +10,49 @@ from torch.nn import functional
 from bpinn.bayes.gaussian import GaussianPosterior
 from bpinn.bayes.priors import gradient
 from bpinn.data.generated import matern_spectrum
-from bpinn.networks import Measurement
+from bpinn.networks.nonlinear_measurement import measurement_of
 from bpinn.physics.camera import Camera
 
 # Chosen on synthetic validation scenes.
 GAUSSIAN_SLOPE, GAUSSIAN_CORRELATION_PIXELS = 3.6, 6.0
+GAUSS_NEWTON_STEPS = 3
 TV_SCALE, TV_STEPS = 2.0, 60
 
 
 def observation(camera: Camera, observed: Tensor) -> Tensor:
-    """The observation itself, upsampled by cubic splines, with any dead pixels filled."""
+    """The observation's first frame, upsampled by cubic splines, with any dead pixels filled."""
     solver, scale = camera.solver(observed), camera.operator.scale
     if not solver.alive.all():
-        measurement = Measurement(observed, camera.noise.level, solver)
+        measurement = measurement_of(observed, camera.noise.level, solver)
         return camera.operator.frame_of(measurement.to_signal(measurement.start))
     if scale == 1:
-        return observed
+        return observed[:, :1]
     zoomed = [ndimage.zoom(image[0].numpy(), scale, mode="reflect", grid_mode=True) for image in observed]
     return torch.stack([torch.from_numpy(image)[None] for image in zoomed])
 
 
 def gaussian(camera: Camera, observed: Tensor) -> Tensor:
-    """The exact posterior mean under a power-law prior, scaled to each image's contrast."""
-    measurement = Measurement(observed, camera.noise.level, camera.solver(observed))
+    """The posterior's mode under a power-law prior, scaled to each image's contrast."""
     power = matern_spectrum(
         camera.operator.scene_shape(observed.shape[-2:]), GAUSSIAN_CORRELATION_PIXELS, GAUSSIAN_SLOPE
     )
     white = torch.randn(1, 1, *power.shape, generator=torch.Generator().manual_seed(0))
-    typical = camera.expose(torch.fft.ifft2(torch.fft.fft2(white) * power.sqrt().float()).real)
-    scenes = []
-    for image, noise in zip(measurement.observed.split(1), measurement.noise.flatten().tolist(), strict=True):
-        variance = max(_roughness(image) - 4 * noise**2, noise**2 / 10) / _roughness(typical)
-        posterior = GaussianPosterior(camera.operator, image, noise**2, 0, variance * power, tolerance=1e-4)
-        scenes.append(posterior.mean())
-    return camera.operator.frame_of(measurement.to_signal(torch.cat(scenes)))
+    typical, signals = torch.fft.ifft2(torch.fft.fft2(white) * power.sqrt().float()).real, []
+    for image in observed.split(1):
+        measurement = measurement_of(image, camera.noise.level, camera.solver(image))
+        noise, scene = float(measurement.noise), torch.zeros_like(measurement.start)
+        variance = max(_roughness(measurement.observed) - 4 * noise**2, noise**2 / 10)
+        variance /= _roughness(measurement.solver.forward(typical))
+        for _ in range(1 if camera.operator.is_linear else GAUSS_NEWTON_STEPS):
+            operator, linear = measurement.linearised(scene)
+            scene = GaussianPosterior(operator, linear, noise**2, 0, variance * power, tolerance=1e-4).mean()
+        signals.append(measurement.to_signal(scene))
+    return camera.operator.frame_of(torch.cat(signals))
 
 
 def total_variation(camera: Camera, observed: Tensor) -> Tensor:
     """Minimises ‖g − Hx‖² / 2v_ε + TV(x) / (TV_SCALE × contrast), by Chambolle and Pock's method."""
-    measurement = Measurement(observed, camera.noise.level, camera.solver(observed))
+    measurement = measurement_of(observed, camera.noise.level, camera.solver(observed))
     scale, stride = TV_SCALE / camera.operator.scale, 0.1
     scene = leap = measurement.start
     dual = torch.zeros_like(gradient(scene))

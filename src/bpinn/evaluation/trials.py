@@ -9,7 +9,7 @@ from bpinn.data.batches import Batch
 from bpinn.files.frame import Frame
 from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.identifying.given import GivenPhysics
-from bpinn.inference.models.model import Model
+from bpinn.inference.models.model import Model, Observation
 from bpinn.inference.pipeline import Pipeline
 from bpinn.inference.settings import Settings
 from bpinn.physics import Blur
@@ -43,7 +43,8 @@ def trials(
         for index, image in enumerate(batch.camera.response.kelvin(stored)):
             pipeline = Pipeline(model, given or _told(model, batch, index), Settings(precision=precision))
             frame = Frame(image[0].numpy())
-            posterior = pipeline.estimate(frame, pipeline.identify([frame]))
+            burst = Observation(stored[index, None]) if len(image) > 1 else None
+            posterior = pipeline.estimate(frame, pipeline.identify([frame]), burst)
             yield Trial(posterior, None if batch.label is None else batch.label[index, None])
 
 

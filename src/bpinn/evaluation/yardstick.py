@@ -13,6 +13,8 @@ from bpinn.data.generated import GaussianField
 from bpinn.evaluation.trials import trials
 from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.models.model import Model
+from bpinn.physics.nonlinear import Tangent
+from bpinn.physics.operator import Operator
 
 PROBE_SPACING = 12
 BOX_SIDES, BOX_IMAGES, BOX_DRAWS = (1, 3, 8, 24), 8, 100
@@ -28,8 +30,9 @@ def distance_from_posterior(model: Model, batches: Sequence[Batch], field: Gauss
         own_mean = torch.cat([one.prediction.mean for one in found])
         observed = batch.observed.double()
         power = field.spectrum(camera.operator.scene_shape(observed.shape[-2:]))
+        operator, observed = _linear_part(camera.operator, observed, field.mean_kelvin)
         posterior = GaussianPosterior(
-            camera.operator, observed, camera.noise.level**2, field.mean_kelvin, power, tolerance=1e-5
+            operator, observed, camera.noise.level**2, field.mean_kelvin, power, tolerance=1e-5
         )
         exact_mean = camera.operator.frame_of(posterior.mean())
         ours, best = (per_image((mean - batch.label) ** 2) for mean in (own_mean, exact_mean))
@@ -45,6 +48,15 @@ def distance_from_posterior(model: Model, batches: Sequence[Batch], field: Gauss
     if model.sampler:
         figures |= _box_std_ratios(found[:BOX_IMAGES], posterior)
     return {name: float(values.mean()) for name, values in figures.items()}
+
+
+def _linear_part(operator: Operator, observed: Tensor, level: float) -> tuple[Operator, Tensor]:
+    """Exact for an operator that only adds a constant to a linear one, as a cooling plate does."""
+    if operator.is_linear:
+        return operator, observed
+    flat = observed.new_full((1, 1, *operator.scene_shape(observed.shape[-2:])), level)
+    tangent = Tangent(operator, observed.new_tensor(level))
+    return tangent, observed - operator(flat) + tangent(flat)
 
 
 def _box_std_ratios(found: Sequence[Posterior], posterior: GaussianPosterior) -> dict[str, Tensor]:

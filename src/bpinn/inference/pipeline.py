@@ -24,7 +24,7 @@ from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.given import GivenPhysics
 from bpinn.inference.identifying.identify import identify
-from bpinn.inference.models.model import Model
+from bpinn.inference.models.model import Model, Observation
 from bpinn.inference.settings import Settings
 from bpinn.inference.side_by_side import side_by_side
 
@@ -47,13 +47,15 @@ class Pipeline:
     def identify(self, frames: Sequence[Frame]) -> IdentifiedCamera:
         return identify(frames, self.model, self.given, self.settings)
 
-    def estimate(self, frame: Frame, camera: IdentifiedCamera) -> Posterior:
-        return estimate(frame, camera, self.model, self.settings)
+    def estimate(
+        self, frame: Frame, camera: IdentifiedCamera, observation: Observation | None = None
+    ) -> Posterior:
+        return estimate(frame, camera, self.model, self.settings, observation)
 
     def posteriors(self, recording: Footage) -> Generator[Posterior, None, None]:
         """One for each result, in order."""
         check_pixels(self.result_shape(recording))
-        watched = min(FRAMES_WATCHED, PIXELS_WATCHED // recording.first.values.size + 1)
+        watched = min(FRAMES_WATCHED, PIXELS_WATCHED // recording.first.values.size + 2)
         if self.bursting:
             yield from self._of_bursts(self.bursting, recording, watched)
             return

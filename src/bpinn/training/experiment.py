@@ -28,6 +28,9 @@ from bpinn.evaluation.yardstick import distance_from_posterior
 from bpinn.files.run_folder import RunFolder
 from bpinn.inference.models.file import load_model
 from bpinn.inference.models.model import Model
+from bpinn.networks import Measurement
+from bpinn.networks.blind_measurement import BlindMeasurement
+from bpinn.networks.nonlinear_measurement import measurement_of
 from bpinn.registry import construct
 from bpinn.training.camera_files import read_camera_files
 from bpinn.training.checkpoints import AtomicCheckpointIO, Checkpoints, read_checkpoint
@@ -39,6 +42,7 @@ from bpinn.training.settings import LoggerSettings, RunSettings, TrainerSettings
 from bpinn.uncertainty.sampler import Sampler
 
 STEPS_PER_DRAW_EXAMPLE, MOST_DRAW_EXAMPLES = 3, 1500
+MEASUREMENTS_FITTED = 200  # by a UQ method that is fitted after training
 
 
 class Experiment:
@@ -110,6 +114,8 @@ class Experiment:
         model, precision = self.model, self.trainer.precision
         if not model.method.has_variance:
             return
+        model.method.eval()
+        model.method.fit(self._training_measurements(), sum(self.data.pixels))
         observed = self.data.whole_frames("calibration")
         torch.manual_seed(self.run.seed)
         batches = [self._with_truth(batch) for batch in observed]
@@ -129,6 +135,14 @@ class Experiment:
                 self.model, batches, self.data.source
             )
         return evaluation
+
+    def _training_measurements(self) -> Iterator[Measurement]:
+        for batch in self.data.training_frames(MEASUREMENTS_FITTED):
+            camera, observed = batch.camera, batch.observed.to(self.model.device)
+            if batch.hidden:
+                yield BlindMeasurement(observed, camera.operator.scale)
+            else:
+                yield measurement_of(observed, camera.noise.level, camera.solver(observed))
 
     def _with_truth(self, batch: Batch) -> Batch:
         """Without labels, shrunken restorations stand in."""

@@ -21,6 +21,7 @@ from bpinn.networks import Measurement
 from bpinn.networks.blind_measurement import BlindMeasurement
 from bpinn.networks.estimator import Estimate, Estimator
 from bpinn.networks.memory import keep_freed_memory
+from bpinn.networks.nonlinear_measurement import measurement_of
 from bpinn.networks.precision import autocast, tf32, uses_bf16
 from bpinn.physics.camera import Camera
 from bpinn.training.optimizer import Muon, schedule
@@ -68,7 +69,7 @@ class BPINN(LightningModule):
     def restore(self, member: Estimator, camera: Camera, observed: Tensor, noise: float) -> Estimate:
         if member.reader is not None:
             return self._draw(member, BlindMeasurement(observed, camera.operator.scale))
-        return self._draw(member, Measurement(observed, noise, camera.solver(observed)))
+        return self._draw(member, measurement_of(observed, noise, camera.solver(observed)))
 
     def _batch_terms(self, member: Estimator, batch: Batch) -> tuple[Terms, Tensor]:
         if batch.hidden is None:

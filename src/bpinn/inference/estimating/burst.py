@@ -15,9 +15,11 @@ from torch.nn import functional
 from bpinn.bursts.fusion import Fused, fuse
 from bpinn.bursts.grids import boxed
 from bpinn.bursts.sensor import fresh_frames
+from bpinn.errors import InputError
 from bpinn.files.frame import Frame
 from bpinn.inference.estimating.burst_account import BurstAccount
 from bpinn.inference.estimating.estimate import estimate
+from bpinn.inference.estimating.known_motion import frames_for
 from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.identify import identify
@@ -55,18 +57,34 @@ def estimate_burst(
     frames: Sequence[Frame], reference: int, camera: IdentifiedCamera, model: Model, settings: Settings
 ) -> Posterior:
     """`reference` is a position in `frames`, which are in the order of time."""
-    alone = estimate(frames[reference], camera, model, settings)
     epochs = fresh_frames([frame.values for frame in frames], reference)
     order = [reference, *(position for position in epochs if position != reference)]
+    operator = model.task.camera.operator
     if len(order) == 1 or min(frames[0].values.shape) < LEAST_SIDE:
+        if operator.frames > 1:
+            raise InputError(
+                f"this model needs a burst of different frames, of {LEAST_SIDE} pixels a side or more"
+            )
+        alone = estimate(frames[reference], camera, model, settings)
         alone.burst = BurstAccount.of_one(frames, reference)
         return alone
-    signals = [(alone.signal.filled, alone.signal.measured)]
-    signals += [_signal(frames[position], alone.signal.response, camera, model) for position in order[1:]]
+    own = Signal.of(frames[reference], model, camera.defects, camera.limits)
+    signals = [
+        (own.filled, own.measured),
+        *(_signal(frames[i], own.response, camera, model) for i in order[1:]),
+    ]
     images, measured = (torch.from_numpy(np.stack(parts))[:, None] for parts in zip(*signals, strict=True))
-    noise = max(alone.noise, 1e-6 * float(images[0].abs().max()), 1e-12)  # float32's own rounding
-    fineness, has_psf = 3 if camera.scale == 3 else 2, camera.physics.has_blur
-    fused = fuse(images, measured, torch.tensor([epochs[i] for i in order]), noise, fineness, has_psf)
+    assert camera.physics.noise is not None  # it is settled for any recording
+    noise = max(camera.physics.noise, 1e-6 * float(images[0].abs().max()), 1e-9)  # float32's own rounding
+    fineness, is_known = 3 if camera.scale == 3 else 2, camera.physics.has_blur or not model.task.blind
+    fused = fuse(images, measured, torch.tensor([epochs[i] for i in order]), noise, fineness, is_known)
+    if operator.frames > 1:
+        expected, is_resampled = frames_for(operator, images, order, fused)
+        posterior = estimate(frames[reference], camera, model, settings, Observation(expected))
+        posterior.burst = replace(BurstAccount.of(frames, order, fused, True), is_resampled=is_resampled)
+        return posterior
+    del signals, images, measured
+    alone = estimate(frames[reference], camera, model, settings)
     is_finer = fused.fineness > 1 and bool(model.task.blind)
     account = BurstAccount.of(frames, order, fused, is_finer)
     if not fused.is_alike[1:].any():
@@ -101,7 +119,7 @@ def _restored(fused: Fused, is_finer: bool, alone: Posterior, model: Model, sett
     """A model that is told its camera knows no finer grid, and gets a calmer reference frame."""
     camera, fineness = alone.camera, fused.fineness if is_finer else 1
     scene = fused.scene if is_finer else fused.seen_from(torch.zeros(1, 2))
-    frame = Frame(scene[0, 0].numpy(), "counts")  # it is a signal already
+    frame = replace(alone.signal.frame, values=alone.signal.response.kelvin(scene)[0, 0].numpy())
     if model.task.blind:
         given = camera.physics.refined(fineness, max(camera.scale // fineness, 1))
         camera = identify([frame], model, given, replace(settings, keep_defects=True))

@@ -24,6 +24,7 @@ class BurstAccount:
         worth: How many independent frames stand behind the average pixel.
         count: How many frames stand behind each pixel.
         is_finer: Whether the frames added detail, and did not only lower the noise.
+        is_resampled: Whether a model got frames with its own shifts, made from the fused ones.
     """
 
     frames: list[dict[str, Any]]
@@ -31,6 +32,7 @@ class BurstAccount:
     count: np.ndarray
     has_moved: bool = False
     is_finer: bool = False
+    is_resampled: bool = False
 
     @staticmethod
     def of_one(frames: Sequence[Frame], reference: int) -> "BurstAccount":
@@ -92,6 +94,11 @@ class BurstAccount:
         if strangers := self.numbers(OTHER_SCENE):
             named = ", ".join(map(str, strangers[:NAMED_FRAMES])) + ", ..." * (len(strangers) > NAMED_FRAMES)
             warnings["scene"] = f"frame(s) {named} show another scene than the reference, and were left out"
+        if self.is_resampled:
+            warnings["motion"] = (
+                "the model was trained for other shifts, to which the frames were resampled; "
+                "its intervals are too narrow where few of them could be used"
+            )
         if len(self.shifts) == 1:
             warnings["burst"] = "the burst has no second frame to use, so this is the result of one"
         return warnings

@@ -30,6 +30,8 @@ def estimate(
         model = model.specialist
     signal = Signal.of(frame, model, camera.defects, camera.limits)
     observation = observation or signal.observation()
+    if observation.signal.shape[1] != (count := model.task.camera.operator.frames):
+        raise InputError(f"this model was trained for bursts of {count} frames; give --burst")
     prediction, findings = (
         _blind(observation, camera, model, settings)
         if model.task.blind
@@ -52,7 +54,9 @@ def _told(
 ) -> tuple[Prediction, Findings | None]:
     findings = None
     if camera.has_stripes or camera.psf_source == "estimated":
-        findings = reader_for(model).read_camera(observation, camera.scale, None, settings.precision)
+        findings = reader_for(model).read_camera(
+            Observation(observation.signal[:, :1], observation.flaws), camera.scale, None, settings.precision
+        )
     observed = (
         observation.signal - findings.stripes if findings and camera.has_stripes else observation.signal
     )
@@ -60,7 +64,7 @@ def _told(
     def predict(physics: GivenPhysics) -> Prediction:
         assert physics.noise is not None
         known = Camera(
-            physics.operator(model), response, replace(model.task.camera.noise, level=physics.noise)
+            physics.operator(model, response), response, replace(model.task.camera.noise, level=physics.noise)
         )
         return model.predict(known, observed, settings.samples, settings.seed, settings.precision)
 

@@ -16,7 +16,7 @@ from bpinn.errors import InputError, check_choice, check_positive, check_range
 from bpinn.files.read import read_psf
 from bpinn.inference.identifying.profile import Profile
 from bpinn.inference.models.model import Model
-from bpinn.physics import Chain, Operator, transfer
+from bpinn.physics import Chain, Operator, Response, transfer
 from bpinn.physics.hints import Fit, Hint
 from bpinn.physics.psf import centred, equivalent_sigma, gaussian
 
@@ -96,10 +96,11 @@ class GivenPhysics:
             steps["blur"] = steps.get("blur", {}) | {"psf": "gaussian", "width": float(self.psf_sigma)}
         return steps
 
-    def operator(self, model: Model) -> Operator:
-        steps = self.steps(model)
-        is_own = steps == model.settings["task"]["operator"]
-        return model.task.camera.operator if is_own else _built(json.dumps(steps))
+    def operator(self, model: Model, response: Response | None = None) -> Operator:
+        """`response` is the frame's, if that is not the model's."""
+        task, steps = model.task, self.steps(model)
+        optics = task.optics if steps == model.settings["task"]["operator"] else _built(json.dumps(steps))
+        return task.whole_operator(optics, response or task.camera.response)
 
 
 def given_physics(

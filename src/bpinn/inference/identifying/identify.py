@@ -6,6 +6,7 @@ from functools import cached_property
 
 import torch
 
+from bpinn.errors import InputError
 from bpinn.files.frame import Frame
 from bpinn.inference.identifying import cautions
 from bpinn.inference.identifying.camera import IdentifiedCamera
@@ -111,6 +112,8 @@ def _for_told_model(evidence: _Evidence) -> IdentifiedCamera:
     sources = ["model" if value is None else "given" for value in (given.sigma, given.noise)]
     camera = IdentifiedCamera(given, evidence.scale, sources[0], sources[1])
     response = evidence.model.settings["task"]["response"]["name"]
+    if task.before.steps and evidence.frames[0].unit == "counts" and response != "identity":
+        raise InputError("holds counts, but this model's physics acts on temperatures; give --unit or --gain")
     has_own_noise = task.is_one_camera and (evidence.frames[0].unit != "counts" or response == "identity")
     if given.noise is None and has_own_noise:
         given = replace(given, noise=task.camera.noise.level)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -135,5 +135,11 @@ def response_of(frame: Frame, usual: Response) -> Response:
     if curve := frame.curve:
         with blame("the camera's calibration is damaged: "):
             check_positive("B", curve.b_kelvin)
-            return Planck(SECOND_RADIATION_CONSTANT / curve.b_kelvin, curve.transmission, band_factor=curve.f)
+            return _planck(curve.b_kelvin, curve.transmission, curve.f)
     return usual
+
+
+@lru_cache(maxsize=8)
+def _planck(b_kelvin: float, transmission: float, band_factor: float) -> Response:
+    """One for all the frames of a recording, so that they share what is built on it."""
+    return Planck(SECOND_RADIATION_CONSTANT / b_kelvin, transmission, band_factor=band_factor)

@@ -16,6 +16,7 @@ from bpinn.networks.blind_measurement import BlindMeasurement
 from bpinn.networks.devices import CPU
 from bpinn.networks.measurement import contrast_of
 from bpinn.networks.memory import keep_freed_memory
+from bpinn.networks.nonlinear_measurement import measurement_of
 from bpinn.networks.precision import autocast
 from bpinn.physics.camera import Camera
 from bpinn.physics.hints import Hint
@@ -28,7 +29,7 @@ from bpinn.uncertainty.sampler import Sampler
 
 
 class Observation(NamedTuple):
-    """Signals shaped (batch, 1, rows, columns), and each pixel's flaw if any has one."""
+    """Signals shaped (batch, frames, rows, columns), and each pixel's flaw if any has one."""
 
     signal: Tensor
     flaws: Tensor | None = None
@@ -95,7 +96,7 @@ class Model:
     def unread_pixels(self, shape: tuple[int, ...]) -> np.ndarray | None:
         """Those that its own operator takes for dead, if there are any."""
         operator = self.task.camera.operator
-        if operator.keeps_level or (alive := solver_for(operator, shape, CPU).alive).all():
+        if operator.keeps_level or (alive := solver_for(operator, shape, CPU).alive[:, :1]).all():
             return None
         return np.asarray(alive[0, 0] == 0)
 
@@ -125,15 +126,15 @@ class Model:
     ) -> Prediction:
         """Restore signals shaped (batch, 1, rows, columns), of a known camera."""
         operator, noise = camera.operator, camera.noise.level
-        mosaic = Mosaic(observed, *operator.geometry, operator.tileable)
+        mosaic = Mosaic(observed[:, :1], *operator.geometry, operator.tileable)
         # Tiles share one contrast and one seed, so that they agree where they meet.
         contrast = None if len(mosaic.tiles) == 1 else contrast_of(observed, noise).to(self.device)
         for tile in mosaic.tiles:
             part = tile.of(observed).to(self.device)
-            measurement = Measurement(part, noise, camera.solver(part), contrast)
+            measurement = measurement_of(part, noise, camera.solver(part), contrast)
             moments = self._moments(measurement, samples, seed, precision)
             residual = (part - camera.noise.expected(camera.expose(moments.mean))) * measurement.solver.alive
-            mosaic.add(tile, [*map(operator.frame_of, moments), residual])
+            mosaic.add(tile, [*map(operator.frame_of, moments), residual[:, :1]])
         prediction = Prediction(*mosaic.images)
         if self.calibration and self.calibration.hidden_grain:
             prediction.measurement_variance.add_((self.calibration.hidden_grain * noise) ** 2)
