@@ -27,6 +27,11 @@ COLUMNS = {
     "Interval score K": "test.uncertainty.interval_score_kelvin",
     "Region mean coverage": "test.regions.mean_coverage",
     "Peak coverage": "test.regions.peak_coverage",
+    **{
+        f"{title}, {shift}": f"test.shift_{name}.{key}"
+        for name, shift in (("scenes", "other scenes"), ("psf", "wider PSF"), ("noise", "more noise"))
+        for key, title in (("psnr_db", "PSNR dB"), ("coverage", "Coverage"), ("auroc", "AUROC"))
+    },
     "Validation error dB": "validation_error_db.truth",
     "Stand-in validation error dB": "validation_error_db.stand-in",
     "Training s": "training_seconds",

@@ -1,6 +1,7 @@
 """Scores of one image, in kelvin. Pooling images first would let the brightest decide everything."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
@@ -39,6 +40,11 @@ def interval_quality(truth: Tensor, lower: Tensor, upper: Tensor, level: float) 
         "hot_spot_coverage": float(inside[truth.flatten().topk(max(len(inside) // 100, 1)).indices].mean()),
         "interval_score_kelvin": float((upper - lower + 2 / (1 - level) * miss).mean()),
     }
+
+
+def auroc(familiar: Sequence[float], shifted: Sequence[float]) -> float:
+    """The chance that a score of the second kind exceeds one of the first. A tie counts half."""
+    return float((torch.tensor(shifted)[:, None] - torch.tensor(familiar)).sign().mean() + 1) / 2
 
 
 def gaussian_nll(error: Tensor, std: Tensor) -> float:

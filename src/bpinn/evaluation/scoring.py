@@ -81,7 +81,7 @@ def mean_of(rows: Sequence[dict[str, float]]) -> dict[str, float]:
 
 def format_scores(scores: Scores) -> str:
     """A table of the restorers, and then a line for each other figure."""
-    restorers = {name: row for name, row in scores.items() if "psnr_db" in row}
+    restorers = {name: row for name, row in scores.items() if "ssim" in row}
     titles = ("PSNR dB", "SSIM", "RMSE K", "peak error K")
     lines = [" " * 12 + "".join(f"{title:>14}" for title in titles)] if restorers else []
     lines += [f"{name:<12}" + "".join(f"{v:14.3f}" for v in row.values()) for name, row in restorers.items()]

@@ -78,7 +78,7 @@ class Correlated(NoiseEffect, name="correlated"):
         return from_cosines(white * self.power(shape).sqrt())
 
     def power(self, shape: Shape) -> Tensor:
-        power = _gaussian_gain(shape, self.width).square()
+        power = gaussian_gain(shape, self.width).square()
         return power * (self.strength**2 / power.mean())
 
 
@@ -110,8 +110,8 @@ class Firmware(NoiseEffect, name="firmware"):
 
     def gain(self, shape: Shape) -> Tensor:
         """Of the two filters, for each cosine."""
-        detail = 1 - _gaussian_gain(shape, self.sharpening_width)
-        return _gaussian_gain(shape, self.smoothing) * (1 + self.sharpening * detail)
+        detail = 1 - gaussian_gain(shape, self.sharpening_width)
+        return gaussian_gain(shape, self.smoothing) * (1 + self.sharpening * detail)
 
     def process(self, frames: Tensor) -> Tensor:
         """All that is linear: everything but the rounding."""
@@ -190,7 +190,7 @@ def from_cosines(coefficients: Tensor) -> Tensor:
     return down.T @ coefficients @ across
 
 
-def _gaussian_gain(shape: Shape, sigma: float) -> Tensor:
+def gaussian_gain(shape: Shape, sigma: float) -> Tensor:
     """What a sampled Gaussian filter with a mirrored border does to each cosine."""
     offsets = np.arange(-int(4 * sigma + 0.5), int(4 * sigma + 0.5) + 1)
     taps = np.exp(-0.5 * (offsets / max(sigma, 1e-6)) ** 2)
