@@ -5,9 +5,31 @@ defaults:
 source:
   name: folder
   truths: null  # a folder of sharp frames
-  observations: null  # a folder of measured frames; with truths, files pair up by stem
-  unit: null
-  # Shares of the files. The rest are for training.
+  observations: null  # a folder of measured frames; with truths, files pair up by name
+  pattern: null  # such as '*.tif' or 'HR/*'
+  truth_pattern: null
+  observation_pattern: null
+  recursive: null  # by default, for a pattern or a folder that holds only subfolders
+  # Shares of the recordings. The rest are for training.
   validation: 0.1
   calibration: 0.15
   test: 0.15
+  split_by: null  # file or folder; by default folder, if there are at least four
+  # How to read the files, as for bpinn.read_frames.
+  unit: null
+  gain: null
+  offset: null
+  band: null
+  frames: null
+  frame_size: null
+  time_axis: null
+  trim_rows: null
+  dtype: null
+  emissivity: null
+  reflected_kelvin: null
+  distance_m: null
+  window_transmission: null
+  humidity: null
+  file_emissivity: null
+  dji_sdk: null
+  observation_reading: null  # any of those for the observations alone, as in '{unit: F}'

@@ -96,6 +96,9 @@ class ThermalData(LightningDataModule):
         )
         return labelled, unlabelled
 
+    def warnings(self) -> list[str]:
+        return self.source.warnings(self.task) if self.records else []
+
     def step(self, index: int, rank: int = 0, world_size: int = 1) -> Step:
         """This device's share of one step's batches."""
         parts = (

@@ -19,3 +19,7 @@ class Source(Component):
 
     def load(self, role: str, task: Task, seed: int) -> list[Record]:
         raise NotImplementedError
+
+    def warnings(self, task: Task) -> list[str]:
+        """Reasons to doubt what has been loaded."""
+        return []

@@ -33,7 +33,7 @@ def list_inputs(paths: Iterable[Path], recursive: bool = False, out: Path | None
         if not path.is_dir():
             found.setdefault(path.resolve(), (path, Path()))
             continue
-        files = list(_walk(path, out)) if recursive else _frames_in(path)
+        files = list(_walk(path, out)) if recursive else frames_in(path)
         if not files:
             advice = "; --recursive enters its subfolders" * (
                 not recursive and any(map(Path.is_dir, path.iterdir()))
@@ -47,7 +47,7 @@ def list_inputs(paths: Iterable[Path], recursive: bool = False, out: Path | None
 def list_folder(folder: Path) -> list[Path]:
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
-    if not (files := _frames_in(folder)):
+    if not (files := frames_in(folder)):
         raise InputError(f"{folder}: holds no thermal images or tables")
     return files
 
@@ -116,10 +116,10 @@ def _walk(folder: Path, out: Path | None) -> Iterator[Path]:
     for place, subfolders, _ in os.walk(folder, onerror=refuse):
         visible = (name for name in sorted(subfolders) if not name.startswith("."))
         subfolders[:] = [name for name in visible if not out or Path(place, name).resolve() != out.resolve()]
-        yield from _frames_in(Path(place))
+        yield from frames_in(Path(place))
 
 
-def _frames_in(folder: Path) -> list[Path]:
+def frames_in(folder: Path) -> list[Path]:
     """Without hidden files and the results of an earlier batch."""
     records = folder.glob(f"*{RECORD_ENDING}")
     earlier = {path.stem + ending for path in records for ending in recorded_endings(read_record(path))}

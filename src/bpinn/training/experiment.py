@@ -5,6 +5,7 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from bpinn.data.independence import independent_groups
 from bpinn.data.module import DataSettings, ThermalData
 from bpinn.errors import InputError, RunError, blame
 from bpinn.evaluation.scoring import Evaluation, evaluate
+from bpinn.evaluation.shift import scores_under_shift
 from bpinn.evaluation.trials import calibrate, trials
 from bpinn.evaluation.yardstick import distance_from_posterior
 from bpinn.files.run_folder import RunFolder
@@ -74,6 +76,11 @@ class Experiment:
         self.caveats = self.loss.caveats(self.model.task.camera.noise, data.labelled_fraction < 1)
         uses = self.loss.uses_labels, self.loss.uses_observations
         self.data = ThermalData(data, self.model.task, self.run.seed, *uses, self.model.method.member_count)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """The caveats, and what is wrong with the data, which this loads."""
+        return [*self.caveats, *self.data.warnings()]
 
     @property
     def validation_kind(self) -> str:
@@ -134,6 +141,8 @@ class Experiment:
             evaluation.scores["exact_posterior"] = distance_from_posterior(
                 self.model, batches, self.data.source
             )
+        records = self.data.records["test"]
+        evaluation.scores |= scores_under_shift(self.model, records, self.run.seed, self.trainer.precision)
         return evaluation
 
     def _training_measurements(self) -> Iterator[Measurement]:

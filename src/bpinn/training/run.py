@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import torch
 from filelock import FileLock, Timeout
 
 from bpinn.errors import InputError, explain, memory_errors
@@ -37,7 +38,7 @@ FREE_SETTINGS = (
 def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[str, Any]:
     """Bring the run in `path` to its end, and return its metrics."""
     folder, stops = RunFolder(path), StopRequests()
-    with stops.listening():
+    with stops.listening(), torch.random.fork_rng([]):
         try:
             experiment = Experiment(config, folder.config() if folder.checkpoint.exists() else None)
         except InputError as error:
@@ -49,13 +50,13 @@ def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[st
             if folder.is_run and folder.record()["status"] == "finished":
                 print(f"{path}: already finished")
                 return folder.metrics()
-            for caveat in experiment.caveats:
-                print(f"warning: {caveat}", file=sys.stderr)
             with (
                 _recorded(folder, experiment.config, sweep),
                 wandb_logger(experiment.logger, folder, experiment.validation_kind) as logger,
                 memory_errors(),
             ):
+                for warning in experiment.warnings:
+                    print(f"warning: {warning}", file=sys.stderr)
                 experiment.fit(folder, logger, stops)
                 experiment.calibrate()
                 save_model(experiment.model, path / FILE_NAME)
@@ -131,7 +132,7 @@ def _write_results(folder: RunFolder, experiment: Experiment, evaluation: Evalua
         "training_seconds": last["seconds"],
         "intervals": calibration.kind(DEFAULT_LEVEL) if calibration else "none",
         "reliability": evaluation.reliability,
-        "warnings": experiment.caveats,
+        "warnings": experiment.warnings,
     }
     for number, example in enumerate(evaluation.examples, 1):
         name = "figure.png" if number == 1 else f"figure_{number}.png"
