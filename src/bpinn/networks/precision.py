@@ -1,6 +1,7 @@
 """Convolutions run in bfloat16 where the hardware has it. Physics and losses never do."""
 
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -28,17 +29,43 @@ def autocast(device: torch.device, precision: str = "auto") -> Iterator[None]:
 @contextmanager
 def tf32(precision: str) -> Iterator[None]:
     """Recent GPUs round float32's inputs to 10 bits unless told not to, which "fp32" does."""
-    backends: list[Any] = [torch.backends.cudnn, torch.backends.cuda.matmul] * (
-        _resolved(precision) == "fp32"
-    )
-    earlier = [backend.allow_tf32 for backend in backends]
-    for backend in backends:
-        backend.allow_tf32 = False
+    is_full = _resolved(precision) == "fp32"
+    if is_full:
+        _FULL_FLOAT.enter()
     try:
         yield
     finally:
-        for backend, allowed in zip(backends, earlier, strict=True):
-            backend.allow_tf32 = allowed
+        if is_full:
+            _FULL_FLOAT.leave()
+
+
+class _FullFloat:
+    """The setting is the process's. So the first thread in changes it, and the last one out puts it back."""
+
+    def __init__(self) -> None:
+        self.lock, self.users, self.earlier = threading.Lock(), 0, list[str]()
+        # Not `allow_tf32`, which cannot say all that a caller may have set.
+        self.backends: list[Any] = [torch.backends.cudnn.conv, torch.backends.cuda.matmul]
+
+    def enter(self) -> None:
+        with self.lock:
+            if not self.users:
+                self.earlier = [backend.fp32_precision for backend in self.backends]
+                self._set(["ieee"] * len(self.backends))
+            self.users += 1
+
+    def leave(self) -> None:
+        with self.lock:
+            self.users -= 1
+            if not self.users:
+                self._set(self.earlier)
+
+    def _set(self, precisions: list[str]) -> None:
+        for backend, precision in zip(self.backends, precisions, strict=True):
+            backend.fp32_precision = precision
+
+
+_FULL_FLOAT = _FullFloat()
 
 
 def _resolved(precision: str) -> str:
