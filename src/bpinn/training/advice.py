@@ -20,7 +20,8 @@ def mistyped_key(message: str) -> str | None:
 
 def advice_for(key: str, known: Iterable[str]) -> str:
     """Name the nearest real key: one that is spelled alike, or that ends alike in another section."""
-    keys = sorted(set(known) - {key})
+    is_hydras = key.startswith("hydra")
+    keys = sorted(other for other in set(known) - {key} if is_hydras or not other.startswith("hydra."))
     elsewhere = [other for other in keys if other.rpartition(".")[2] == key.rpartition(".")[2]]
     nearest = (
         difflib.get_close_matches(key, keys, 1, 0.85)

@@ -40,7 +40,7 @@ def launch(arguments: Sequence[str]) -> None:
     earlier = sys.argv
     os.environ["HYDRA_FULL_ERROR"] = "1"  # errors come to us, instead of being printed as tracebacks
     try:
-        with _hydra_errors(arguments), _tidy_help(arguments), stopping_workers():
+        with _hydra_errors(arguments), _tidy_help(arguments), stopping_workers(arguments):
             sys.argv = [earlier[0], *_with_short_job_names(list(arguments))]
             hydra.main(config_path="pkg://bpinn.conf", config_name="config", version_base="1.3")(_job)()
     except _PastHydra as carrier:
@@ -87,10 +87,10 @@ def _job(config: DictConfig) -> None:
         raise RunError(f"not every job finished; the first to fail was {path}") from error
 
 
-def _composed(overrides: list[str]) -> DictConfig:
+def _composed(overrides: list[str], with_hydra: bool = False) -> DictConfig:
     GlobalHydra.instance().clear()
     with hydra.initialize_config_module("bpinn.conf", version_base="1.3"):
-        return hydra.compose("config", overrides)
+        return hydra.compose("config", overrides, return_hydra_config=with_hydra)
 
 
 def _plain(config: DictConfig) -> dict[str, Any]:
@@ -151,13 +151,17 @@ def _hydra_errors(arguments: Sequence[str] = ()) -> Iterator[None]:
 
 
 def _keys_of(arguments: Sequence[str]) -> list[str]:
-    """The groups, and the keys of the config that these arguments choose from them."""
+    """The groups, and the keys of the config that these arguments choose from them, Hydra's own included."""
     groups = [
         entry.name for entry in files("bpinn.conf").iterdir() if entry.is_dir() and entry.name[0] != "_"
     ]
-    choices = [argument for argument in arguments if argument.partition("=")[0] in groups]
+    choices = [
+        one for one in arguments if one.partition("=")[0] in (*groups, "hydra/launcher", "hydra/sweeper")
+    ]
     try:
-        config = _composed([choice if "[" in choice else choice.partition(",")[0] for choice in choices])
+        config = _composed(
+            [choice if "[" in choice else choice.partition(",")[0] for choice in choices], True
+        )
     except HydraException:
-        config = _composed([])
+        config = _composed([], True)
     return [*groups, *flatten(cast(dict[str, Any], OmegaConf.to_container(config)))]
