@@ -14,7 +14,7 @@ COMMANDS = {
     "restore": "deblur or super-resolve thermal files, with error bars",
     "measure": "give the mean and the peak of spots and regions, with intervals",
     "profile": "measure a camera's blur and noise once, from shots of a warm mug",
-    "example": "write a synthetic out-of-focus frame to try the other commands on",
+    "example": "write a synthetic frame or burst to try the other commands on",
     "convert": "write thermal files as float TIFF or CSV",
     "evaluate": "score a model on a folder of sharp frames",
     "train": "train a model, or a sweep of them, from Hydra overrides",

@@ -1,17 +1,18 @@
-"""A made-up circuit board and an out-of-focus frame of it, for anyone who has no camera."""
+"""A made-up circuit board with an out-of-focus frame and a burst of it, for anyone who has no camera."""
 
 import numpy as np
 import torch
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
-from bpinn.physics import Lens, Planck
+from bpinn.physics import Chain, Downsample, Lens, Operator, Planck, Shifts
 from bpinn.physics.camera import Camera
 from bpinn.physics.noise import Noise, Stripes
 from bpinn.physics.operator import refit
 
 ROWS, COLUMNS, FINE = 240, 320, 3
 AMBIENT_KELVIN, DEFOCUS, NETD = 296.0, 3.0, 0.05
+BURST_FRAMES, SHAKE = 16, 0.9  # the latter in pixels of the scene, from one frame to the next
 # Left, top, width and height in pixels, and kelvin above the board.
 CHIPS = ((34, 36, 64, 64, 26), (196, 30, 84, 40, 15), (130, 150, 44, 44, 34))
 SMALL_HOT_PART = (250, 118, 4, 4, 52)
@@ -44,7 +45,18 @@ def example_scene() -> np.ndarray:
 
 def example_frame(scene: np.ndarray, seed: int) -> np.ndarray:
     """In kelvin, as a camera would store it."""
-    camera = Camera(Lens(f_number=1.1, pitch_um=17, defocus=DEFOCUS), Planck(), Noise(NETD, [Stripes()]))
+    return _shot(scene, Lens(f_number=1.1, pitch_um=17, defocus=DEFOCUS), seed)[0]
+
+
+def example_burst(scene: np.ndarray, seed: int) -> np.ndarray:
+    """From a hand-held camera that is in focus, but has half as many pixels each way."""
+    steps = np.random.default_rng(seed).normal(0, SHAKE, (BURST_FRAMES, 2))
+    shifts = Shifts(offsets=(steps.cumsum(0) - steps[0]).clip(-12, 12).tolist())
+    return _shot(scene, Chain(Lens(f_number=1.1, pitch_um=17 / 2), shifts, Downsample(2)), seed)
+
+
+def _shot(scene: np.ndarray, operator: Operator, seed: int) -> np.ndarray:
+    camera = Camera(operator, Planck(), Noise(NETD, [Stripes()]))
     signal = refit(camera.response.signal(torch.from_numpy(scene))[None, None], camera.operator.margin)
     stored = camera.noise.corrupt(camera.expose(signal), [np.random.default_rng(seed)])
-    return camera.response.kelvin(stored)[0, 0].numpy()
+    return camera.response.kelvin(stored)[0].numpy()
