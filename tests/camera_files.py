@@ -22,7 +22,9 @@ def picture(pixels, kind, **options):
     return content.getvalue()
 
 
-def fff(order="<", coding="raw", raw_range=(0, 0), kelvin=KELVIN, counts=None, fields=(), gps=None):
+def fff(
+    order="<", coding="raw", raw_range=(0, 0), kelvin=KELVIN, counts=None, fields=(), gps=None, further=()
+):
     """`kelvin` at emissivity 0.9, reflecting 295 K, at no distance. `fields` are (offset, format, values)."""
     if counts is None:
         counts = 0.9 * black_body(kelvin) + 0.1 * black_body(295.0)
@@ -44,13 +46,14 @@ def fff(order="<", coding="raw", raw_range=(0, 0), kelvin=KELVIN, counts=None, f
         *fields,
     ):
         struct.pack_into(order + layout, camera, offset, *values)
-    records = {0x20: bytes(camera), 0x01: raw}
+    records = [(0x20, bytes(camera)), (0x01, raw), *((0x15, raw[:32] + frame) for frame in further)]
     if gps:
-        records[0x2B] = struct.pack("<I4x2s2s4xddf", 1, *gps).ljust(0xC0, b"\0")
+        records.append((0x2B, struct.pack("<I4x2s2s4xddf", 1, *gps).ljust(0xC0, b"\0")))
     header = (b"FFF\0".ljust(0x14, b"\0") + struct.pack(order + "3I", 100, 64, len(records))).ljust(64, b"\0")
-    starts = np.cumsum([64 + 32 * len(records), *map(len, records.values())])
-    entries = zip(records, starts, map(len, records.values()), strict=False)
-    return header + b"".join([*(struct.pack(order + "H10xII12x", *e) for e in entries), *records.values()])
+    kinds, contents = zip(*records, strict=True)
+    starts = np.cumsum([64 + 32 * len(records), *map(len, contents)])
+    entries = zip(kinds, starts, map(len, contents), strict=False)
+    return header + b"".join([*(struct.pack(order + "H10xII12x", *e) for e in entries), *contents])
 
 
 def recording(count, coding="raw", kelvin=KELVIN):

@@ -121,3 +121,18 @@ def network_weights(folder):
         for name, value in weights(folder).items()
         if not name.startswith(("draw_head.", "shaper."))
     }
+
+
+def hand_held(states, shifts, scale=2, noise=0.05, seed=0):
+    """A frame of each scene in kelvin, moved by each shift in its own pixels, with no project code."""
+    rng, states = np.random.default_rng(seed), np.broadcast_to(states, (len(shifts), *np.shape(states)[-2:]))
+    moved = (
+        ndimage.shift(ndimage.gaussian_filter(state, 0.7), -np.asarray(shift), order=3, mode="reflect")
+        for state, shift in zip(states, shifts, strict=True)
+    )
+    return np.array([photograph(image, 0, noise, scale, rng.integers(2**31)) for image in moved])
+
+
+def tremor(count, seed=0):
+    steps = np.random.default_rng(seed).normal(0, 1, (count, 2))
+    return steps.cumsum(0) - steps[0]

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from helpers import BPINN, ROOT, thermogram, train
+from helpers import BPINN, ROOT, run_process, thermogram, train
 
 from bpinn.files.run_folder import RunFolder
 from bpinn.networks import devices
-from bpinn.networks.precision import autocast
+from bpinn.networks.precision import autocast, tf32
 from bpinn.physics.blur import Blur
 from bpinn.physics.solvers import Solver
 
@@ -43,11 +43,31 @@ def test_a_gpu_that_torch_cannot_use_gives_way_to_the_cpu(cli, frames, monkeypat
     )
 
 
-def test_fp32_turns_off_tf32_and_puts_it_back():
-    before = torch.backends.cudnn.allow_tf32
-    with autocast(devices.CPU, "fp32"):
-        assert not (torch.backends.cudnn.allow_tf32 or torch.backends.cuda.matmul.allow_tf32)
-    assert torch.backends.cudnn.allow_tf32 == before
+def test_fp32_turns_off_tf32_until_the_last_thread_is_done():
+    backends = torch.backends.cudnn.conv, torch.backends.cuda.matmul
+    before = [backend.fp32_precision for backend in backends]
+    first, second = tf32("fp32"), tf32("fp32")
+    first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+    assert [backend.fp32_precision for backend in backends] == ["ieee", "ieee"]
+    second.__exit__(None, None, None)
+    assert [backend.fp32_precision for backend in backends] == before != ["ieee", "ieee"]
+
+
+def test_the_python_functions_leave_the_callers_state_alone():
+    script = """
+import pickle, random, numpy as np, torch
+torch.set_num_threads(3), torch.set_float32_matmul_precision("high")
+def state():
+    generators = torch.get_rng_state().tolist(), np.random.get_state(), random.getstate()
+    settings = torch.get_float32_matmul_precision(), torch.backends.cudnn.allow_tf32, torch.is_grad_enabled()
+    return pickle.dumps((generators, settings, torch.get_num_threads()))
+before = state()
+import bpinn
+frames = 300 + np.random.default_rng(0).random((8, 24, 24))
+bpinn.restore(frames, bpinn.load_model(), draws=1), bpinn.measure(frames, burst=True)
+assert state() == before
+"""
+    run_process([sys.executable, "-c", script], env=os.environ | {"BPINN_PRECISION": "fp32"})
 
 
 def test_the_preconditioner_is_the_same_if_first_used_inside_a_network():
@@ -108,12 +128,13 @@ def test_help_and_errors_offer_only_what_a_user_can_choose(cli, capsys):
     [
         ("trainer.step=3", "trainer.steps"),
         ("steps=3", "trainer.steps"),
+        ("hydra.launcher.n_job=2", "hydra.launcher.n_jobs"),
         ("netwrok=cnn", "network"),
         ("data.source.truth=x", "data.source.truths"),
     ],
 )
 def test_a_mistyped_key_gets_the_nearest_real_one(cli, typed, meant):
-    code, printed = cli("train", "data=folder", typed)
+    code, printed = cli("train", "data=folder", "launcher=joblib", typed)
     assert code == 1 and f"did you mean {meant}?" in printed and "+" not in printed
 
 

@@ -144,6 +144,14 @@ def test_a_stopped_sweep_of_ddp_runs_leaves_no_worker_and_resumes(tmp_path, unin
         assert torch.allclose(weights(run.path)[name], alone, atol=0.05), name
 
 
+def test_a_stopped_sweep_under_submitit_local_waits_for_its_jobs_to_stop(tmp_path):
+    command = train_command(tmp_path, *LONG, "trainer.steps=4000", "-m", "launcher=submitit_local")
+    run = RunFolder(tmp_path / "run")
+    code, printed = stop_when(run.checkpoint, command, signal.SIGTERM)
+    assert (code, run.record()["status"]) == (143, "interrupted"), printed
+    assert 7 <= torch.load(run.checkpoint)["global_step"] < 4000
+
+
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_launchers(tmp_path, launcher):
     run_process(train_command(tmp_path, "-m", f"launcher={launcher}", "uq.rate=0.1,7"), expect=1)

@@ -142,3 +142,23 @@ def test_an_estimate_that_rings_below_zero_signal_keeps_a_wide_interval(response
 
 def test_negative_counts_keep_their_interval():
     assert interval(Identity(), torch.tensor(-50.0), torch.tensor(2.0)) == (-52, -48)
+
+
+def test_laplace_matches_the_dense_jacobian_of_the_last_layer():
+    model = experiment("uq=laplace", "network.channels=2", "task.operator.blur.border=mirror").model
+    method, member = model.method, model.method.members[0]
+    measurement = Measurement(OBSERVED, 0.1, model.task.camera.solver(OBSERVED))
+    member.scale_head.exit.weight.data.zero_()  # one variance for all pixels, so that their phases agree
+    member.scale_head.exit.bias.data.zero_()
+    method.fit([measurement], pixels=3 * OBSERVED.numel())
+
+    def scene(weight):
+        return torch.func.functional_call(
+            member, {"mean_head.weight": weight}, (measurement,)
+        ).scene.flatten()
+
+    jacobian = torch.autograd.functional.jacobian(scene, member.mean_head.weight).flatten(1).double()
+    precision = 3 * jacobian.T @ jacobian / (2 * 0.1**2) + torch.eye(jacobian.shape[1]) / 0.1**2
+    expected = (jacobian @ precision.inverse() * jacobian).sum(1)
+    found = method.moments(measurement, 1).weight_variance.detach().flatten()
+    torch.testing.assert_close(found, expected.float(), rtol=0.01, atol=0)

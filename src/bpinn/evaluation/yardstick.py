@@ -30,7 +30,7 @@ def distance_from_posterior(model: Model, batches: Sequence[Batch], field: Gauss
         own_mean = torch.cat([one.prediction.mean for one in found])
         observed = batch.observed.double()
         power = field.spectrum(camera.operator.scene_shape(observed.shape[-2:]))
-        operator, observed = _linear_part(camera.operator, observed, field.mean_kelvin)
+        operator, observed = linear_part(camera.operator, observed, field.mean_kelvin)
         posterior = GaussianPosterior(
             operator, observed, camera.noise.level**2, field.mean_kelvin, power, tolerance=1e-5
         )
@@ -50,7 +50,7 @@ def distance_from_posterior(model: Model, batches: Sequence[Batch], field: Gauss
     return {name: float(values.mean()) for name, values in figures.items()}
 
 
-def _linear_part(operator: Operator, observed: Tensor, level: float) -> tuple[Operator, Tensor]:
+def linear_part(operator: Operator, observed: Tensor, level: float) -> tuple[Operator, Tensor]:
     """Exact for an operator that only adds a constant to a linear one, as a cooling plate does."""
     if operator.is_linear:
         return operator, observed

@@ -133,7 +133,10 @@ def _unsteady(pages: np.ndarray, pixels_in_frame: int) -> np.ndarray:
     own, shared = changes - corners, sides - corners
     energy = np.square(own).sum(0)
     restless = energy > BLINK_FACTOR**2 * np.maximum(np.median(energy), np.square(shared).sum(0))
-    alone = np.square(changes).sum(0) > BLINK_FACTOR**2 * np.square(sides).sum(0)
+    # A sharp edge that trembles changes its two sides in opposite ways, but the pixels along it alike.
+    power = np.square(changes).sum(0)
+    along = np.maximum.reduce([np.minimum(*pair) for pair in _opposite_neighbours(power)])
+    alone = power > BLINK_FACTOR**2 * np.maximum(np.square(sides).sum(0), along)
     return np.asarray(stuck | (restless & alone & ((own * shared).sum(0) < 2 * LEAST_SPREAD * energy)))
 
 

@@ -12,8 +12,8 @@ from bpinn.physics.nonlinear import Tangent
 from bpinn.physics.operator import Operator, Shape
 from bpinn.physics.solvers import SeparableSolver, Solver
 
-NEWTON_STEPS, NEWTON_TOLERANCE, NUDGE = 20, 1e-4, 1e-3  # the last two as shares of the level
-LEAST_GAIN = 1e-6
+NEWTON_STEPS, NEWTON_TOLERANCE, NUDGE = 20, 1e-3, 1e-3  # the last two as shares of the level
+LEAST_GAIN, OCTAVES = 1e-6, 12
 LEVELS_TO_AN_OCTAVE = 2
 
 
@@ -27,7 +27,7 @@ class FlatScene(NamedTuple):
     @staticmethod
     @torch.no_grad()
     def behind(observed: Tensor, solver: Solver) -> "FlatScene":
-        """The one that gives the same mean, by Newton's method from that mean itself."""
+        """The one that gives the same mean, by Newton's method."""
 
         def mean(frames: Tensor) -> Tensor:
             return (frames * solver.alive).sum((1, 2, 3), keepdim=True) / solver.alive.sum()
@@ -35,7 +35,8 @@ class FlatScene(NamedTuple):
         def expose(levels: Tensor) -> Tensor:
             return solver.forward(levels.repeat(1, 1, *solver.operator.scene_shape(observed.shape[-2:])))
 
-        level = wanted = mean(observed)
+        wanted = mean(observed)
+        level = _nearest_octave(wanted, solver.operator)
         for _ in range(NEWTON_STEPS):
             size, frames = level.abs().clamp_min(1), expose(level)
             gain = mean(expose(level + NUDGE * size) - frames) / (NUDGE * size)
@@ -58,6 +59,15 @@ class GaussNewton(Solver):
 
     def precondition(self, residual: Tensor, weight: Tensor) -> Tensor:
         return self.like.precondition(residual, weight)
+
+
+def _nearest_octave(wanted: Tensor, operator: Operator) -> Tensor:
+    """Of levels that are powers of two times the wanted mean. From further off, a response may be flat."""
+    octaves = torch.tensor(sorted(range(-OCTAVES, OCTAVES + 1), key=abs)).to(wanted)  # a tie goes to the nearest
+    levels = wanted.reshape(-1, 1) * 2**octaves
+    frames = operator(levels.reshape(-1, 1, 1, 1).repeat(1, 1, *operator.scene_shape((2, 2))))
+    misses = (frames.mean((1, 2, 3)).view_as(levels) - wanted.reshape(-1, 1)).abs().nan_to_num(math.inf)
+    return levels.gather(1, misses.argmin(1, keepdim=True)).view_as(wanted)
 
 
 def flat_solver(solver: Solver, level: Tensor) -> Solver:

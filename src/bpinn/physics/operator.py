@@ -68,7 +68,7 @@ class Operator(nn.Module, Component):
         sizes = torch.tensor(PROBED_SIGNALS)[:, None, None, None]
         first, second = (sizes * torch.rand(len(sizes), 1, *shape, generator=generator) for _ in range(2))
         parts = self(first), self(second)
-        mismatch = (self(3 * first - 2 * second) - 3 * parts[0] + 2 * parts[1]).flatten(1).norm(dim=1)
+        mismatch = (self(2 * first - 3 * second) - 2 * parts[0] + 3 * parts[1]).flatten(1).norm(dim=1)
         return bool((mismatch <= LINEAR_ROUNDING * parts[0].flatten(1).norm(dim=1)).all())
 
     @property
