@@ -7,6 +7,7 @@ network:
   stages: 1
   channels: 16
   blocks: 4
+  quick_step: true
 trainer:
   steps: 5000
   learning_rate: 0.007

@@ -118,6 +118,15 @@ def test_least_squares_step_matches_dense_algebra(operator):
         assert np.linalg.norm(step.flatten().numpy() - expected) < 5e-3 * np.linalg.norm(expected)
 
 
+@pytest.mark.parametrize("name", ["gaussian", "even open", "lens", "smear", "sr"])
+def test_the_step_by_fft_is_the_exact_one_away_from_the_border(name):
+    operator, shape, weight = OPERATORS[name], (50, 57), torch.full((1, 1, 1, 1), 0.01)
+    solver, residual = solver_for(operator, shape, CPU), torch.randn(1, 1, *shape)
+    inner = slice(18 * operator.scale, -18 * operator.scale)
+    quick, exact = (step(residual, weight)[..., inner, inner] for step in (solver.wiener, solver.step))
+    assert (quick - exact).norm() < 0.02 * exact.norm()
+
+
 def test_iterative_and_exact_solvers_have_the_same_gradients():
     operator, shape, gradients = OPERATORS["sr"], (8, 9), []
     exact = solver_for(operator, shape, CPU)

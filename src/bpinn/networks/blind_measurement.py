@@ -114,6 +114,8 @@ class InferredMeasurement(Measurement):
             damping = (self._gain + weight * caution + MIN_WEIGHT).reciprocal()
             return self._enlarged(self.patchwork.frames(residual * (self._transfer.conj() * damping)))
 
+    quick_correction = correction
+
     def residual(self, signal: Tensor) -> Tensor:
         """g − Hx under the inferred camera, in the units of the signal."""
         return self._misfit((signal - self.offset) / self.contrast, takes_fill=False) * self.contrast

@@ -52,6 +52,13 @@ class Measurement:
         with torch.autocast(scene.device.type, enabled=False):
             return self.solver.correction(scene, self.observed, weight)
 
+    def quick_correction(self, scene: Tensor, weight: Tensor) -> Tensor:
+        """The same by FFT where the operator allows, which is not exact near the border."""
+        with torch.autocast(scene.device.type, enabled=False):
+            if (wiener := self.solver.wiener) is None:
+                return self.correction(scene, weight)
+            return wiener(self.observed - self.solver.forward(scene), weight)
+
     def linearised(self, scene: Tensor) -> tuple[Operator, Tensor]:
         """The linear operator, and its observation, that pose the same problem near `scene`."""
         return self.solver.operator, self.observed

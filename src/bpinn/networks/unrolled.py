@@ -15,17 +15,20 @@ MIN_WEIGHT = 1e-6  # below this, float32 cannot resolve the eigenvalues of H Háµ
 class Unrolled(Network, name="unrolled"):
     """Each stage takes a regularised least-squares step on g âˆ’ Hx, then runs a small CNN.
 
-    The CNNs work at half resolution and hand their features on from stage to stage.
+    The CNNs work at half resolution and hand their features on from stage to stage. With
+    `quick_step` they learn to mend the border of a step by FFT, which costs the same for any PSF.
     """
 
     stride = 2
 
-    def __init__(self, stages: int = 2, channels: int = 48, blocks: int = 3) -> None:
+    def __init__(
+        self, stages: int = 2, channels: int = 48, blocks: int = 3, quick_step: bool = False
+    ) -> None:
         super().__init__()
         check_range("stages", stages, 1, 32)
         check_range("channels", channels, 1, 512)
         check_range("blocks", blocks, 1, 32)
-        self.channels = channels
+        self.channels, self.quick_step = channels, quick_step
         inputs = input_channels(1, self.stride)
         self.entries = nn.ModuleList(convolution(inputs, channels) for _ in range(stages))
         self.bodies = nn.ModuleList(residual_blocks(channels, blocks) for _ in range(stages))
@@ -34,10 +37,11 @@ class Unrolled(Network, name="unrolled"):
 
     def forward(self, measurement: Measurement) -> tuple[Tensor, Tensor]:
         scene, features = measurement.start, torch.empty(0)
+        correction = measurement.quick_correction if self.quick_step else measurement.correction
         for stage, (entry, body) in enumerate(zip(self.entries, self.bodies, strict=True)):
             if stage:
                 scene = scene + measurement.to_scene(self.exits[stage - 1](features), self.stride)
-            step = measurement.correction(scene, step_weight(self.weight_law[stage], measurement))
+            step = correction(scene, step_weight(self.weight_law[stage], measurement))
             scene = scene + step
             fresh = entry(measurement.inputs(scene, 2 * step, stride=self.stride))
             features = body(fresh.add_(features) if stage else fresh)

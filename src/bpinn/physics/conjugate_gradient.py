@@ -7,6 +7,8 @@ from functools import lru_cache
 import torch
 from torch import Tensor
 
+from bpinn.physics.products import sandwich
+
 LinearMap = Callable[[Tensor], Tensor]
 
 
@@ -56,8 +58,8 @@ class CosinePreconditioner:
 
     def __call__(self, residual: Tensor, weight: Tensor | float) -> Tensor:
         down, across = self.bases
-        spectrum = down @ (residual * self.alive) @ across.T / (self.eigenvalues + weight)
-        return down.T @ spectrum @ across * self.alive + residual * (1 - self.alive) / weight
+        spectrum = sandwich(down, residual * self.alive, across) / (self.eigenvalues + weight)
+        return sandwich(down.T, spectrum, across.T) * self.alive + residual * (1 - self.alive) / weight
 
 
 @lru_cache(maxsize=24)

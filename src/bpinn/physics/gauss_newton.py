@@ -63,7 +63,9 @@ class GaussNewton(Solver):
 
 def _nearest_octave(wanted: Tensor, operator: Operator) -> Tensor:
     """Of levels that are powers of two times the wanted mean. From further off, a response may be flat."""
-    octaves = torch.tensor(sorted(range(-OCTAVES, OCTAVES + 1), key=abs)).to(wanted)  # a tie goes to the nearest
+    octaves = torch.tensor(sorted(range(-OCTAVES, OCTAVES + 1), key=abs)).to(
+        wanted
+    )  # a tie goes to the nearest
     levels = wanted.reshape(-1, 1) * 2**octaves
     frames = operator(levels.reshape(-1, 1, 1, 1).repeat(1, 1, *operator.scene_shape((2, 2))))
     misses = (frames.mean((1, 2, 3)).view_as(levels) - wanted.reshape(-1, 1)).abs().nan_to_num(math.inf)

@@ -12,8 +12,10 @@ from bpinn.physics.conjugate_gradient import CosinePreconditioner, conjugate_gra
 from bpinn.physics.factors import Factors
 from bpinn.physics.nonlinear import Tangent
 from bpinn.physics.operator import PROBED_SIGNALS, Operator, Shape
+from bpinn.physics.products import is_large, sandwich
+from bpinn.physics.wiener import WienerStep
 
-LARGE_SIDE, BAND_ROWS = 200, 32
+BAND_ROWS = 32
 
 
 class Solver:
@@ -58,6 +60,13 @@ class Solver:
         )
 
     @cached_property
+    def wiener(self) -> WienerStep | None:
+        """A quicker `step`, if the operator allows one."""
+        if not WienerStep.suits(self.operator):
+            return None
+        return WienerStep(self.operator, (self.flat.shape[-2], self.flat.shape[-1]), self.flat.device)
+
+    @cached_property
     def sharpness(self) -> float:
         """The mean eigenvalue of H Hᵀ: one over the number of scene pixels that a pixel mixes."""
         return float(self._preconditioner.eigenvalues.mean())
@@ -90,11 +99,11 @@ class SeparableSolver(Solver):
 
     @cached_property
     def sharpness(self) -> float:
-        return float(self.eigenvalues.mean())
+        return float(self.down.matrix.square().sum(1).mean() * self.across.matrix.square().sum(1).mean())
 
     def forward(self, scene: Tensor) -> Tensor:
-        if not _is_large(scene):
-            return _sandwich(self.down.matrix, scene, self.across.matrix)
+        if not is_large(scene):
+            return sandwich(self.down.matrix, scene, self.across.matrix)
         across = torch.cat(
             [functional.linear(scene[..., span], band) for span, band in self.across.bands], -1
         )
@@ -102,12 +111,12 @@ class SeparableSolver(Solver):
 
     def precondition(self, residual: Tensor, weight: Tensor) -> Tensor:
         down, across = self.down.modes.to_modes, self.across.modes.to_modes
-        return _sandwich(down.T, _sandwich(down, residual, across) / (self.eigenvalues + weight), across.T)
+        return sandwich(down.T, sandwich(down, residual, across) / (self.eigenvalues + weight), across.T)
 
     def step(self, residual: Tensor, weight: Tensor) -> Tensor:
         down, across = self.down.modes, self.across.modes
-        modes = _sandwich(down.to_modes, residual, across.to_modes)
-        return _sandwich(down.to_scene, modes / (self.eigenvalues + weight), across.to_scene)
+        modes = sandwich(down.to_modes, residual, across.to_modes)
+        return sandwich(down.to_scene, modes / (self.eigenvalues + weight), across.to_scene)
 
 
 class BurstSolver(Solver):
@@ -140,8 +149,8 @@ class BurstSolver(Solver):
         return step
 
     def precondition(self, residual: Tensor, weight: Tensor) -> Tensor:
-        modes = _sandwich(self.down.T, residual, self.across.T)
-        return _sandwich(self.down, modes / (self.eigenvalues + weight), self.across)
+        modes = sandwich(self.down.T, residual, self.across.T)
+        return sandwich(self.down, modes / (self.eigenvalues + weight), self.across)
 
     def _adjoint(self, observed: Tensor) -> Tensor:
         if not (self.factors and self.factors.is_exact):
@@ -190,20 +199,6 @@ class _Axis:
             span = slice(used[0], used[-1] + 1)
             bands.append((span, rows[:, span].contiguous()))
         return bands
-
-
-def _is_large(images: Tensor) -> bool:
-    """Whether this is a restoration on the CPU that gains from a less plain product."""
-    return images.shape[-1] >= LARGE_SIDE and images.device.type == "cpu" and not torch.is_grad_enabled()
-
-
-def _sandwich(left: Tensor, images: Tensor, right: Tensor) -> Tensor:
-    """left @ images @ right.T"""
-    if not _is_large(images):
-        return left @ functional.linear(images, right)
-    # As 1 × 1 convolutions the products go to oneDNN, which on some CPUs is twice as fast as MKL.
-    across = functional.conv2d(images[:, 0, :, None].permute(0, 3, 1, 2), right[..., None, None])
-    return functional.conv2d(across.permute(0, 2, 3, 1), left[..., None, None]).transpose(1, 2)
 
 
 class _GramSolve(torch.autograd.Function):
