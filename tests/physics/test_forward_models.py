@@ -8,6 +8,7 @@ from scipy import ndimage, optimize
 
 from bpinn import InputError
 from bpinn.bayes import GaussianPosterior
+from bpinn.data.generated import matern_spectrum
 from bpinn.evaluation.yardstick import linear_part
 from bpinn.networks.nonlinear_measurement import measurement_of
 from bpinn.physics import Blur, Chain, Downsample, Heat, Mask, Operator, Planck, Shifts, dot_test
@@ -62,12 +63,22 @@ def test_a_burst_has_its_adjoint_its_step_and_its_posterior(operator):
     mean = covariance @ matrix.T @ observed.ravel() / 0.02
     posterior = GaussianPosterior(operator, torch.from_numpy(observed), 0.02, 0.0, 1.0)
     np.testing.assert_allclose(posterior.mean().flatten(), mean, atol=1e-5)
-    np.testing.assert_allclose(posterior.variance(32).flatten(), np.diag(covariance), atol=1e-5)
+    box = torch.zeros(1, 1, *posterior.shape, dtype=torch.float64)
+    box[..., 4:7, 4:7] = 1
+    assert float(posterior.variance_of(box)) == pytest.approx(
+        box.flatten().numpy() @ covariance @ box.flatten().numpy()
+    )
     start = torch.zeros(1, 1, *operator.scene_shape(shape))
     step = solver_for(operator, shape, CPU).correction(
         start, torch.tensor(observed).float(), torch.tensor(0.02)
     )
     assert np.linalg.norm(step.flatten().numpy() - mean) < 0.02 * np.linalg.norm(mean)
+    power = matern_spectrum(operator.scene_shape(shape), 3, 3)
+    smooth = GaussianPosterior(operator, torch.from_numpy(observed), 0.02, 0.0, power, tolerance=1e-4).mean()
+    step = solver_for(operator, shape, CPU).stationary_step(
+        torch.tensor(observed).float(), 0.02 / power.float()
+    )
+    assert (step - smooth).norm() < 0.02 * smooth.norm()
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,13 @@ from torch.nn import functional
 from bpinn.bayes.gaussian import GaussianPosterior
 from bpinn.bayes.priors import gradient
 from bpinn.data.generated import matern_spectrum
-from bpinn.networks.nonlinear_measurement import measurement_of
+from bpinn.networks import Measurement
+from bpinn.networks.nonlinear_measurement import NonlinearMeasurement, measurement_of
 from bpinn.physics.camera import Camera
+from bpinn.physics.solvers import BurstSolver
 
 # Chosen on synthetic validation scenes.
 GAUSSIAN_SLOPE, GAUSSIAN_CORRELATION_PIXELS = 3.6, 6.0
-GAUSS_NEWTON_STEPS = 3
 TV_SCALE, TV_STEPS = 2.0, 60
 
 
@@ -40,12 +41,15 @@ def gaussian(camera: Camera, observed: Tensor) -> Tensor:
     typical, signals = torch.fft.ifft2(torch.fft.fft2(white) * power.sqrt().float()).real, []
     for image in observed.split(1):
         measurement = measurement_of(image, camera.noise.level, camera.solver(image))
-        noise, scene = float(measurement.noise), torch.zeros_like(measurement.start)
+        noise = float(measurement.noise)
         variance = max(_roughness(measurement.observed) - 4 * noise**2, noise**2 / 10)
         variance /= _roughness(measurement.solver.forward(typical))
-        for _ in range(1 if camera.operator.is_linear else GAUSS_NEWTON_STEPS):
-            operator, linear = measurement.linearised(scene)
-            scene = GaussianPosterior(operator, linear, noise**2, 0, variance * power, tolerance=1e-4).mean()
+        if isinstance(measurement.solver, BurstSolver):  # its own equations are far better conditioned
+            scene = measurement.solver.stationary_step(
+                measurement.observed, noise**2 / (variance * power.float())
+            )
+        else:
+            scene = _mode(measurement, variance * power)
         signals.append(measurement.to_signal(scene))
     return camera.operator.frame_of(torch.cat(signals))
 
@@ -66,6 +70,17 @@ def total_variation(camera: Camera, observed: Tensor) -> Tensor:
         scene += measurement.correction(scene, measurement.noise**2 / (stride * scale))
         leap = 2 * scene - previous
     return camera.operator.frame_of(measurement.to_signal(scene))
+
+
+def _mode(measurement: Measurement, power: Tensor) -> Tensor:
+    """One Gauss–Newton step, from a rough estimate that lies near enough for a second to change little."""
+    scene = measurement.start
+    if isinstance(measurement, NonlinearMeasurement):
+        scene = scene + measurement.correction(scene, measurement.noise**2)
+    operator, observed = measurement.linearised(scene)
+    return GaussianPosterior(
+        operator, observed, float(measurement.noise) ** 2, 0, power, tolerance=1e-4
+    ).mean()
 
 
 def _roughness(image: Tensor) -> float:

@@ -1,5 +1,6 @@
 """Convolution with a point spread function."""
 
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ from torch import Tensor
 from bpinn.errors import check_choice, check_range
 from bpinn.physics import psf as kernels
 from bpinn.physics.operator import LinearOperator, mirrored
+from bpinn.physics.products import sandwich
 
 PSF_NAMES = ("gaussian", "airy", "disc", "motion")
+LARGEST_DENSE = 192  # pixels a side, up to which two matrix products are quicker than the FFT
 
 
 class Blur(LinearOperator, name="blur"):
@@ -41,6 +44,12 @@ class Blur(LinearOperator, name="blur"):
         self.tileable = border != "periodic"
 
     def forward(self, scene: Tensor) -> Tensor:
+        if self._profiles and max(scene.shape[-2:]) <= LARGEST_DENSE:
+            sizes = (size - 2 * self.margin for size in scene.shape[-2:])
+            down, across = (
+                _dense(self, axis, size, scene.dtype, scene.device) for axis, size in enumerate(sizes)
+            )
+            return sandwich(down, scene, across)
         if self.border != "open":
             for dim in (-2, -1):
                 scene = scene.index_select(dim, self._sources(scene.shape[dim]).to(scene.device))
@@ -59,8 +68,7 @@ class Blur(LinearOperator, name="blur"):
         return spread
 
     def axis_matrix(self, axis: int, size: int) -> Tensor | None:
-        profiles = self.psf.sum(1), self.psf.sum(0)
-        if np.abs(np.outer(*profiles) - self.psf).max() > 1e-7 * self.psf.max():
+        if (profiles := self._profiles) is None:
             return None
         columns = torch.arange(size)[:, None] + torch.arange(len(self.psf))
         if self.border != "open":
@@ -68,11 +76,24 @@ class Blur(LinearOperator, name="blur"):
         taps = torch.from_numpy(profiles[axis]).flip(0).expand(size, -1)
         return taps.new_zeros(size, size + 2 * self.margin).scatter_add_(1, columns, taps)
 
+    @cached_property
+    def _profiles(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Down and across, if the PSF is their product."""
+        profiles = self.psf.sum(1), self.psf.sum(0)
+        return None if np.abs(np.outer(*profiles) - self.psf).max() > 1e-7 * self.psf.max() else profiles
+
     def _sources(self, size: int) -> Tensor:
         """The frame pixel that stands in for each pixel of the frame and its invented margin."""
         if self.border == "periodic":
             return torch.arange(-self.radius, size + self.radius) % size
         return mirrored(-self.radius, size + self.radius, size)
+
+
+@lru_cache(maxsize=16)
+def _dense(blur: Blur, axis: int, size: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    matrix = blur.axis_matrix(axis, size)
+    assert matrix is not None
+    return matrix.to(device, dtype)
 
 
 def _named_psf(name: str, width: float, angle: float) -> np.ndarray:

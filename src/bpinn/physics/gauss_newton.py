@@ -52,7 +52,7 @@ class FlatScene(NamedTuple):
 class GaussNewton(Solver):
     """Solves for the Jacobian at one batch of scenes. That of a flat scene preconditions it."""
 
-    tolerance, max_steps = 3e-3, 12
+    tolerance, max_steps = 1e-2, 12
 
     def __init__(self, tangent: Tangent, like: Solver) -> None:
         self.operator, self.like, self.flat, self.alive = tangent, like, like.flat, like.alive

@@ -148,6 +148,20 @@ class BurstSolver(Solver):
         step: Tensor = _GramSolve.apply(self._adjoint(residual), weight, self)
         return step
 
+    def stationary_step(self, residual: Tensor, penalty: Tensor) -> Tensor:
+        """As `step`, with a weight for each frequency of the scene's FFT. No gradient passes."""
+        down, across = (
+            torch.fft.fft(basis, dim=0, norm="ortho").abs().square() for basis in (self.down, self.across)
+        )
+        weights, half = down.T @ penalty @ across, penalty[:, : penalty.shape[1] // 2 + 1]
+        return conjugate_gradient(
+            lambda scene: self._gram(scene) + torch.fft.irfft2(torch.fft.rfft2(scene) * half, penalty.shape),
+            self._adjoint(residual),
+            lambda left: self.precondition(left, weights),
+            self.tolerance / 10,
+            self.max_steps,
+        )
+
     def precondition(self, residual: Tensor, weight: Tensor) -> Tensor:
         modes = sandwich(self.down.T, residual, self.across.T)
         return sandwich(self.down, modes / (self.eigenvalues + weight), self.across)
