@@ -1,25 +1,31 @@
 """Train every model of docs/results.md and fill in its tables. Finished runs are reused."""
 
 import argparse
+import subprocess
 from pathlib import Path
 
 import numpy as np
-from common import ROOT, cells, known_physics, score_model, sharp_frames, short, train, write_table
+from common import BPINN, ROOT, cells, known_physics, score_model, sharp_frames, short, train, write_table
 from protocol import CASES
 
-TASKS = ("deconv", "sr")
+from bpinn.files.run_folder import RunFolder
+
+TASKS, LOSSES = ("deconv", "sr"), ("supervised", "unsupervised")
 REAL = ("gain", "border gain", "worst gain", "coverage", "edge coverage", "worst coverage", "interval ratio")
 ACCURACY = ("psnr_db", "ssim", "rmse_kelvin", "peak_error_kelvin")
-DOUBT = (
-    "raw_coverage",
-    "coverage",
-    "edge_coverage",
-    "hot_spot_coverage",
-    "interval_score_kelvin",
-    "nll",
-    "sparsification_error",
-)
+COVERAGES = ("raw_coverage", "coverage")
 STUDY_STEPS = 400
+UQ_METHODS = ("heteroscedastic", "mc_dropout", "laplace", "variational", "ensemble")
+UQ_SWEEP = ("experiment=uq_study", f"uq={','.join(UQ_METHODS)}", "seed=0,1,2", "logger=csv")
+UQ_FIGURES = (
+    ("model", "psnr_db"),
+    *(("uncertainty", key) for key in ("coverage", "edge_coverage", "interval_score_kelvin")),
+    *(
+        (f"shift_{shift}", key)
+        for shift in ("scenes", "psf", "noise")
+        for key in ("psnr_db", "coverage", "auroc", "weight_auroc", "residual_auroc")
+    ),
+)
 
 
 class Results:
@@ -30,7 +36,7 @@ class Results:
 
     def defaults(self) -> None:
         real, synthetic = [], []
-        for loss in ("supervised", "unsupervised"):
+        for loss in LOSSES:
             for task in TASKS:
                 folder = self.runs / f"{task}-{loss}"
                 run = train(folder, f"task={task}", f"loss={loss}")
@@ -59,12 +65,37 @@ class Results:
         ]
         write_table(self.page, "shipped", ["case", "physics", *REAL], rows)
 
-    def uq(self) -> None:
+    def physics(self) -> None:
         rows = []
-        for method in ("mc_dropout", "variational", "ensemble", "heteroscedastic"):
-            scores = self._study(f"uq={method}")["test"]
-            rows.append([method, *cells(scores["model"], "psnr_db"), *cells(scores["uncertainty"], *DOUBT)])
-        write_table(self.page, "uq", ["uq", "psnr_db", *DOUBT], rows)
+        for task, loss, overrides in (
+            ("heat", "supervised", []),
+            ("heat", "unsupervised", ["baselines=[]"]),
+            *(("burst", loss, [*short(STUDY_STEPS), "baselines=[gaussian]"]) for loss in LOSSES),
+        ):
+            scores = train(self.runs / f"{task}-{loss}", f"task={task}", f"loss={loss}", *overrides)["test"]
+            psnrs = (
+                cells(scores.get(name, {}), "psnr_db")[0] for name in ("observation", "gaussian", "model")
+            )
+            rows.append([task, loss, *psnrs, *cells(scores["uncertainty"], "coverage")])
+        header = ["task", "loss", "observation", "Gaussian prior", "bpinn", "coverage"]
+        write_table(self.page, "physics", header, rows)
+
+    def uq(self) -> None:
+        """Each cell is the mean over the seeds, and their standard deviation."""
+        sweep = self.runs / "uq"
+        subprocess.run(
+            [BPINN, "train", "-m", f"out='{sweep}'", *UQ_SWEEP], check=True, stdout=subprocess.DEVNULL
+        )
+        rows = []
+        for section, key in UQ_FIGURES:
+            rows.append([f"{section}/{key}"])
+            for method in UQ_METHODS:
+                runs = [RunFolder(path).metrics()["test"][section] for path in sweep.glob(f"*uq-{method}")]
+                values, digits = [run[key] for run in runs if key in run], 3 if "cover" in key else 2
+                rows[-1].append(
+                    f"{np.mean(values):.{digits}f} ± {np.std(values, ddof=1):.{digits}f}" if values else ""
+                )
+        write_table(self.page, "uq", ["figure", *UQ_METHODS], rows)
 
     def exact(self) -> None:
         keys = ("mean_gap_db", "mean_distance_kelvin", "std_ratio", "std_error")
@@ -92,9 +123,9 @@ class Results:
             gain = scores["model"]["psnr_db"] - scores["observation"]["psnr_db"]
             real = cells(score_model(self.runs / name, self.scenes, case), "gain", "coverage")
             rows.append(
-                [f"`{' '.join(overrides)}`", f"{gain:.2f}", *cells(scores["uncertainty"], *DOUBT[:2]), *real]
+                [f"`{' '.join(overrides)}`", f"{gain:.2f}", *cells(scores["uncertainty"], *COVERAGES), *real]
             )
-        write_table(self.page, "paper", ["overrides", "gain", *DOUBT[:2], "real gain", "real coverage"], rows)
+        write_table(self.page, "paper", ["overrides", "gain", *COVERAGES, "real gain", "real coverage"], rows)
 
     def labels(self) -> None:
         rows = []

@@ -14,13 +14,14 @@ import numpy as np
 import protocol
 import tifffile
 import torch
-from common import BPINN, ROOT, cost_of, median_seconds, write_table
+from common import BPINN, ROOT, cost_of, median_seconds, train, write_table
 from torch.utils.flop_counter import FlopCounterMode
 
 import bpinn
 from bpinn.data.scenes import synthetic_scene
 from bpinn.files.run_folder import RunFolder
 from bpinn.networks.precision import uses_bf16
+from bpinn.physics import Lens
 from bpinn.training.experiment import Experiment
 from bpinn.training.interrupts import StopRequests
 from bpinn.training.launch import compose
@@ -68,11 +69,27 @@ def large_frames(scratch: Path) -> Rows:
 
 
 def stack(scratch: Path) -> Rows:
-    noise = np.random.default_rng(0).normal(0, 0.05, (STACK_FRAMES, 512, 640)).astype(np.float32)
-    tifffile.imwrite(scratch / "stack.tif", frame(512, 640) + noise)
-    cost = cost_of(BPINN, "restore", scratch / "stack.tif", "--out", scratch / "stack")
-    figure = f"{STACK_FRAMES / cost['seconds']:.1f} frames a second, {cost['gigabytes']:.2f} GB"
-    return [(f"`bpinn restore` of {STACK_FRAMES} frames of 640×512", figure)]
+    """Of a lens that is no Gaussian. A run's speed does not depend on how long it trained."""
+    lens, noise = (
+        Lens(defocus=1.5, radius=8),
+        np.random.default_rng(0).normal(0, 0.06, (STACK_FRAMES, 512, 640)),
+    )
+    scene = torch.from_numpy(synthetic_scene(656, np.random.default_rng(0)))[None, None]
+    tifffile.imwrite(scratch / "stack.tif", (lens(scene)[0, 0, :512].numpy() + noise).astype(np.float32))
+    np.save(psf := scratch / "psf.npy", lens.psf)
+    train(scratch / "fast", "experiment=fast", "debug=smoke", "logger=csv", f"task.operator.blur.psf={psf}")
+    rows = []
+    for name, flags in (
+        ("blind", []),
+        ("with its PSF given", ["--psf", psf, "--noise", 0.06]),
+        ("with `experiment=fast` for that PSF", ["--model", scratch / "fast"]),
+    ):
+        cost = cost_of(
+            BPINN, "restore", scratch / "stack.tif", "--out", scratch / "stack", "--overwrite", *flags
+        )
+        figure = f"{STACK_FRAMES / cost['seconds']:.1f} frames a second, {cost['gigabytes']:.2f} GB"
+        rows.append((f"`bpinn restore` of {STACK_FRAMES} frames of 640×512, {name}", figure))
+    return rows
 
 
 def two_at_once(scratch: Path) -> Rows:
@@ -168,6 +185,7 @@ def main() -> None:
     parser.add_argument(
         "--page", type=Path, default=ROOT / "outputs/benchmark.md", help="the page to fill in"
     )
+    parser.add_argument("--skip-training", action="store_true", help="leave its table as it is")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
@@ -175,7 +193,8 @@ def main() -> None:
         rows = start_up(options.file or scratch / "frame.npy", scratch) + warm() + large_frames(scratch)
         rows += stack(scratch) + two_at_once(scratch)
         write_table(options.page, "speed", ["measure", "figure"], rows + throughput())
-        write_table(options.page, "training speed", ["measure", "figure"], training(scratch))
+        if not options.skip_training:
+            write_table(options.page, "training speed", ["measure", "figure"], training(scratch))
 
 
 if __name__ == "__main__":
