@@ -56,7 +56,9 @@ def test_a_shift_is_found_despite_a_change_of_gain_and_offset(shift):
 def test_parallax_is_followed():
     down, across = np.indices(SCENE.shape, float)
     flow = np.array([0.5 + 0 * down, 1.5 * np.tanh((down - 64) / 10)])
-    frames = images([SCENE, ndimage.map_coordinates(SCENE, [down, across] + flow, mode="reflect")]) - 300
+    frames = (
+        images([SCENE, ndimage.map_coordinates(SCENE, np.add([down, across], flow), mode="reflect")]) - 300
+    )
     motion = rough_motion(frames[1:], frames[:1], 0.05)
     for _ in range(3):
         motion = refined(motion, frames[1:], Interpolant(frames[:1]), 0.05)

@@ -35,7 +35,7 @@ def test_a_heat_model_takes_a_file_back_in_time(tmp_path):
 
 
 def test_auroc_is_the_mann_whitney_statistic():
-    familiar, shifted = np.random.default_rng(0).integers(0, 9, (2, 20)) + [[0.0], [2.0]]
+    familiar, shifted = np.random.default_rng(0).integers([[0], [2]], 9, (2, 20)).astype(float)
     assert auroc(familiar.tolist(), shifted.tolist()) == pytest.approx(
         stats.mannwhitneyu(shifted, familiar)[0] / 400
     )

@@ -45,7 +45,7 @@ def example_scene() -> np.ndarray:
 
 def example_frame(scene: np.ndarray, seed: int) -> np.ndarray:
     """In kelvin, as a camera would store it."""
-    return _shot(scene, Lens(f_number=1.1, pitch_um=17, defocus=DEFOCUS), seed)[0]
+    return _shot(scene, Lens(f_number=1.1, pitch_um=17, defocus=DEFOCUS), seed).squeeze(0)
 
 
 def example_burst(scene: np.ndarray, seed: int) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Whether each measured frame is what the forward model makes of its truth, and if not, why."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,7 @@ MOST_SHIFT, MOST_GAIN = 0.4, 1.2  # observed pixels, and a factor either way
 MOST_OFFSET, MOST_MISFIT = 2.0, 0.5  # kelvin, as cameras are accurate to; and a share of the detail
 BEYOND_NOISE = 4.0
 SLOW_SIGMA, THUMBNAIL, NAMED_PAIRS = 6.0, 24, 5
-TURNS = {
+TURNS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "flipped top to bottom": np.flipud,
     "flipped left to right": np.fliplr,
     "turned upside down": lambda image: image[::-1, ::-1],

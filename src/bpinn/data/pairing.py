@@ -1,10 +1,10 @@
 """Which files of a data set are used, and which belong together."""
 
-import os
 import string
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from fnmatch import fnmatch
+from itertools import takewhile
 from pathlib import Path
 
 from bpinn.errors import InputError
@@ -14,7 +14,7 @@ Keys = Callable[[Sequence[Path]], list[Hashable]]
 
 
 def list_files(folder: Path, pattern: str | None, recursive: bool | None) -> list[Path]:
-    """Unless `recursive` says, subfolders are entered for a pattern, or if the folder has no frames itself."""
+    """Unless `recursive` says, subfolders are entered for a pattern, or if the folder has no frames."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
     if recursive is None:
@@ -68,11 +68,16 @@ def _stems(files: Sequence[Path]) -> list[Hashable]:
 
 
 def _cores(files: Sequence[Path]) -> list[Hashable]:
-    """Digits that happen to be shared belong to the number, and stay."""
     stems = [path.stem for path in files]
-    prefix = os.path.commonprefix(stems).rstrip(string.digits)
-    suffix = os.path.commonprefix([stem[::-1] for stem in stems]).rstrip(string.digits)[::-1]
+    prefix = _shared_start(stems)
+    suffix = _shared_start([stem[::-1] for stem in stems])[::-1]
     return [stem.removeprefix(prefix).removesuffix(suffix) for stem in stems]
+
+
+def _shared_start(words: Sequence[str]) -> str:
+    """Digits that happen to be shared belong to the number, and are no part of it."""
+    columns = takewhile(lambda letters: len(set(letters)) == 1, zip(*words, strict=False))
+    return "".join(letters[0] for letters in columns).rstrip(string.digits)
 
 
 def _stems_in_folders(files: Sequence[Path]) -> list[Hashable]:

@@ -51,7 +51,7 @@ def scores_under_shift(model: Model, records: Sequence[Record], seed: int, preci
 
 def _figures(trial: Trial) -> dict[str, float]:
     """Under the name of each AUROC stands the doubt that it ranks."""
-    posterior, figures = trial.posterior, {}
+    posterior, figures = trial.posterior, dict[str, float]()
     residual = posterior.prediction.residual.square().mean().sqrt() / posterior.noise
     if trial.truth is not None:
         error = (posterior.mean() - trial.truth).square().mean().sqrt()

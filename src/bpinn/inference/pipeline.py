@@ -86,7 +86,7 @@ class Pipeline:
             assert posterior.burst is not None
             if recording.files and len(posterior.burst.numbers(OTHER_SCENE)) == len(frames) - 1 > 0:
                 raise InputError(
-                    f"the other {len(frames) - 1} file(s) show another scene than {recording.files[reference]}, "
+                    f"the other files show another scene than {recording.files[reference]}, "
                     "so they are no burst; without --burst, each is restored by itself"
                 )
             yield posterior

@@ -11,7 +11,7 @@ from bpinn.physics.solvers import Solver
 
 
 class NonlinearMeasurement(Measurement):
-    """To a network it looks linear about the flat scene behind it, and `correction` is a Gauss–Newton step."""
+    """It looks linear about the flat scene behind it, and its `correction` is a Gauss–Newton step."""
 
     def __init__(self, observed: Tensor, noise: float, solver: Solver) -> None:
         self._exact, self._raw, flat = solver.operator, observed, FlatScene.behind(observed, solver)

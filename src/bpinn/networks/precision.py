@@ -45,7 +45,7 @@ class _FullFloat:
     def __init__(self) -> None:
         self.lock, self.users, self.earlier = threading.Lock(), 0, list[str]()
         # Not `allow_tf32`, which cannot say all that a caller may have set.
-        self.backends: list[Any] = [torch.backends.cudnn.conv, torch.backends.cuda.matmul]
+        self.backends: list[Any] = [torch.backends.cudnn.conv, torch.backends.cuda.matmul]  # type: ignore[attr-defined]
 
     def enter(self) -> None:
         with self.lock:

@@ -27,7 +27,7 @@ class Solver:
         # Operators live on the CPU, where batches are made. Other devices get a copy.
         is_placed = device.type == "cpu" or isinstance(operator, Tangent)
         self.operator = operator if is_placed else deepcopy(operator).to(device)
-        #: What the sensor receives from a scene of ones. If it is not linear, only where it receives anything.
+        #: What the sensor receives from a scene of ones. If H is not linear, only where it responds.
         self.flat = torch.ones(1, operator.frames, *shape, device=device)
         if not operator.keeps_level:
             with torch.no_grad():

@@ -73,7 +73,7 @@ def fit_blur(stretches: Sequence[Stretch]) -> BlurFit:
     """It also refines the stretches' curves, contrasts and roughness."""
     width = float(np.median([stretch.width for stretch in stretches]))
     mean = _round(np.exp(-2 * (math.pi * KNOTS[1:-1]) ** 2 * max(width**2 - 1 / 12, 0.02)))
-    centre, lens, prior = mean, {}, np.linalg.inv(_prior_covariance())
+    centre, lens, prior = mean, dict[str, float](), np.linalg.inv(_prior_covariance())
     tables = [_tables(stretch.angle) for stretch in stretches]
     own_part = _own_covariance(LEAST_SCATTER + width_scatter(stretches))
     for number in range(ROUNDS):

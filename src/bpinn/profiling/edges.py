@@ -75,7 +75,7 @@ def find_stretches(frame: np.ndarray, clipped: np.ndarray) -> list[Stretch]:
     known = ~np.isnan(frame)
     filled = frame[tuple(ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True))]
     points, normals, steepness = _ridges(filled.astype(float))
-    free, found = steepness >= STRONG, []
+    free, found = steepness >= STRONG, list[Stretch]()
     for seed in np.argsort(-steepness)[: free.sum()]:
         if len(found) == MOST_STRETCHES:
             break

@@ -23,6 +23,7 @@ from bpinn.profiling.shots import Shot
 
 #: Edges further than this factor from the usual width are at another depth, or soft in themselves.
 WIDTH_TOLERANCE = 1.4
+USUAL_STRAYS = 3.0  # times the median distance from that width, which is two standard deviations
 #: Of the widths of edges that face different ways. No lens that is worth measuring is so astigmatic.
 MOST_SMEAR = 1.8
 SPOT_SHARES, DRAWS = (90, 95), 60
@@ -50,7 +51,8 @@ def profile(
     )
     listed: list[Any] = list(sources) if is_list else [sources]  # type: ignore[arg-type]
     paths = [] if out is None else _outputs(Path(out), listed, overwrite)
-    shots, request = [], Request(**reading | {"frames": reading.get("frames") or "all"})
+    reading["frames"] = reading.get("frames") or "all"
+    shots, request = [], Request(**reading)
     for source in listed:
         with opened(source, request) as recording, blame(f"{recording.name}: "):
             shots.append(Shot.of(recording))
@@ -64,8 +66,7 @@ def profile(
     if not shots:
         raise InputError("sources must name at least one shot")
     every = [stretch for shot in shots for stretch in shot.stretches]
-    usual = np.quantile([stretch.width for stretch in every], 0.5, method="lower")
-    used = [stretch for stretch in every if abs(np.log(stretch.width / usual)) < np.log(WIDTH_TOLERANCE)]
+    used = _typical(every)
     fit, angles = fit_blur(used), np.array([stretch.angle for stretch in used])
     draws = np.random.default_rng(0).multivariate_normal(
         fit.mean, fit.covariance, DRAWS, method="eigh", check_valid="ignore"
@@ -82,6 +83,14 @@ def profile(
             drafts[0].write_text(found.as_yaml(), encoding="utf-8")
             drafts[1].write_bytes(draw_chart(found, shots, used, curves, drawn))
     return found
+
+
+def _typical(stretches: list[Stretch]) -> list[Stretch]:
+    """A lens that softens towards the corners scatters all its edges, and is then averaged over them."""
+    widths = np.log([stretch.width for stretch in stretches])
+    strays = np.abs(widths - np.quantile(widths, 0.5, method="lower"))
+    tolerance = max(np.log(WIDTH_TOLERANCE), USUAL_STRAYS * np.median(strays))
+    return [stretch for stretch, stray in zip(stretches, strays, strict=True) if stray < tolerance]
 
 
 def _outputs(out: Path, sources: list[Any], overwrite: bool) -> list[Path]:
@@ -119,7 +128,8 @@ def _described(
     recordings = [shot for shot in shots if shot.noise and shot.dead is not None]
     noises = [shot.noise for shot in recordings if shot.noise]
     # A speck on the target moves from shot to shot, and a bad pixel does not.
-    dead = np.argwhere(np.all([shot.dead for shot in recordings], 0)).tolist() if recordings else []
+    marks = [shot.dead for shot in recordings if shot.dead is not None]
+    dead = np.argwhere(np.all(marks, 0)).tolist() if marks else []
     return Profile(
         mtf50=figures.mtf50(curve),
         mtf50_std=float(np.std([figures.mtf50(one) for one in drawn])),

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from bpinn.errors import InputError
 from bpinn.files.frame import Frame
-from bpinn.files.recording import Recording
+from bpinn.files.footage import Footage
 from bpinn.inference.identifying.defects import Defects
 from bpinn.inference.identifying.signal import SIGNS, response_of
 from bpinn.physics import Planck
@@ -43,7 +43,7 @@ class Shot:
     dead: np.ndarray | None
 
     @staticmethod
-    def of(recording: Recording) -> "Shot":
+    def of(recording: Footage) -> "Shot":
         frames = list(recording.spread(MOST_FRAMES))
         if min(frames[0].values.shape) < MIN_SIDE:
             raise InputError(f"is under {MIN_SIDE} pixels a side, which is too small to show an edge's blur")

@@ -1,4 +1,4 @@
-"""Stopping a sweep's jobs on this machine. Left alone, its workers would outlive it, or be killed before a checkpoint."""
+"""Stopping a sweep's jobs on this machine. They would outlive it, or be killed before a checkpoint."""
 
 import multiprocessing
 import os

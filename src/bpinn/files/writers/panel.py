@@ -26,7 +26,7 @@ Colours = tuple[tuple[int, int, int], ...]
 class BurstPicture(NamedTuple):
     """How many frames stand behind each pixel, and the shift (X, Y) of each frame in turn."""
 
-    count: np.ndarray
+    behind: np.ndarray
     shifts: list[list[float]]
     summary: str
 
@@ -69,7 +69,7 @@ def draw_panel(
                 ImageDraw.Draw(sheet).rectangle(outline.tolist(), outline=OUTLINE)
     if burst:
         count, top = (
-            (burst.count.T if is_transposed else burst.count)[::down, ::across],
+            (burst.behind.T if is_transposed else burst.behind)[::down, ::across],
             TITLE + 2 * row_pitch,
         )
         limits = 0.0, float(len(burst.shifts))

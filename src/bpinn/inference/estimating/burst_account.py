@@ -36,7 +36,9 @@ class BurstAccount:
 
     @staticmethod
     def of_one(frames: Sequence[Frame], reference: int) -> "BurstAccount":
-        rows = [{"number": frame.number, "use": REPEATED, "share": 0.0, "shift": None} for frame in frames]
+        rows: list[dict[str, Any]] = [
+            {"number": frame.number, "use": REPEATED, "share": 0.0, "shift": None} for frame in frames
+        ]
         rows[reference] |= {"use": REFERENCE, "share": 1.0, "shift": [0.0, 0.0]}
         return BurstAccount(rows, 1.0, np.ones_like(frames[0].values))
 

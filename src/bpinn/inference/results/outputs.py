@@ -145,9 +145,8 @@ class _Job:
         orientation = signal.frame.metadata.orientation
         shown = {"observation": signal.frame.values, "estimate": kelvin["mean"]}
         shown |= {"std": kelvin["std"]} if "std" in kelvin else {}
-        burst = posterior.burst and BurstPicture(
-            posterior.burst.count, posterior.burst.shifts, posterior.burst.summary()
-        )
+        account = posterior.burst
+        burst = None if account is None else BurstPicture(account.count, account.shifts, account.summary())
         self.drafts["panel"].write_bytes(draw_panel(shown, unit, orientation, self.record.label, burst))
         if self.outputs.page:
             images = self._in_unit({"observation": signal.frame.values, **kelvin})
