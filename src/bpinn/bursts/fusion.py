@@ -10,13 +10,14 @@ import torch
 from torch import Tensor
 
 from bpinn.bursts import sensor, trust
-from bpinn.bursts.alignment import rough_motion
+from bpinn.bursts.alignment import less_drift, rough_motion
 from bpinn.bursts.grids import Interpolant, boxed, inside, places_of
 from bpinn.bursts.members import THINNING, Members
 from bpinn.bursts.scatter import ScatteredFit
 
 #: The first round compares with the interpolated reference, which lacks all that it aliased.
 LEEWAYS = (trust.Leeway(1.0, 0.1), trust.Leeway(0.15, 0.015), trust.Leeway(0.1, 0.01))
+STILL_LEEWAY = trust.Leeway(0.01, 0.001)  # frames that meet at their pixels have the same aliases
 RIDGE = 0.2  # of a frame's weight; it holds what no frame shows to the interpolated reference
 MOST_REFERENCE_WEIGHT = 16.0
 PATTERN_SHARE = 1.0  # the prior's variance of the fixed pattern, over that of the changing noise
@@ -66,6 +67,7 @@ def fuse(
     level = frames[0].mean()
     burst = _Burst(frames - level, measured, epochs, noise, fineness)
     for number, leeway in enumerate(LEEWAYS):
+        leeway = leeway if burst.fineness > 1 else STILL_LEEWAY
         burst.compare(realign=number > 0)
         burst.weigh(leeway, is_first=number == 0)
         if number == 1 and burst.fineness > 1 and not keeps_filter:
@@ -103,10 +105,8 @@ class _Burst:
     def weigh(self, leeway: trust.Leeway, is_first: bool) -> None:
         for members in self.others:
             members.weigh(self.variance, leeway)
-        if is_first:  # the scene still holds the reference's own stripes and pattern
+        if is_first:  # the scene still holds the reference's own pattern
             return
-        for members in self.everyone:
-            members.residual = members.noise
         if self.fineness > 1:
             self._learn_patterns(leeway)
         # Where the others fit no better than their alignment allows, the reference must still be met.
@@ -172,12 +172,11 @@ class _Burst:
         misfits = torch.zeros(2)
         for members in self.others[:: max(len(self.others) // 4, 1)]:
             places = places_of(members.flow())
-            for index, expected in enumerate((scene.at(places), self.reference.frames)):
+            seen = inside(places) & members.measured
+            for index, expected in enumerate((scene.at(places), self.reference.frames.expand_as(seen))):
                 # Smoothed, since interpolating lowers the noise whether or not it aligns anything.
-                near = boxed(boxed(members.frames - expected))
-                misfits[index] += (
-                    (near - boxed(boxed(near))).abs() * inside(places) * members.measured
-                ).sum()
+                near = boxed(boxed(less_drift(members.frames, expected, seen, self.noise)))
+                misfits[index] += ((near - boxed(boxed(near))).abs() * seen).sum()
         return bool(misfits[0] < (1 - LEAST_BENEFIT) * misfits[1])
 
 
