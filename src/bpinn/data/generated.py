@@ -54,6 +54,7 @@ class Synthetic(Generated, name="synthetic"):
         parts: float = Look.parts,
         specks: float = Look.specks,
         edgeless: float = Look.edgeless,
+        pads: float = Look.pads,
     ) -> None:
         super().__init__(size, train, validation, calibration, test)
         self.look = Look(
@@ -67,6 +68,7 @@ class Synthetic(Generated, name="synthetic"):
             parts,
             specks,
             edgeless,
+            pads,
         )
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:

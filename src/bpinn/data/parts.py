@@ -11,6 +11,7 @@ SUBPIXELS = 6  # a side, on which outlines are traced
 DENSITY = (1.0, 14.0)  # parts in 128 × 128 pixels
 WIDTHS, EXCESS_KELVIN = (0.6, 22.0), (1.5, 90.0)
 SPECK_WIDTHS, SPECK_KELVIN = (0.6, 2.8), 4.0  # a speck must be this much hotter, or nobody would see it
+PAD_WIDTHS, PAD_KELVIN = (1.2, 12.0), (3.0, 80.0)
 COLD_SHARE, COLDEST_KELVIN, GLOWING_HOT_SHARE = 0.15, 30.0, 0.04
 GLOW_REACH = 6  # in lengths of decay
 
@@ -32,6 +33,15 @@ def add_parts(kelvin: np.ndarray, rng: np.random.Generator, specks: float = 0.0)
             _add_speck(kelvin, centre, excess + math.copysign(SPECK_KELVIN, excess), rng)
         else:
             (_add_glow if rng.random() < 0.25 else _add_solid)(kelvin, centre, excess, rng)
+
+
+def add_pads(kelvin: np.ndarray, rng: np.random.Generator, density: float) -> None:
+    """Discs of one temperature each, whose peak is easily read too high. `density` is as DENSITY."""
+    for _ in range(rng.poisson(density * kelvin.size / 128**2)):
+        radius, excess = log_uniform(rng, *PAD_WIDTHS) / 2, log_uniform(rng, *PAD_KELVIN)
+        window, along, across = _patch(kelvin.shape, rng.uniform(0, kelvin.shape), radius, rng)
+        behind = kelvin[window]
+        behind += _binned(along**2 + across**2 < radius**2, SUBPIXELS) * (behind.max() + excess - behind)
 
 
 def _add_speck(kelvin: np.ndarray, centre: np.ndarray, excess: float, rng: np.random.Generator) -> None:

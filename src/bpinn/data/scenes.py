@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
-from bpinn.data.parts import add_parts
+from bpinn.data.parts import add_pads, add_parts
 from bpinn.data.shapes import draw_outlines, log_uniform
 from bpinn.data.surfaces import built_pattern
 from bpinn.data.textures import shuffled, texture
@@ -41,6 +41,7 @@ class Look:
         parts: The share of scenes with small hot and cold parts, which `softness` leaves sharp.
         specks: The share of those parts that are under 3 pixels wide, beyond the few that always are.
         edgeless: The share of scenes that are only a plain wall with warm patches.
+        pads: How many plain hot discs a scene with parts also has, in 128 × 128 pixels.
     """
 
     grain_kelvin: Sequence[float] = (0.035, 0.25)
@@ -53,12 +54,14 @@ class Look:
     parts: float = 0.0
     specks: float = 0.0
     edgeless: float = 0.0
+    pads: float = 0.0
 
     def __post_init__(self) -> None:
         check_bounds("grain_kelvin", self.grain_kelvin)
         check_bounds("softness", self.softness)
         check_bounds("clutter", self.clutter)
         check_range("clutter", self.clutter[1], 0, 100)
+        check_range("pads", self.pads, 0, 100)
         for share in ("soft_layers", "glaring", "rounded", "built", "parts", "specks", "edgeless"):
             check_range(share, getattr(self, share), 0, 1)
 
@@ -70,6 +73,8 @@ def synthetic_scene(size: int, rng: np.random.Generator, look: Look | None = Non
     kelvin = _as_photographed(_plain_wall(size, rng) if is_edgeless else _objects(size, rng, look), rng, look)
     if look.parts and rng.random() < look.parts:
         add_parts(kelvin, rng, look.specks)
+        if look.pads:
+            add_pads(kelvin, rng, look.pads)
     coldest, hottest = KELVIN_RANGE
     ambient = max(rng.uniform(260, 315), coldest - kelvin.min())
     return np.asarray(np.minimum(ambient + kelvin, hottest), np.float32)
