@@ -24,7 +24,8 @@ BOX_SIDES, EXTREME_SIDES = (2, 3, 5, 8, 14, 24, 36), (3, 7, 11)
 PIXEL_WEIGHT, EXTREME_WEIGHT, SPOT_WEIGHT = 3.0, 1.0, 6.0  # beside 1 for the means of each size of box
 #: Scores are divided by this power of the local doubt. Below 1, hot parts count more than calm walls.
 EVENING = 0.7
-SPOT_SIDE, SPOTS = 9, 2  # the most prominent ones of each crop are scored once more, as people measure them
+SPOT_SIDE, SPOTS = 11, 3  # the most prominent ones of each crop are scored once more, as people measure them
+LOWEST_WEIGHT = 0.3  # of the minimum of such a box, beside its maximum
 AIMED_SHARE = 0.7  # of crops, which hold a place where the doubt is large or stands out
 LOGIT_WEIGHT = 0.003  # without it the logits drift to where tanh is flat, and stop learning
 
@@ -101,7 +102,7 @@ def _score(errors: Tensor, restored: Restored) -> Tensor:
 
 
 def _spot_score(scenes: Tensor, restored: Restored) -> Tensor:
-    """Of the peaks of boxes round the restoration's own, as shares of their heights."""
+    """Of the extremes of boxes round the restoration's own peaks, as shares of their heights."""
     heights = restored.mean - smoothed(restored.mean, 2 * SPOT_SIDE - 1)
     is_peak = heights == functional.max_pool2d(heights, SPOT_SIDE, 1, SPOT_SIDE // 2)
     prominence, places = (heights * is_peak).flatten(1).topk(SPOTS)
@@ -111,9 +112,9 @@ def _spot_score(scenes: Tensor, restored: Restored) -> Tensor:
         .unfold(3, SPOT_SIDE, 1)
     )
     down, across = torch.unravel_index(places, heights.shape[-2:])
-    peaks = boxes[torch.arange(len(scenes))[:, None], :, down, across].amax((-2, -1)).mT
-    unit = prominence.clamp_min(0) + 4 * restored.std.mean((1, 2, 3))[:, None]
-    return _crps(peaks, unit[:, None])
+    chosen = boxes[torch.arange(len(scenes))[:, None], :, down, across].flatten(-2).transpose(1, 2)
+    unit = (prominence.clamp_min(0) + 4 * restored.std.mean((1, 2, 3))[:, None])[:, None]
+    return _crps(chosen.amax(-1), unit) + LOWEST_WEIGHT * _crps(chosen.amin(-1), unit)
 
 
 def _crps(values: Tensor, unit: Tensor) -> Tensor:

@@ -116,8 +116,8 @@ class Experiment:
         self.module.on_load_checkpoint(checkpoint)
         self.model.to(self.trainer.device)
 
-    def calibrate(self, start: Sampler | None = None) -> None:
-        """Pixel intervals first, since draws start from them. `start` is a sampler to go on fitting."""
+    def calibrate(self) -> None:
+        """The UQ method's own fitting, if it has any, and the pixel intervals."""
         model, precision = self.model, self.trainer.precision
         if not model.method.has_variance:
             return
@@ -128,7 +128,11 @@ class Experiment:
         batches = [self._with_truth(batch) for batch in observed]
         groups = independent_groups(self.data.records["calibration"])
         model.calibration = calibrate(model, batches, observed[0].label is not None, precision, groups)
-        if steps := self.trainer.draw_steps:
+
+    def fit_draws(self, start: Sampler | None = None) -> None:
+        """After `calibrate`, since draws start from the intervals. `start` is a sampler to go on fitting."""
+        model, precision = self.model, self.trainer.precision
+        if model.calibration and (steps := self.trainer.draw_steps):
             frames = self.data.training_frames(min(steps // STEPS_PER_DRAW_EXAMPLE + 1, MOST_DRAW_EXAMPLES))
             examples = trials(model, map(self._with_truth, frames), precision)
             model.sampler = fit_sampler(examples, model.calibration, steps, self.run.seed, precision, start)

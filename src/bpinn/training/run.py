@@ -59,6 +59,7 @@ def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[st
                     print(f"warning: {warning}", file=sys.stderr)
                 experiment.fit(folder, logger, stops)
                 experiment.calibrate()
+                experiment.fit_draws()
                 save_model(experiment.model, path / FILE_NAME)
                 _write_results(folder, experiment, experiment.test())
                 if logger:

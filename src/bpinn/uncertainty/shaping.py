@@ -2,9 +2,12 @@
 
 A small hot part may be smaller and hotter than it looks, but the board beside it is not colder for
 that. No Gaussian says so. A trunk reads the restoration once, and a few thin layers then bend each draw.
+Last, a draw is held between a floor and a ceiling that wander slowly. Without them, the highest of the
+many pixels of a flat part would always be too high.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -17,11 +20,28 @@ TRUNK, WIDTH = 48, 32  # channels, at half the resolution
 PLANES, CONDITIONS, KNOBS = 9, 4, 4
 #: Of further noise, in half-resolution pixels. One part's doubt holds together over the first two.
 NOISE_SPACINGS = (2, 4, 4, None)
+#: A bound starts this many standard deviations beyond the extreme of the estimate within so many pixels.
+BOUND_START, BOUND_WINDOW, BOUND_SPACING = 2.5, 7, 8
+
+
+class Bound(NamedTuple):
+    """A limit on the error: `room`, and on top of it three terms in a smooth Gaussian z: 1, z and z₊²."""
+
+    room: Tensor
+    terms: Tensor
+
+    def draw(self, count: int, generator: torch.Generator) -> Tensor:
+        (batch, _, *grid), (steady, even, skewed) = self.terms.shape, self.terms.split(1, 1)
+        z = smooth_noise((batch, count, *grid), BOUND_SPACING, generator)
+        height = functional.interpolate(
+            torch.addcmul(steady, z, torch.addcmul(even, skewed, z.relu())), scale_factor=2
+        )
+        return self.room + height[..., : self.room.shape[-2], : self.room.shape[-1]]
 
 
 @dataclass(frozen=True)
 class Shape:
-    """What the trunk made of one restoration. All but `std` is at half the resolution."""
+    """What the trunk made of one restoration. All but `std` and the bounds' room is at half the resolution."""
 
     std: Tensor
     context: Tensor
@@ -30,10 +50,12 @@ class Shape:
     shift: Tensor
     upwards: Tensor
     downwards: Tensor
+    ceiling: Bound
+    floor: Bound
 
 
 class Shaper(nn.Module):
-    """It starts as the identity, so a short fitting leaves the draws Gaussian and no worse."""
+    """It starts as nearly the identity, so a short fitting leaves the draws Gaussian and no worse."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -41,10 +63,11 @@ class Shaper(nn.Module):
         self.trunk = nn.ModuleList(_block(TRUNK, dilation) for dilation in (1, 2))
         self.steering = nn.Conv2d(TRUNK, 2 * WIDTH, 1)
         self.knobs = nn.Conv2d(TRUNK, 4 * KNOBS, 1)
+        self.bounds = nn.Conv2d(TRUNK, 6, 3, padding=1)
         self.from_noise = nn.Conv2d(4 + len(NOISE_SPACINGS), WIDTH, 3, padding=1, bias=False)
         self.body = _block(WIDTH, 1)
         self.exit = nn.Conv2d(WIDTH, 4, 3, padding=1)
-        for parameter in (*self.knobs.parameters(), *self.exit.parameters()):
+        for parameter in (*self.knobs.parameters(), *self.bounds.parameters(), *self.exit.parameters()):
             nn.init.zeros_(parameter)
 
     def forward(self, mean: Tensor, std: Tensor, *evidence: Tensor) -> Shape:
@@ -57,7 +80,12 @@ class Shaper(nn.Module):
         )
         kept, shift, upwards, downwards = self.knobs(features).float().chunk(KNOBS, 1)
         stretches = ((2.5 * torch.tanh(knob / 2.5)).exp() for knob in (upwards, downwards))
-        return Shape(std, context, 1 + gate, 1 + kept, shift, *stretches)
+        unit = functional.avg_pool2d(_even(_highest(smoothed(std, 3), 5)), 2)
+        bounds = (
+            Bound(_highest(sign * mean, BOUND_WINDOW) - sign * mean, unit * _bound_terms(knob))
+            for sign, knob in zip((1, -1), self.bounds(features).float().chunk(2, 1), strict=True)
+        )
+        return Shape(std, context, 1 + gate, 1 + kept, shift, *stretches, *bounds)
 
     def bend(self, shape: Shape, errors: Tensor, generator: torch.Generator) -> Tensor:
         """Errors shaped (batch, count, rows, columns), in and out."""
@@ -74,7 +102,13 @@ class Shaper(nn.Module):
         bent = torch.addcmul(change, inputs[:, :4], for_each(shape.kept))
         stretch = for_each(shape.upwards).where(bent > 0, for_each(shape.downwards))
         image = functional.pixel_shuffle(torch.addcmul(for_each(shape.shift), bent, stretch), 2)
-        return image[..., :rows, :columns].reshape(errors.shape) * shape.std
+        free = image[..., :rows, :columns].reshape(errors.shape) * shape.std
+        return free.maximum(-shape.floor.draw(count, generator)).minimum(shape.ceiling.draw(count, generator))
+
+
+def _bound_terms(knobs: Tensor) -> Tensor:
+    steady, spreads = knobs.split([1, 2], 1)
+    return torch.cat([BOUND_START + 3 * steady, 0.5 * functional.softplus(2 * spreads)], 1)
 
 
 def _describe(
