@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from bpinn.physics.operator import Operator, Shape, mirrored
 
@@ -19,15 +20,14 @@ class WienerStep:
         places = (torch.arange(n, device=device) + 0.5 for n in lengths)
         self.taper = torch.outer(*((torch.minimum(x, x.flip(0)) / REACH).clamp_max(1) for x in places))
         self.grid = [self.scale * length for length in lengths]
-        self.scene = [
-            slice(self.scale * pad, self.scale * pad + size) for size in operator.scene_shape(shape)
-        ]
+        start = self.scale * pad - margin
+        self.scene = [slice(start, start + size) for size in operator.scene_shape(shape)]
         spread = operator.adjoint(torch.ones(1, 1, 1, 1, device=device))
-        self.transfer = torch.fft.rfft2(spread, self.grid)
+        padding = 0, self.grid[1] - spread.shape[-1], 0, self.grid[0] - spread.shape[-2]
+        self.transfer = torch.fft.rfft2(functional.pad(spread, padding).roll((-margin, -margin), (-2, -1)))
         # H Hᵀ is the PSF's autocorrelation at the sensor's pixels.
         overlap = torch.fft.irfft2(self.transfer.abs().square(), self.grid)[..., :: self.scale, :: self.scale]
         self.eigenvalues = torch.fft.rfft2(self._on_scene_grid(overlap)).real.clamp_min(0)
-        self.sharpness = float(spread.square().sum())
 
     @staticmethod
     def suits(operator: Operator) -> bool:
