@@ -128,6 +128,8 @@ def _unsteady(pages: np.ndarray, pixels_in_frame: int) -> np.ndarray:
     slowest = np.minimum.reduce([np.maximum(*pair) for pair in _opposite_neighbours(rate)])
     # Coarse rounding holds a pixel still too, so stillness must be beyond chance.
     stuck = (rate == 0) & ((1 - slowest) ** len(changes) < 0.01 / pixels_in_frame) & ~np.isnan(pages).any(0)
+    # The rim of a saturated patch stands still too, but at the same value as the pixels within.
+    stuck &= np.sum([near == pages[0] for pair in _opposite_neighbours(pages[0]) for near in pair], 0) < 3
     vertical, horizontal, falling, rising = (a + b for a, b in _opposite_neighbours(changes))
     sides, corners = (vertical + horizontal) / 4, (falling + rising) / 4
     own, shared = changes - corners, sides - corners
