@@ -20,6 +20,7 @@ from bpinn.uncertainty.sampler import Restored, Sampler, sizes
 #: The batch and the side of its crops, in turns. Small ones hold more hot spots for their time.
 BATCHES, DRAWS = ((4, 48), (8, 32), (8, 32)), 4
 LEARNING_RATE = 0.004
+HEAD_STEPS, HEAD_DRAWS, HEAD_LEARNING_RATE = 120, 6, 0.008
 BOX_SIDES, EXTREME_SIDES = (2, 3, 5, 8, 14, 24, 36), (3, 7, 11)
 PIXEL_WEIGHT, EXTREME_WEIGHT, SPOT_WEIGHT = 3.0, 1.0, 6.0  # beside 1 for the means of each size of box
 #: Scores are divided by this power of the local doubt. Below 1, hot parts count more than calm walls.
@@ -53,9 +54,15 @@ def fit_sampler(
     watching = sampler.draw_head.exit.register_forward_hook(
         lambda _layer, _inputs, output: logits.append(output)
     )
+    warm_up = 0 if start else min(steps, HEAD_STEPS)
+    _fit_head(
+        sampler,
+        (_batch(by_scale[rng.choice(scales)], BATCHES[0], rng) for _ in range(warm_up)),
+        warm_up,
+        logits,
+    )
     for step in range(steps):
-        pool, (batch, side) = by_scale[rng.choice(scales)], BATCHES[step % len(BATCHES)]
-        truth, restored = _crops([pool[index] for index in rng.integers(len(pool), size=batch)], side, rng)
+        truth, restored = _batch(by_scale[rng.choice(scales)], BATCHES[step % len(BATCHES)], rng)
         # Shuffled, since the score is fair only to draws that are independent.
         drawn_sizes = rng.permutation(np.fromiter(factors, np.float32, 8 * DRAWS))[:DRAWS]
         errors = sampler(restored, precision)(torch.from_numpy(drawn_sizes), generator)
@@ -67,6 +74,37 @@ def fit_sampler(
         scheduler.step()
     watching.remove()
     return sampler
+
+
+def _fit_head(sampler: Sampler, batches: Iterable[Example], steps: int, logits: list[Tensor]) -> None:
+    """The Gaussian field alone, by the likelihood of box means, which finds a spread far sooner than CRPS."""
+    optimizer = torch.optim.Adam(sampler.draw_head.parameters(), HEAD_LEARNING_RATE)
+    scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: schedule(step, max(steps, 1)))
+    for truth, restored in batches:
+        drawn = sampler.draw_head(*restored[:4]).draw(torch.default_generator, HEAD_DRAWS)
+        errors, loss = (
+            torch.cat([truth - restored.mean, drawn], 1),
+            LOGIT_WEIGHT * logits.pop().square().mean(),
+        )
+        rows, columns = errors.shape[-2:]
+        for side in (side for side in BOX_SIDES if side <= min(rows, columns)):
+            squares = (_box_means(rows, side) @ errors @ _box_means(columns, side).T).square()
+            variance = squares[:, 1:].mean(1) + 1e-14  # being estimated, it makes this Student's t
+            loss = (
+                loss
+                + (
+                    variance.log() + (HEAD_DRAWS + 1) * (squares[:, 0] / (HEAD_DRAWS * variance)).log1p()
+                ).mean()
+            )
+        optimizer.zero_grad()
+        loss.backward()
+        optimizer.step()
+        scheduler.step()
+
+
+def _batch(pool: list[Example], shape: tuple[int, int], rng: np.random.Generator) -> Example:
+    """`shape` is the number of crops, and their side."""
+    return _crops([pool[index] for index in rng.integers(len(pool), size=shape[0])], shape[1], rng)
 
 
 def _example(trial: Trial, generator: torch.Generator) -> Example:
