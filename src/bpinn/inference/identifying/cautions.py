@@ -32,13 +32,14 @@ def psf_disagrees(given: GivenPhysics, found: Findings) -> Warnings:
     }
 
 
-def psf_is_narrow(given: GivenPhysics, found: Findings) -> Warnings:
-    """Nothing in a frame can rule such a PSF out, since the scene itself may be soft."""
-    if found.sigma <= 1.5 * (given.sigma or 0) + 0.3:
+def psf_is_rough(given: GivenPhysics, found: Findings) -> Warnings:
+    """A guess is expected to be rough, and a precise profile is not."""
+    narrower, wider = sorted([found.sigma, given.sigma or 0])
+    if wider <= 1.4 * narrower + 0.3 and not (given.profile and given.profile.is_precise):
         return {}
     return {
-        "psf": f"the frame disagrees with {_named(given)}: it shows about "
-        f"{found.sigma:.2f} px of blur. The rest was inferred, and the intervals allow for it"
+        "psf": f"the frame disagrees with {_named(given)}: it shows about {found.sigma:.2f} px of blur. "
+        "That served only as a guide, and the intervals allow for it"
     }
 
 

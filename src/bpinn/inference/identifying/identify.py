@@ -20,9 +20,13 @@ from bpinn.inference.settings import Settings
 from bpinn.physics.hints import Fit, Hint
 
 FRAMES_READ = 3
-#: The chance of each Fit before any frame is seen. A precise profile, or a PSF with its noise, was measured.
-GUESSED_FITS, MEASURED_FITS = (0.6, 0.3, 0.1), (0.9, 0.07, 0.03)
+#: The chance of each Fit before any frame is seen. A precise profile, a kernel, or a σ with its noise, was
+#: measured. No frame tells a σ from one that is 15% off, so a bare one is seldom taken for exact.
+GUESSED_FITS, MEASURED_FITS = (0.25, 0.6, 0.15), (0.9, 0.07, 0.03)
 NOISE_TOLERANCE = 1.6  # a factor either way
+#: A narrower PSF leaves no frequency to the noise alone, so a busy frame cannot rule out a lower one.
+SOFT_SIGMA = 0.9
+WIDEST_GUIDE, SHARP_SIGMA = 1.25, 0.5  # a factor, and the σ below which no PSF does harm
 FOUND_WIDTH_DOUBT = 0.25  # about the RMS error of the log of the σ that the reader finds
 
 
@@ -77,7 +81,10 @@ def _for_blind_model(evidence: _Evidence) -> IdentifiedCamera:
     if given.noise is not None or len(evidence.frames) > 1:
         noise = evidence.findings.noise
     if given.noise is not None and noise is not None:
-        if noise / NOISE_TOLERANCE <= given.noise <= noise * NOISE_TOLERANCE:
+        shows_noise = (
+            max(given.sigma or 0, evidence.findings.sigma if not given.has_blur else 0) >= SOFT_SIGMA
+        )
+        if shows_noise * noise / NOISE_TOLERANCE <= given.noise <= noise * NOISE_TOLERANCE:
             noise, noise_source = given.noise, "given"
         else:
             warnings |= cautions.noise_disagrees(given.noise, noise)
@@ -86,15 +93,19 @@ def _for_blind_model(evidence: _Evidence) -> IdentifiedCamera:
     )
     if evidence.hint is None:
         return replace(unknown, warnings=warnings | (cautions.psf_unused() if given.has_blur else {}))
-    is_measured = given.profile.is_precise if given.profile else noise_source == "given"
+    is_measured = (
+        given.profile.is_precise if given.profile else given.psf is not None or noise_source == "given"
+    )
     hint = _judged(evidence, MEASURED_FITS if is_measured else GUESSED_FITS)
     camera = replace(
         unknown, physics=replace(given, scale=evidence.scale, noise=noise), psf_source="given", hint=hint
     )
-    if camera.fit is Fit.UNRELATED:
+    # A scene can add softness, but never take it away. So a guide cannot be much wider than it shows.
+    is_too_wide = (given.sigma or 0) > max(WIDEST_GUIDE * evidence.findings.sigma, SHARP_SIGMA)
+    if camera.fit is Fit.UNRELATED or (camera.fit is Fit.ROUGH and is_too_wide):
         return replace(unknown, warnings=warnings | cautions.psf_disagrees(given, evidence.findings))
     if camera.fit is Fit.ROUGH:
-        warnings |= cautions.psf_is_narrow(given, evidence.findings)
+        warnings |= cautions.psf_is_rough(given, evidence.findings)
     return replace(camera, warnings=warnings)
 
 

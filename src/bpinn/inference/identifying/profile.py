@@ -64,8 +64,12 @@ class Profile:
         return self.mtf_doubt <= MOST_DOUBT and self.width_scatter <= MOST_SCATTER
 
     def kernel(self) -> np.ndarray:
-        """The PSF on the sensor's grid."""
-        return transfer.kernel(transfer.of_psf(centred(self.psf), self.fineness))
+        """The PSF on the sensor's grid. If the edges differed, that of the sharper ones.
+
+        Blur beyond a given PSF can be inferred, while too wide a PSF rings.
+        """
+        widening = math.exp(-self.width_scatter) if self.width_scatter > MOST_SCATTER else 1.0
+        return transfer.kernel(transfer.of_psf(centred(self.psf), self.fineness), widening)
 
     def dead(self, shape: tuple[int, ...]) -> np.ndarray:
         """None are marked in a frame of another size, which was cropped or turned."""
