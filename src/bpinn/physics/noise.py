@@ -18,6 +18,8 @@ from bpinn.physics.conjugate_gradient import cosine_basis
 from bpinn.physics.operator import Shape
 from bpinn.registry import Component
 
+WHITE_TOLERANCE = 0.06
+
 
 class NoiseEffect(Component):
     """One part of a sensor's noise, in units of the NETD. The parts add to white noise."""
@@ -178,6 +180,20 @@ class Noise:
     def _draw(self, shape: Shape, rng: np.random.Generator) -> Tensor:
         white = torch.from_numpy(rng.standard_normal(shape, np.float32))
         return white + sum(effect.draw(shape, rng) for effect in self.effects)
+
+
+def has_white_noise(frames: Tensor) -> bool:
+    """Whether most pixels differ from the next as much as from the one after, as no filter leaves them."""
+    if min(frames.shape[-2:]) < 3:
+        return False
+    near, far = (
+        torch.cat(
+            [(lines[..., lag:] - lines[..., :-lag]).flatten() for lines in (frames, frames.mT)]
+        ).square()
+        for lag in (1, 2)
+    )
+    most = 16 * near.median()  # edges count no further
+    return bool((near.minimum(most).mean() / far.minimum(most).mean() - 1).abs() < WHITE_TOLERANCE)
 
 
 def to_cosines(images: Tensor) -> Tensor:

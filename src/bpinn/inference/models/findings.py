@@ -12,6 +12,7 @@ from bpinn.networks.blind_measurement import InferredMeasurement
 from bpinn.physics.transfer import mtf_sigma
 
 CLEAR_STRIPES = 0.2  # of the noise; weaker ones may be the scene's own
+CLEAR_SHARPENING = 1.02
 WIDEST_SPREAD = 0.6  # that is counted on, since the PSF is only inferred
 
 
@@ -45,6 +46,11 @@ class Findings:
     @property
     def is_striped(self) -> bool:
         return self.stripe_level > CLEAR_STRIPES * self.noise
+
+    @property
+    def is_sharpened(self) -> bool:
+        """Whether the PSF raises a point above its own height, as only firmware can."""
+        return float(self.kernels.flatten(1).amax(1).median()) > CLEAR_SHARPENING
 
     @property
     def least_spread(self) -> float:
