@@ -13,6 +13,9 @@ $python scripts/assemble_model.py start outputs/shipped_polish outputs/blind_pol
 train specialist &
 train mixed
 wait $!
-$python scripts/add_draws.py outputs/mixed outputs/first.safetensors experiment=draws
-SAMPLER=outputs/first.safetensors $python scripts/add_draws.py outputs/specialist outputs/second.safetensors experiment=specialist_draws
-$python scripts/assemble_model.py pack outputs/first.safetensors outputs/second.safetensors src/bpinn/inference/models/shipped.safetensors
+first=outputs/first.safetensors second=outputs/second.safetensors
+$python scripts/add_draws.py outputs/mixed $first experiment=draws
+SAMPLER=$first $python scripts/add_draws.py $first $first experiment=spot_draws
+SAMPLER=$first $python scripts/add_draws.py outputs/specialist $second experiment=specialist_draws
+SAMPLER=$second $python scripts/add_draws.py $second $second experiment=specialist_spot_draws
+$python scripts/assemble_model.py pack $first $second src/bpinn/inference/models/shipped.safetensors

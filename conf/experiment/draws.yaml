@@ -17,4 +17,4 @@ data:
     validation: 1
     calibration: 300
 trainer:
-  draw_steps: 8000
+  draw_steps: 6000

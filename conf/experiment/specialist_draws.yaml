@@ -1,5 +1,5 @@
 # @package _global_
-# For scripts/add_draws.py: the specialist's calibration and sampler.
+# For scripts/add_draws.py: the specialist's calibration.
 defaults:
   - specialist
   - _self_
@@ -13,8 +13,8 @@ data:
   source:
     parts: 0.5
     specks: 0.3
-    train: 800
+    train: 1
     validation: 1
     calibration: 300
 trainer:
-  draw_steps: 2200
+  draw_steps: 1  # only to take the sampler over

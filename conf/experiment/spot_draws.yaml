@@ -17,4 +17,4 @@ data:
     train: 1200
     calibration: 1
 trainer:
-  draw_steps: 4000
+  draw_steps: 6600

@@ -7,8 +7,8 @@ import torch
 from scipy import ndimage
 
 from bpinn.errors import InputError
-from bpinn.files.frame import Frame
 from bpinn.files.footage import Footage
+from bpinn.files.frame import Frame
 from bpinn.inference.identifying.defects import Defects
 from bpinn.inference.identifying.signal import SIGNS, response_of
 from bpinn.physics import Planck

@@ -33,9 +33,8 @@ class Bound(NamedTuple):
     def draw(self, count: int, generator: torch.Generator) -> Tensor:
         (batch, _, *grid), (steady, even, skewed) = self.terms.shape, self.terms.split(1, 1)
         z = smooth_noise((batch, count, *grid), BOUND_SPACING, generator)
-        height = functional.interpolate(
-            torch.addcmul(steady, z, torch.addcmul(even, skewed, z.relu())), scale_factor=2
-        )
+        height = torch.addcmul(steady, z, torch.addcmul(even, skewed, z.relu()))
+        height = functional.interpolate(height, scale_factor=2)
         return self.room + height[..., : self.room.shape[-2], : self.room.shape[-1]]
 
 

@@ -33,9 +33,8 @@ def psf_disagrees(given: GivenPhysics, found: Findings) -> Warnings:
 
 
 def psf_is_rough(given: GivenPhysics, found: Findings) -> Warnings:
-    """A guess is expected to be rough, and a precise profile is not."""
     narrower, wider = sorted([found.sigma, given.sigma or 0])
-    if wider <= 1.4 * narrower + 0.3 and not (given.profile and given.profile.is_precise):
+    if wider <= 1.4 * narrower + 0.3:
         return {}
     return {
         "psf": f"the frame disagrees with {_named(given)}: it shows about {found.sigma:.2f} px of blur. "

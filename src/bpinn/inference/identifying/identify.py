@@ -20,9 +20,9 @@ from bpinn.inference.settings import Settings
 from bpinn.physics.hints import Fit, Hint
 
 FRAMES_READ = 3
-#: The chance of each Fit before any frame is seen. A precise profile, a kernel, or a σ with its noise, was
-#: measured. No frame tells a σ from one that is 15% off, so a bare one is seldom taken for exact.
-GUESSED_FITS, MEASURED_FITS = (0.25, 0.6, 0.15), (0.9, 0.07, 0.03)
+#: The chance of each Fit before any frame is seen. No frame tells a σ from one that is 15% off, so a bare
+#: one is seldom taken for exact. A profile was measured, but the focus may have changed since.
+GUESSED_FITS, PROFILED_FITS, STATED_FITS = (0.25, 0.6, 0.15), (0.55, 0.38, 0.07), (0.9, 0.07, 0.03)
 NOISE_TOLERANCE = 1.6  # a factor either way
 #: A narrower PSF leaves no frequency to the noise alone, so a busy frame cannot rule out a lower one.
 SOFT_SIGMA = 0.9
@@ -93,10 +93,10 @@ def _for_blind_model(evidence: _Evidence) -> IdentifiedCamera:
     )
     if evidence.hint is None:
         return replace(unknown, warnings=warnings | (cautions.psf_unused() if given.has_blur else {}))
-    is_measured = (
-        given.profile.is_precise if given.profile else given.psf is not None or noise_source == "given"
-    )
-    hint = _judged(evidence, MEASURED_FITS if is_measured else GUESSED_FITS)
+    chances = STATED_FITS if given.psf is not None or noise_source == "given" else GUESSED_FITS
+    if given.profile:
+        chances = PROFILED_FITS if given.profile.is_precise else GUESSED_FITS
+    hint = _judged(evidence, chances)
     camera = replace(
         unknown, physics=replace(given, scale=evidence.scale, noise=noise), psf_source="given", hint=hint
     )
