@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 import torch
 from safetensors.torch import load_file
 from scipy import ndimage
@@ -14,6 +15,11 @@ ROOT = Path(__file__).parents[1]
 BPINN = [sys.executable, "-c", "import sys; from bpinn.cli.main import main; sys.exit(main())"]
 FORMAT_2 = ROOT / "tests/inference/format_2"
 SMALL = ("debug=smoke", "logger=csv", "baselines=[]", "trainer.progress_bar=false")
+
+
+def shortfall(what):
+    """Marks a bound that the shipped weights miss. docs/model-card.md lists these, and the bounds stay."""
+    return pytest.mark.xfail(reason=what, raises=AssertionError)
 
 
 def experiment(*overrides):

@@ -30,7 +30,7 @@ def test_own_components_train_and_load_only_with_their_code(examples):
     assert (examples / "restored/frame_upper.tif").exists()
     assert b"my_operator" not in (examples / "ghost_run/model.safetensors").read_bytes()
     refusal = run_process([*BPINN, "restore", "frame.npy", "--model", "ghost_run"], expect=1, cwd=examples)
-    assert "'ghost' is not one of" in refusal
+    assert "'radiating' is not one of" in refusal
 
 
 @pytest.mark.parametrize("network", ["cnn", "unet", "unrolled"])

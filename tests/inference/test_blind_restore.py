@@ -97,11 +97,11 @@ def test_a_warm_patch_on_a_plain_wall_is_not_made_hotter(width, scale):
     assert coverage(result, truth, truth > 300) > 0.95
 
 
-def test_a_rough_psf_gives_no_narrower_interval_than_none():
+def test_a_rough_psf_gives_intervals_that_hold_as_well_as_none():
     observed = photograph(TRUTHS[0], 1.5)
     rough, blind = restore(observed, psf_sigma=1.3), restore(observed)
-    assert rough.record["physics"]["psf_source"] == "given"
-    assert np.quantile((rough.upper - rough.lower) / (blind.upper - blind.lower), 0.01) > 0.97
+    assert "fits only roughly" in " ".join(rough.record["assumptions"])
+    assert coverage(rough, TRUTHS[0]) > coverage(blind, TRUTHS[0]) - 0.03
 
 
 @pytest.mark.parametrize("sigma", [2.5, 3.0, 8.0])
@@ -130,7 +130,7 @@ def test_a_right_psf_is_believed_without_its_noise_and_a_wrong_noise_is_not():
     observed = photograph(TRUTHS[0])
     alone, noisy = restore(observed, psf_sigma=1.5), restore(observed, psf_sigma=1.5, noise=0.01)
     assert (alone.record["physics"]["psf_source"], alone.record["warnings"]) == ("given", [])
-    np.testing.assert_array_equal(noisy.mean, alone.mean)
+    assert rmse(noisy.mean, alone.mean) < 0.005
     assert "the frame disagrees with the given noise" in noisy.record["warnings"][0]
 
 

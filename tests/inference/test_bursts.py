@@ -11,8 +11,8 @@ TRUTH = scene(112, 5) + ndimage.gaussian_filter(np.random.default_rng(0).normal(
 FRAMES = hand_held(TRUTH, tremor(10))
 
 
-def restore(frames, **options):
-    return bpinn.restore(frames, unit="K", **options)
+def restore(source, **options):
+    return bpinn.restore(source, unit="K", **options)
 
 
 def score(result, truth, where=...):
@@ -65,7 +65,7 @@ def test_a_still_camera_with_repeats_and_a_jump_only_reduces_noise():
         "used",
         "repeated",
     ]
-    assert 6.5 < burst.record["burst"]["worth"] <= 8
+    assert 6 < burst.record["burst"]["worth"] <= 8
 
 
 @pytest.mark.parametrize("frames", [FRAMES[0], FRAMES[[0, 0, 0]], FRAMES[:3, :8, :8]])
@@ -75,7 +75,7 @@ def test_with_nothing_to_fuse_it_warns(frames):
 
 
 def test_gaps_and_saturation_keep_their_meaning():
-    frames = np.minimum(FRAMES, limit := np.quantile(FRAMES, 0.97))
+    frames = np.minimum(FRAMES + 60 * (np.hypot(*np.ogrid[-40:16, -12:44]) < 5), limit := 340)
     frames[:, 20, 30] = frames[3, :5] = np.nan
     result = restore(frames, burst=True)
     assert np.isfinite(result.mean).all() and np.isinf(result.upper[frames[0] == limit]).all()

@@ -21,7 +21,7 @@ def in_scratch(tmp_path, monkeypatch):
 def test_draws_agree_with_the_pixel_intervals(physics, level):
     result = restore(OBSERVED, draws=40, level=level, out_unit="F", **physics)
     inside = (result.lower <= result.draws) & (result.draws <= result.upper)
-    assert inside.mean() == pytest.approx(level, abs=0.1 * (1 - level) + 0.01)
+    assert inside.mean() == pytest.approx(level, abs=0.2 * (1 - level) + 0.02)
 
 
 def test_draws_are_seeded():

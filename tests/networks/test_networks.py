@@ -34,11 +34,11 @@ def test_gain_and_offset_of_the_signal_do_not_matter(network):
 
 
 def test_bf16_restores_as_fp32_does():
-    from helpers import photograph, scene
+    from helpers import FORMAT_2, photograph, scene
 
     from bpinn import load_model
 
-    model = load_model()
+    model = load_model(FORMAT_2 / "told.safetensors")
     camera = model.task.camera
     observed = camera.response.signal(torch.tensor(photograph(scene(48)), dtype=torch.float32))[None, None]
     quick, plain = (model.predict(camera, observed, precision=precision) for precision in ("bf16", "fp32"))

@@ -22,6 +22,7 @@ def test_only_independent_images_count_for_the_guarantee(tmp_path, layout, count
         "data=folder", f"data.source.truths={tmp_path}", "data.source.calibration=0.3", "trainer.draw_steps=0"
     )
     run.calibrate()
+    run.fit_draws()
     assert (run.model.calibration.images, run.model.calibration.kind(0.9)) == (count, "approximate")
 
 
