@@ -19,7 +19,7 @@ def draw_chart(
 ) -> bytes:
     """`curves` is the MTF across each stretch that was `used`, and `drawn` its mean in each of some draws."""
     figure = Figure(figsize=(13, 8), layout="constrained")
-    top, bottom = np.ravel(figure.subfigures(2))
+    top, bottom = np.asarray(figure.subfigures(2))
     psf_axes, mtf_axes, edge_axes = top.subplots(1, 3)
     reach, greatest = len(profile.psf) / profile.fineness / 2, profile.psf.max()
     shown = np.sign(profile.psf) * np.sqrt(np.abs(profile.psf) / greatest)

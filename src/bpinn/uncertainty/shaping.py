@@ -40,7 +40,7 @@ class Bound(NamedTuple):
 
 @dataclass(frozen=True)
 class Shape:
-    """What the trunk made of one restoration. All but `std` and the bounds' room is at half the resolution."""
+    """What the trunk made of one restoration. All but `std` and each `room` is at half the resolution."""
 
     std: Tensor
     context: Tensor
@@ -78,13 +78,13 @@ class Shaper(nn.Module):
             part.contiguous(memory_format=torch.channels_last) for part in self.steering(features).chunk(2, 1)
         )
         kept, shift, upwards, downwards = self.knobs(features).float().chunk(KNOBS, 1)
-        stretches = ((2.5 * torch.tanh(knob / 2.5)).exp() for knob in (upwards, downwards))
+        upwards, downwards = ((2.5 * torch.tanh(knob / 2.5)).exp() for knob in (upwards, downwards))
         unit = functional.avg_pool2d(_even(_highest(smoothed(std, 3), 5)), 2)
-        bounds = (
+        ceiling, floor = (
             Bound(_highest(sign * mean, BOUND_WINDOW) - sign * mean, unit * _bound_terms(knob))
             for sign, knob in zip((1, -1), self.bounds(features).float().chunk(2, 1), strict=True)
         )
-        return Shape(std, context, 1 + gate, 1 + kept, shift, *stretches, *bounds)
+        return Shape(std, context, 1 + gate, 1 + kept, shift, upwards, downwards, ceiling, floor)
 
     def bend(self, shape: Shape, errors: Tensor, generator: torch.Generator) -> Tensor:
         """Errors shaped (batch, count, rows, columns), in and out."""
