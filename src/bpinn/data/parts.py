@@ -11,7 +11,7 @@ SUBPIXELS = 6  # a side, on which outlines are traced
 DENSITY = (1.0, 14.0)  # parts in 128 × 128 pixels
 WIDTHS, EXCESS_KELVIN = (0.6, 22.0), (1.5, 90.0)
 SPECK_WIDTHS, SPECK_KELVIN = (0.6, 2.8), 4.0  # a speck must be this much hotter, or nobody would see it
-PAD_WIDTHS, PAD_KELVIN = (1.2, 12.0), (3.0, 80.0)
+PAD_WIDTHS, PAD_KELVIN = (1.2, 20.0), (3.0, 80.0)
 COLD_SHARE, COLDEST_KELVIN, GLOWING_HOT_SHARE = 0.15, 30.0, 0.04
 GLOW_REACH = 6  # in lengths of decay
 

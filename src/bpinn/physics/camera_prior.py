@@ -14,11 +14,14 @@ from bpinn.physics.operator import Chain, Operator
 from bpinn.physics.smear import Smear
 from bpinn.physics.varying_blur import VaryingBlur
 
-OPTICS = ("in_focus", "soft", "defocused", "gaussian", "motion")
+OPTICS = ("in_focus", "soft", "defocused", "gaussian", "motion", "fused")
 FINENESS = 2  # pixels of a finely traced scene along one of the sensor's
 FOCUSED_CUTOFF, FOCUSED_DEFOCUS = 1.2, 0.5  # the least and the most of a lens that is in focus
 WAVELENGTH_UM = 10.5  # the middle of a Lens's default band
-SIMULATED_SHARE = 0.5  # of Gaussian blurs, which mostly come from simulators and then have white noise
+#: The shares of these kinds that come from a simulator, and so have white noise and no firmware.
+SIMULATED_SHARES = {"gaussian": 0.5, "in_focus": 0.25}
+#: A fused burst is seen through pixels twice as wide as its own. These taps make up the difference.
+WIDE_PIXEL = np.sinc(np.arange(-3, 4) - 0.5) + np.sinc(np.arange(-3, 4) + 0.5)
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ class CameraPrior:
         """For scenes `fineness` times finer than the result. With `is_one_psf`, one kernel describes it."""
         chances = np.array(list(self.optics.values()), float)
         kind = list(self.optics)[rng.choice(len(chances), p=chances / chances.sum())]
-        simulated = kind == "gaussian" and rng.random() < SIMULATED_SHARE
+        simulated = kind in SIMULATED_SHARES and rng.random() < SIMULATED_SHARES[kind]
         level = between(self.noise_kelvin, rng.random())
         noise = Noise(level, [] if simulated else _noise_effects(rng, may_enlarge=not is_one_psf))
         prior = replace(self, changing_focus=0.0) if is_one_psf else self
@@ -104,7 +107,12 @@ class CameraPrior:
         zoom = fineness * (1.0 if rng.random() < self.fine_blur else rng.uniform(1, scale))
         if kind == "motion":
             return Chain(*self._motion(rng, zoom), binning)
-        defocus = _uniform(rng, self.defocus) if kind == "defocused" else rng.uniform(0, self.defocus[0])
+        if kind == "defocused":  # a small error of focus is the commoner one
+            return Chain(self._lens(rng, between(self.defocus, rng.random()), zoom), binning)
+        defocus = rng.uniform(0, self.defocus[0])
+        if kind == "fused":
+            pixel = Blur(np.outer(WIDE_PIXEL, WIDE_PIXEL))
+            return Chain(self._lens(rng, defocus / 2, 2 * zoom), binning, pixel)
         return Chain(self._lens(rng, defocus, zoom), binning)
 
     def _lens(self, rng: np.random.Generator, defocus: float, zoom: float) -> Operator:

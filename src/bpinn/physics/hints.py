@@ -46,10 +46,14 @@ def told_kernel(true: transfer.Transfer, fit: Fit, is_measured: bool, rng: np.ra
     if fit is Fit.UNRELATED:
         return transfer.kernel(transfer.of_psf(_any_psf(rng)))
     kind = rng.random()
-    if kind < 0.25:  # measured before the focus changed
+    if kind < 0.2:  # measured before the focus changed
         return transfer.kernel(true, rng.uniform(0.4, 0.9))
+    if kind > 0.7:  # before the firmware's sharpening was turned on or off
+        sharpening = transfer.of_sharpening(rng.uniform(0.25, 1), between([0.7, 1.6], rng.random()))
+        power = rng.choice([-1, 1])
+        return transfer.kernel(lambda at: true(at) * sharpening(at) ** power, 1 - power * rng.uniform(0, 0.2))
     widening = float(np.exp(rng.choice([-1, 1]) * rng.uniform(0.06, 0.35)))
-    if kind < 0.5:
+    if kind < 0.4:
         return transfer.kernel(true, widening)
     sigma = float(transfer.mtf_sigma(transfer.kernel(true))) * widening
     return transfer.kernel(transfer.of_psf(psf.gaussian(max(sigma, 0.3))))

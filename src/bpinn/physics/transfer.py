@@ -41,6 +41,11 @@ def of_coarse_psf(psf: np.ndarray, coarseness: int) -> Transfer:
     return transfer
 
 
+def of_sharpening(amount: float, width: float) -> Transfer:
+    """An unsharp mask."""
+    return lambda frequencies: 1 + amount * (1 - of_psf(gaussian(width))(frequencies))
+
+
 def of_camera(operator: Operator, firmware: Firmware | None = None) -> Transfer:
     """Of its blurs and filters. A blur that changes across the frame counts by its average."""
     parts, fineness = [], operator.scale
@@ -55,7 +60,7 @@ def of_camera(operator: Operator, firmware: Firmware | None = None) -> Transfer:
             gain *= np.mean([part(frequencies) for part in alternatives], 0)
         if firmware:
             gain *= of_psf(gaussian(max(firmware.smoothing, 0.01)))(frequencies)
-            gain *= 1 + firmware.sharpening * (1 - of_psf(gaussian(firmware.sharpening_width))(frequencies))
+            gain *= of_sharpening(firmware.sharpening, firmware.sharpening_width)(frequencies)
         return gain
 
     return transfer
