@@ -31,8 +31,6 @@ from bpinn.files.run_folder import RunFolder
 from bpinn.inference.models.file import load_model
 from bpinn.inference.models.model import Model
 from bpinn.networks import Measurement
-from bpinn.networks.blind_measurement import BlindMeasurement
-from bpinn.networks.nonlinear_measurement import measurement_of
 from bpinn.registry import construct
 from bpinn.training.camera_files import read_camera_files
 from bpinn.training.checkpoints import AtomicCheckpointIO, Checkpoints, read_checkpoint
@@ -152,10 +150,7 @@ class Experiment:
     def _training_measurements(self) -> Iterator[Measurement]:
         for batch in self.data.training_frames(MEASUREMENTS_FITTED):
             camera, observed = batch.camera, batch.observed.to(self.model.device)
-            if batch.hidden:
-                yield BlindMeasurement(observed, camera.operator.scale)
-            else:
-                yield measurement_of(observed, camera.noise.level, camera.solver(observed))
+            yield self.module.measurement(camera, observed, camera.noise.level)
 
     def _with_truth(self, batch: Batch) -> Batch:
         """Without labels, shrunken restorations stand in."""

@@ -67,9 +67,12 @@ class BPINN(LightningModule):
         return totals
 
     def restore(self, member: Estimator, camera: Camera, observed: Tensor, noise: float) -> Estimate:
-        if member.reader is not None:
-            return self._draw(member, BlindMeasurement(observed, camera.operator.scale))
-        return self._draw(member, measurement_of(observed, noise, camera.solver(observed)))
+        return self._draw(member, self.measurement(camera, observed, noise))
+
+    def measurement(self, camera: Camera, observed: Tensor, noise: float) -> Measurement:
+        if self.method.members[0].reader is not None:
+            return BlindMeasurement(observed, camera.operator.scale)
+        return measurement_of(observed, noise, camera.solver(observed))
 
     def _batch_terms(self, member: Estimator, batch: Batch) -> tuple[Terms, Tensor]:
         if batch.hidden is None:
