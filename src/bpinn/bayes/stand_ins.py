@@ -3,7 +3,6 @@
 They owe nothing to the model, so a model cannot flatter itself, and they hold what H removes.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,8 +23,7 @@ def stand_in_batch(batch: Batch, stream: Sequence[int]) -> Batch:
     camera, shape = batch.camera, batch.observed.shape[-2:]
     measurement = measurement_of(batch.observed, camera.noise.level, camera.solver(batch.observed))
     solver = measurement.solver
-    sigma = 1 / math.sqrt(4 * math.pi * solver.sharpness) / camera.operator.scale
-    factor = min(max(sigma / SOFTNESS, SHRINKING[0]), SHRINKING[1])
+    factor = min(max(measurement.psf_sigma / SOFTNESS, SHRINKING[0]), SHRINKING[1])
     small = [max(round(size / factor), min(size, MIN_SIDE)) for size in shape]
     # Dividing by the response to a flat scene bridges dead pixels, and undoes the operator's gain.
     flat, alive, departure = (part[:, :1] for part in (solver.flat, solver.alive, measurement.observed))

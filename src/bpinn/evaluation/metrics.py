@@ -13,18 +13,23 @@ from bpinn.bayes.priors import gradient
 HOT_SPOT_RADIUS = 2
 
 
+def pixel_errors(estimate: Tensor, truth: Tensor) -> dict[str, float]:
+    """PSNR takes the truth's own range."""
+    pair = estimate.contiguous(), truth.contiguous()
+    return {
+        "psnr_db": float(peak_signal_noise_ratio(*pair, data_range=_span(truth))),
+        "rmse_kelvin": float(mean_squared_error(*pair, squared=False)),
+    }
+
+
 def accuracy(estimate: Tensor, truth: Tensor) -> dict[str, float]:
-    """PSNR and SSIM take the truth's own range. Images are (rows, columns)."""
-    floor = truth.min()
-    span = max(float(truth.max() - floor), 1e-3)
-    pair = [(image - floor)[None, None].contiguous() for image in (estimate, truth)]
-    similarity = structural_similarity_index_measure(pair[0], pair[1], data_range=span)
+    """SSIM takes the truth's own range too. Images are (rows, columns)."""
+    pair = [(image - truth.min())[None, None].contiguous() for image in (estimate, truth)]
+    similarity = structural_similarity_index_measure(pair[0], pair[1], data_range=_span(truth))
     row, column = divmod(int(truth.argmax()), truth.shape[1])
     around = tuple(slice(max(i - HOT_SPOT_RADIUS, 0), i + HOT_SPOT_RADIUS + 1) for i in (row, column))
-    return {
-        "psnr_db": float(peak_signal_noise_ratio(pair[0], pair[1], data_range=span)),
+    return pixel_errors(estimate, truth) | {
         "ssim": float(torch.as_tensor(similarity)),
-        "rmse_kelvin": float(mean_squared_error(pair[0], pair[1], squared=False)),
         "peak_error_kelvin": abs(float(estimate[around].max() - truth.max())),
     }
 
@@ -61,3 +66,7 @@ def sparsification_error(error: Tensor, std: Tensor) -> float:
     kept = torch.arange(1, len(size) + 1)
     by_doubt, by_error = (size[key.argsort()].cumsum(0) / kept for key in (std.flatten(), size))
     return float((by_doubt - by_error).mean() / size.mean().clamp_min(1e-12))
+
+
+def _span(truth: Tensor) -> float:
+    return max(float(truth.max() - truth.min()), 1e-3)

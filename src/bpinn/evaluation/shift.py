@@ -54,9 +54,7 @@ def _figures(trial: Trial) -> dict[str, float]:
     posterior, figures = trial.posterior, dict[str, float]()
     residual = posterior.prediction.residual.square().mean().sqrt() / posterior.noise
     if trial.truth is not None:
-        error = (posterior.mean() - trial.truth).square().mean().sqrt()
-        span = (trial.truth.max() - trial.truth.min()).clamp_min(1e-3)
-        figures |= {"psnr_db": float(20 * (span / error).log10()), "rmse_kelvin": float(error)}
+        figures |= metrics.pixel_errors(posterior.mean(), trial.truth)
     if posterior.calibration:
         if trial.truth is not None:
             inside = trial.scores <= posterior.calibration.multiplier(DEFAULT_LEVEL)
@@ -91,7 +89,7 @@ def _blurrier(batch: Batch) -> Batch:
     """The noise that the blur takes away is put back, so this also serves measured frames."""
     camera, observed = _true_camera(batch), batch.observed
     solver = camera.solver(observed)
-    own = 1 / math.sqrt(4 * math.pi * _sharpness(camera, observed)) / camera.operator.scale
+    own = measurement_of(observed, camera.noise.level, solver).psf_sigma
     extra = max(own * math.sqrt(WIDENING**2 - 1), LEAST_EXTRA_BLUR)
     gain = gaussian_gain((observed.shape[-2], observed.shape[-1]), extra)
     level, alive = observed.mean((-2, -1), keepdim=True), solver.alive
@@ -104,10 +102,6 @@ def _blurrier(batch: Batch) -> Batch:
 def _noisier(batch: Batch) -> Batch:
     extra = _true_camera(batch).noise.level * math.sqrt(MORE_NOISE**2 - 1)
     return _with_frames(batch, batch.observed + extra * seeded_noise(batch.observed, batch.seeds, _NOISE))
-
-
-def _sharpness(camera: Camera, observed: Tensor) -> float:
-    return measurement_of(observed, camera.noise.level, camera.solver(observed)).sharpness
 
 
 def _true_camera(batch: Batch) -> Camera:

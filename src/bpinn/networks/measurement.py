@@ -47,6 +47,11 @@ class Measurement:
         """One over the number of scene pixels that an observed pixel mixes."""
         return self.solver.sharpness
 
+    @property
+    def psf_sigma(self) -> float:
+        """Of the Gaussian that mixes as many, in observed pixels."""
+        return 1 / math.sqrt(4 * math.pi * self.sharpness) / self.scale
+
     def correction(self, scene: Tensor, weight: Tensor) -> Tensor:
         """The change d of `scene` that minimises ‖observed − H(scene + d)‖² + weight ‖d‖²."""
         with torch.autocast(scene.device.type, enabled=False):
