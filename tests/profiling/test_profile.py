@@ -1,5 +1,6 @@
 """Profiles of cameras that are simulated here, whose MTF has a closed form."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,6 +12,8 @@ from PIL import Image
 from scipy import ndimage, optimize, special
 
 from bpinn import InputError, Profile, profile, restore
+from bpinn.inference.identifying.given import given_physics
+from bpinn.physics.transfer import of_psf
 
 FINE = 6
 
@@ -148,3 +151,14 @@ def test_a_training_for_a_profile_holds_its_numbers(tmp_path):
 def test_the_reference_edges(samples):
     for name in ("iso_h", "iso_v"):
         assert 0.195 < profile(samples / f"edges/{name}.tif", unit="counts").mtf50 < 0.206
+
+
+def test_a_burst_keeps_the_profile_and_its_narrowing():
+    uneven = replace(profiled(1.5), width_scatter=0.3)
+    given = given_physics(None, None, None, None, uneven)
+    refined = given.refined(2, 1)
+    assert refined.profile is uneven and given.sigma < 0.8 * 1.5
+    at = np.array([0.04, 0.12, 0.2])
+    on_sensor, fused = (abs(of_psf(given.psf)(at)[0]), abs(of_psf(refined.psf)(at / 2)[0]))
+    wider_pixel = np.cos(np.pi * at[0] / 2) * np.cos(np.pi * at / 2)
+    np.testing.assert_allclose(fused, on_sensor * wider_pixel, atol=0.03)

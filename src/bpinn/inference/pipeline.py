@@ -24,6 +24,7 @@ from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.given import GivenPhysics
 from bpinn.inference.identifying.identify import identify
+from bpinn.inference.identifying.signal import Signal
 from bpinn.inference.models.model import Model, Observation
 from bpinn.inference.settings import Settings
 from bpinn.inference.side_by_side import side_by_side
@@ -50,7 +51,8 @@ class Pipeline:
     def estimate(
         self, frame: Frame, camera: IdentifiedCamera, observation: Observation | None = None
     ) -> Posterior:
-        return estimate(frame, camera, self.model, self.settings, observation)
+        signal = Signal.of(frame, self.model, camera.defects, camera.limits)
+        return estimate(signal, camera, self.model, self.settings, observation)
 
     def posteriors(self, recording: Footage) -> Generator[Posterior, None, None]:
         """One for each result, in order."""

@@ -20,15 +20,15 @@ from bpinn.files.frame import Frame
 from bpinn.inference.estimating.burst_account import BurstAccount
 from bpinn.inference.estimating.estimate import estimate
 from bpinn.inference.estimating.known_motion import frames_for
-from bpinn.inference.estimating.posterior import Posterior
+from bpinn.inference.estimating.posterior import Evidence, Posterior
 from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.identify import identify
 from bpinn.inference.identifying.signal import Signal
 from bpinn.inference.models.model import Model, Observation, Prediction
 from bpinn.inference.settings import Settings
 from bpinn.physics.gaps import MISSING, SATURATED
+from bpinn.physics.hints import Fit
 from bpinn.physics.responses import Response
-from bpinn.uncertainty.sampler import Restored
 
 LEAST_SIDE = 16  # pixels; a smaller frame cannot be aligned
 #: The fused frame and the single one count alike where so many other frames look between the pixels.
@@ -43,14 +43,13 @@ class BurstPosterior(Posterior):
     """It keeps the reference's frame and camera. Its sampler reads the fused observation."""
 
     def __init__(
-        self, alone: Posterior, prediction: Prediction, evidence: Restored, account: BurstAccount
+        self, alone: Posterior, prediction: Prediction, evidence: Evidence, account: BurstAccount
     ) -> None:
         super().__init__(alone.model, alone.camera, alone.signal, prediction, alone.findings, alone.precision)
-        self.evidence, self.burst = evidence, account
+        self._evidence, self.burst = evidence, account
 
-    def restored(self) -> Restored:
-        own = super().restored()
-        return self.evidence._replace(mean=own.mean, std=own.std)
+    def evidence(self) -> Evidence:
+        return self._evidence
 
 
 def estimate_burst(
@@ -60,15 +59,15 @@ def estimate_burst(
     epochs = fresh_frames([frame.values for frame in frames], reference)
     order = [reference, *(position for position in epochs if position != reference)]
     operator = model.task.camera.operator
+    own = Signal.of(frames[reference], model, camera.defects, camera.limits)
     if len(order) == 1 or min(frames[0].values.shape) < LEAST_SIDE:
         if operator.frames > 1:
             raise InputError(
                 f"this model needs a burst of different frames, of {LEAST_SIDE} pixels a side or more"
             )
-        alone = estimate(frames[reference], camera, model, settings)
+        alone = estimate(own, camera, model, settings)
         alone.burst = BurstAccount.of_one(frames, reference)
         return alone
-    own = Signal.of(frames[reference], model, camera.defects, camera.limits)
     signals = [
         (own.filled, own.measured),
         *(_signal(frames[i], own.response, camera, model) for i in order[1:]),
@@ -80,11 +79,11 @@ def estimate_burst(
     fused = fuse(images, measured, torch.tensor([epochs[i] for i in order]), noise, fineness, is_known)
     if operator.frames > 1:
         expected, is_resampled = frames_for(operator, images, order, fused)
-        posterior = estimate(frames[reference], camera, model, settings, Observation(expected))
+        posterior = estimate(own, camera, model, settings, Observation(expected))
         posterior.burst = replace(BurstAccount.of(frames, order, fused, True), is_resampled=is_resampled)
         return posterior
     del signals, images, measured
-    alone = estimate(frames[reference], camera, model, settings)
+    alone = estimate(own, camera, model, settings)
     is_finer = fused.fineness > 1 and bool(model.task.blind)
     account = BurstAccount.of(frames, order, fused, is_finer)
     if not fused.is_alike[1:].any():
@@ -94,6 +93,8 @@ def estimate_burst(
     news = fused.variety / EVEN_VARIETY if is_finer else (fused.count - 1).clamp_min(0).square()
     share = (news / (news + 1)).masked_fill_(_near_saturation(alone.signal), 0)
     prediction, evidence = _on_grid_of(alone, together)
+    if camera.fit is Fit.EXACT and together.camera.fit is not Fit.EXACT:
+        account = replace(account, doubts_psf=True)
     return BurstPosterior(alone, _blended(alone.prediction, prediction, share), evidence, account)
 
 
@@ -128,19 +129,19 @@ def _restored(fused: Fused, is_finer: bool, alone: Posterior, model: Model, sett
     for saturation in alone.signal.saturations:
         flaws[0, 0, torch.from_numpy(saturation.pixels)] = SATURATED
     observation = Observation(scene, functional.interpolate(flaws, scale_factor=fineness))
-    return estimate(frame, replace(camera, defects=None, limits=(None, None)), model, settings, observation)
+    return estimate(Signal.of(frame, model, None), camera, model, settings, observation)
 
 
-def _on_grid_of(alone: Posterior, together: Posterior) -> tuple[Prediction, Restored]:
+def _on_grid_of(alone: Posterior, together: Posterior) -> tuple[Prediction, Evidence]:
     """In its calibration too, since one of them may be the specialist's."""
     mean, *variances, _ = together.prediction
-    evidence, factor = together.evidence_for(mean), 1.0
+    evidence, factor = together.evidence(), 1.0
     if alone.calibration and together.calibration:
         factor = (together.calibration.gaussian_factor / alone.calibration.gaussian_factor) ** 2
     if mean.shape != alone.prediction.mean.shape:  # at scale 1, the frames were fused at 2 all the same
         images = mean, *variances, evidence.observed, evidence.residual
         mean, *variances, observed, residual = (functional.avg_pool2d(image, 2) for image in images)
-        evidence = Restored(mean, mean, observed, residual, evidence.noise / 2, evidence.blur / 2)
+        evidence = Evidence(observed, residual, evidence.noise / 2, evidence.blur / 2)
         factor *= BINNED_VARIANCE
     return Prediction(mean, factor * variances[0], factor * variances[1], alone.prediction.residual), evidence
 

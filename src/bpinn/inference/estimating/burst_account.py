@@ -25,6 +25,7 @@ class BurstAccount:
         count: How many frames stand behind each pixel.
         is_finer: Whether the frames added detail, and did not only lower the noise.
         is_resampled: Whether a model got frames with its own shifts, made from the fused ones.
+        doubts_psf: Whether a given PSF that fits the single frames did not fit the fused one.
     """
 
     frames: list[dict[str, Any]]
@@ -33,6 +34,7 @@ class BurstAccount:
     has_moved: bool = False
     is_finer: bool = False
     is_resampled: bool = False
+    doubts_psf: bool = False
 
     @staticmethod
     def of_one(frames: Sequence[Frame], reference: int) -> "BurstAccount":
@@ -85,11 +87,16 @@ class BurstAccount:
         )
 
     def assumptions(self) -> list[str]:
+        lines = [
+            "the given PSF does not quite fit the fused frame, so its blur was inferred"
+        ] * self.doubts_psf
         if len(self.shifts) == 1 or self.is_finer:
-            return []
-        if self.has_moved:
-            return ["this model restores single frames of a known camera, so the burst only reduced noise"]
-        return ["the camera did not move, so the burst only reduced noise"]
+            return lines
+        cause = "this model restores single frames of a known camera"
+        return [
+            *lines,
+            f"{cause if self.has_moved else 'the camera did not move'}, so the burst only reduced noise",
+        ]
 
     def warnings(self) -> dict[str, str]:
         warnings = {}

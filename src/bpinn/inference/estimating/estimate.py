@@ -1,4 +1,4 @@
-"""From a frame and its camera to a posterior. Where the camera or the weights came from is not asked."""
+"""From a signal and its camera to a posterior. Where the camera or the weights came from is not asked."""
 
 import math
 from dataclasses import replace
@@ -6,7 +6,6 @@ from dataclasses import replace
 import torch
 
 from bpinn.errors import InputError
-from bpinn.files.frame import Frame
 from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.given import GivenPhysics
@@ -22,7 +21,7 @@ from bpinn.physics.responses import Response
 
 
 def estimate(
-    frame: Frame,
+    signal: Signal,
     camera: IdentifiedCamera,
     model: Model,
     settings: Settings,
@@ -31,7 +30,6 @@ def estimate(
     """An `observation` holds more than the frame can: each pixel's noise, or further frames."""
     if model.specialist and camera.fit is Fit.EXACT:
         model = model.specialist
-    signal = Signal.of(frame, model, camera.defects, camera.limits)
     observation = observation or signal.observation()
     if observation.signal.shape[1] != (count := model.task.camera.operator.frames):
         raise InputError(f"this model was trained for bursts of {count} frames; give --burst")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -24,6 +25,15 @@ FILL_SPACING = 12  # pixels of the frame over which the error of a filled gap ho
 SUSPECT_PERIOD = 5
 #: A real hot spot is up to this much higher than it reads, since even a sharp lens spreads a third of it.
 SPIKE_GAIN = 1.5
+
+
+class Evidence(NamedTuple):
+    """What a restoration rests on: the last fields of a `Restored`."""
+
+    observed: Tensor
+    residual: Tensor
+    noise: Tensor
+    blur: Tensor
 
 
 class Posterior:
@@ -108,13 +118,13 @@ class Posterior:
     def restored(self) -> Restored:
         """What a sampler reads."""
         assert self.calibration is not None
-        return self.evidence_for(self.prediction.raw_std() * self.calibration.gaussian_factor)
+        std = self.prediction.raw_std() * self.calibration.gaussian_factor
+        return Restored(self.prediction.mean, std, *self.evidence())
 
-    def evidence_for(self, std: Tensor) -> Restored:
+    def evidence(self) -> Evidence:
         sigma = self.findings.sigma if self.findings else self.psf_sigma or USUAL_BLUR
         noise, blur = (torch.full((1, 1, 1, 1), value) for value in (self.noise, self.camera.scale * sigma))
-        mean, _, _, residual = self.prediction
-        return Restored(mean, std, self.signal.observation().signal, residual, noise, blur)
+        return Evidence(self.signal.observation().signal, self.prediction.residual, noise, blur)
 
     def signal_draws(self, seed: int) -> Iterator[Tensor]:
         """Endless scenes that each could be the truth. Where it is saturated, they stop at the limit.

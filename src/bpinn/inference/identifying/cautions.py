@@ -72,7 +72,7 @@ def untrained_physics(model: Model, physics: GivenPhysics, frame: Frame) -> Warn
             warnings |= _outside("the PSF's sigma", physics.sigma, sigmas, "pixels")
         if physics.noise is not None and frame.unit != "counts":
             warnings |= _outside("the noise", physics.noise, family.noise_kelvin, "K")
-    elif physics.steps(model) != model.settings["task"]["operator"]:
+    elif not physics.is_own(model):
         warnings["training"] = "the model was trained for another PSF"
     elif not np.isclose(physics.noise or 0, task.camera.noise.level, rtol=0.2):
         warnings["training"] = f"the model was trained for a noise of {task.camera.noise.level:g}"

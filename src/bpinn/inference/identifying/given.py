@@ -55,9 +55,10 @@ class GivenPhysics:
 
     @property
     def sigma(self) -> float | None:
-        if self.profile is not None:  # its faint rim is mostly noise, which a second moment would heed
-            return float(transfer.mtf_sigma(self.profile.kernel()))
-        return self.psf_sigma if self.psf is None else equivalent_sigma(centred(self.psf))
+        if self.psf is None:
+            return self.psf_sigma
+        # The faint rim of a measured PSF is mostly noise, which a second moment would heed.
+        return float(transfer.mtf_sigma(self.psf)) if self.profile else equivalent_sigma(centred(self.psf))
 
     def hint(self) -> Hint:
         """The PSF about its own centroid, before any verdict."""
@@ -74,13 +75,14 @@ class GivenPhysics:
         if not self.has_blur or fineness == 1:
             return replace(self, scale=scale, noise=None)
         if self.profile is not None:
-            lens = transfer.of_psf(centred(self.profile.psf), self.profile.fineness / fineness)
+            lens = self.profile.transfer_on(fineness)
         elif self.psf is not None:
             lens = transfer.of_coarse_psf(centred(self.psf), fineness)
         else:
             lens = transfer.of_psf(gaussian(fineness * (self.psf_sigma or 0)))
         pixel = np.sinc(fineness * transfer.FREQUENCIES) / np.sinc(transfer.FREQUENCIES)
-        return GivenPhysics(scale, psf=transfer.kernel(lambda at: lens(at) * np.outer(pixel, pixel)))
+        psf = transfer.kernel(lambda at: lens(at) * np.outer(pixel, pixel))
+        return GivenPhysics(scale, psf=psf, profile=self.profile)
 
     def scale_for(self, model: Model) -> int:
         return self.scale or model.task.scales[0]
@@ -98,9 +100,16 @@ class GivenPhysics:
 
     def operator(self, model: Model, response: Response | None = None) -> Operator:
         """`response` is the frame's, if that is not the model's."""
-        task, steps = model.task, self.steps(model)
-        optics = task.optics if steps == model.settings["task"]["operator"] else _built(json.dumps(steps))
+        task, optics = model.task, model.task.optics
+        if not self.is_own(model):
+            optics = _built(json.dumps(self.steps(model)))
         return task.whole_operator(optics, response or task.camera.response)
+
+    def is_own(self, model: Model) -> bool:
+        """Whether the operator is the one that the model was trained for."""
+        if model.task.is_one_camera and not self.has_blur:  # spares each frame a copy of the PSF
+            return True
+        return bool(self.steps(model) == model.settings["task"]["operator"])
 
 
 def given_physics(

@@ -64,12 +64,16 @@ class Profile:
         return self.mtf_doubt <= MOST_DOUBT and self.width_scatter <= MOST_SCATTER
 
     def kernel(self) -> np.ndarray:
-        """The PSF on the sensor's grid. If the edges differed, that of the sharper ones.
+        """The PSF on the sensor's grid."""
+        return transfer.kernel(self.transfer_on(1))
+
+    def transfer_on(self, fineness: int) -> transfer.Transfer:
+        """On a grid this much finer than the sensor's. If the edges differed, that of the sharper ones.
 
         Blur beyond a given PSF can be inferred, while too wide a PSF rings.
         """
-        widening = math.exp(-self.width_scatter) if self.width_scatter > MOST_SCATTER else 1.0
-        return transfer.kernel(transfer.of_psf(centred(self.psf), self.fineness), widening)
+        narrowing = math.exp(self.width_scatter) if self.width_scatter > MOST_SCATTER else 1.0
+        return transfer.of_psf(centred(self.psf), self.fineness * narrowing / fineness)
 
     def dead(self, shape: tuple[int, ...]) -> np.ndarray:
         """None are marked in a frame of another size, which was cropped or turned."""
