@@ -55,11 +55,11 @@ class Blur(LinearOperator, name="blur"):
                 scene = scene.index_select(dim, self._sources(scene.shape[dim]).to(scene.device))
         rows, columns = scene.shape[-2:]
         reach = 2 * self.radius
-        return _convolve(scene, self.kernel, rows, columns)[..., reach:rows, reach:columns]
+        return _convolve(scene, self, False, rows, columns)[..., reach:rows, reach:columns]
 
     def adjoint(self, observed: Tensor) -> Tensor:
         rows, columns = (size + 2 * self.radius for size in observed.shape[-2:])
-        spread = _convolve(observed, self.kernel.flip(0, 1), rows, columns)[..., :rows, :columns]
+        spread = _convolve(observed, self, True, rows, columns)[..., :rows, :columns]
         if self.border != "open":
             for dim in (-2, -1):
                 folded = torch.zeros_like(spread.narrow(dim, 0, observed.shape[dim]))
@@ -105,9 +105,18 @@ def _named_psf(name: str, width: float, angle: float) -> np.ndarray:
     return {"gaussian": kernels.gaussian, "airy": kernels.airy, "disc": kernels.disc}[name](width)
 
 
-def _convolve(images: Tensor, kernel: Tensor, rows: int, columns: int) -> Tensor:
+def _convolve(images: Tensor, blur: Blur, flipped: bool, rows: int, columns: int) -> Tensor:
     """Circular convolution on a grid of at least this size, rounded up to a quick FFT length."""
-    grid = [-(-size // 16) * 16 for size in (rows, columns)]
-    transfer = torch.fft.rfft2(kernel.to(images), grid)
+    grid = tuple(-(-size // 16) * 16 for size in (rows, columns))
+    transfer = _transfer(blur, flipped, grid, images.dtype, images.device)
     blurred: Tensor = torch.fft.irfft2(torch.fft.rfft2(images, grid) * transfer, grid)
     return blurred
+
+
+@lru_cache(maxsize=8)
+def _transfer(
+    blur: Blur, flipped: bool, grid: tuple[int, ...], dtype: torch.dtype, device: torch.device
+) -> Tensor:
+    kernel = blur.kernel.flip(0, 1) if flipped else blur.kernel
+    transfer: Tensor = torch.fft.rfft2(kernel.to(device, dtype), grid)
+    return transfer
