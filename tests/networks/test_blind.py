@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -10,8 +12,9 @@ from bpinn.data.batches import scaled
 from bpinn.inference.models.model import Observation
 from bpinn.networks.blind_measurement import BlindMeasurement, InferredMeasurement
 from bpinn.networks.kernel_head import KernelHead
-from bpinn.physics import psf
+from bpinn.physics import psf, transfer
 from bpinn.physics.camera import BLIND_MARGIN
+from bpinn.physics.camera_prior import OPTICS
 
 
 @pytest.fixture(scope="module")
@@ -118,6 +121,17 @@ def test_the_prior_is_wide(blind):
     }
     for setting, unused in (("smoothing", 0), ("sharpening", 0), ("enlarging", 1)):
         assert any(getattr(camera.noise.firmware, setting) != unused for camera in cameras)
+
+
+@pytest.mark.parametrize("kind", OPTICS)
+@pytest.mark.parametrize(("cutoff", "defocus"), [(0.4, 8.0), (3.0, 0.1)])
+def test_every_camera_at_the_limits_of_a_prior_can_be_built(blind, kind, cutoff, defocus):
+    limits = {"cutoff": [cutoff] * 2, "defocus": [defocus] * 2, "fine_blur": 0.0}
+    prior, rng = replace(blind.model.task.blind, optics={kind: 1.0}, **limits), np.random.default_rng(0)
+    for scale, fineness in (1, 1), (1, 2), (4, 1):
+        operator, _ = prior.draw(rng, scale, fineness, is_one_psf=True)
+        assert operator.scale == scale * fineness
+        assert transfer.kernel(transfer.of_camera(operator)).sum() == pytest.approx(1, abs=0.02)
 
 
 @pytest.mark.parametrize("uq", ["mc_dropout", "variational", "ensemble", "heteroscedastic"])

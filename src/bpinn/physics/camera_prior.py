@@ -8,9 +8,10 @@ import numpy as np
 from bpinn.errors import InputError, check_bounds, check_choice, check_range
 from bpinn.physics.blur import Blur
 from bpinn.physics.downsample import Downsample
-from bpinn.physics.lens import ABERRATIONS, Lens
+from bpinn.physics.lens import ABERRATIONS, MAX_DEFOCUS, Lens
 from bpinn.physics.noise import Correlated, Firmware, Noise, NoiseEffect, Stripes
 from bpinn.physics.operator import Chain, Operator
+from bpinn.physics.psf import MAX_SIZE
 from bpinn.physics.smear import Smear
 from bpinn.physics.varying_blur import VaryingBlur
 
@@ -18,6 +19,7 @@ OPTICS = ("in_focus", "soft", "defocused", "gaussian", "motion", "fused")
 FINENESS = 2  # pixels of a finely traced scene along one of the sensor's
 FOCUSED_CUTOFF, FOCUSED_DEFOCUS = 1.2, 0.5  # the least and the most of a lens that is in focus
 WAVELENGTH_UM = 10.5  # the middle of a Lens's default band
+F_NUMBER = 2.4  # only the cutoff matters, and with this every cutoff has a pitch that a Lens accepts
 #: The shares of these kinds that come from a simulator, and so have white noise and no firmware.
 SIMULATED_SHARES = {"gaussian": 0.5, "in_focus": 0.25}
 #: A fused burst is seen through pixels twice as wide as its own. These taps make up the difference.
@@ -123,13 +125,13 @@ class CameraPrior:
 
         def focused(radius: float) -> Lens:
             return Lens(
-                f_number=1.2,
-                pitch_um=cutoff * 1.2 * WAVELENGTH_UM,
-                defocus=radius * zoom,
+                f_number=F_NUMBER,
+                pitch_um=cutoff * F_NUMBER * WAVELENGTH_UM,
+                defocus=min(radius * zoom, MAX_DEFOCUS),
                 aberrations=aberrations,
                 halo=halo,
                 halo_width=halo_width,
-                radius=math.ceil(max(10, (radius + 4) * zoom)),
+                radius=min(math.ceil(max(10, (radius + 4) * zoom)), MAX_SIZE // 2),
             )
 
         if rng.random() >= self.changing_focus:

@@ -14,6 +14,7 @@ from bpinn.physics import psf as kernels
 from bpinn.physics.blur import Blur
 
 ABERRATIONS = ("astigmatism", "oblique_astigmatism", "coma_across", "coma_down", "spherical")
+MAX_DEFOCUS = 32  # pixels
 WAVELENGTHS = 3  # samples of the waveband
 #: The kernel reaches this many λN beyond the circle of confusion, and so holds 96% of the light.
 DIFFRACTION_REACH = 5
@@ -47,7 +48,7 @@ class Lens(Blur, name="lens"):
         check_range("f_number", f_number, 0.5, 32)
         check_range("pitch_um", pitch_um, 1, 100)
         check_bounds("band_um", band)
-        check_range("defocus", defocus, -32, 32)
+        check_range("defocus", defocus, -MAX_DEFOCUS, MAX_DEFOCUS)
         check_range("halo", halo, 0, 0.9)
         check_range("halo_width", halo_width, 0.5, 20)
         for name, waves in aberrations.items():
