@@ -113,6 +113,21 @@ def test_another_cameras_profile_does_about_as_well_as_none(own, sigma):
     )
 
 
+@pytest.mark.parametrize(("then", "now"), [(0, 0.6), (0.6, 0), (0.6, 0.6)])
+def test_a_change_of_the_firmware_shows_in_the_noise(then, now):
+    truth = 1000 + 8 * (scene(72, 1) - 295)
+    frames, camera = shoot(np.kron(truth, np.ones((FINE, FINE))), 0.7, 4, now), profiled(0.7, "disc", then)
+    single, fused = (
+        restore(one, unit="counts", camera=camera, burst=one.ndim == 3) for one in (frames[0], frames)
+    )
+    for result in single, fused:
+        assert any("finest noise" in warning for warning in result.record["warnings"]) == (then != now)
+        assert (result.record["physics"]["profile"]["use"] == "as measured") == (then == now)
+        assert coverage(result, truth) > 0.8
+    stated = restore(frames[0], unit="counts", camera=camera, noise=1.0)
+    assert not any("finest noise" in warning for warning in stated.record["warnings"])
+
+
 @pytest.mark.parametrize(
     ("change", "named"),
     [
@@ -121,6 +136,7 @@ def test_another_cameras_profile_does_about_as_well_as_none(own, sigma):
         (lambda content: content.update(psf=[[1, 2], [3]]), "psf must be a matrix"),
         (lambda content: content.update(dead_pixels=[[99, 0]]), "dead_pixels"),
         (lambda content: content.update(mtf50="sharp"), "mtf50 must be a number"),
+        (lambda content: content.update(finest_noise=0), "finest_noise must be"),
         (lambda content: content.update(frame_size=3), "is damaged"),
         (lambda content: content.clear(), "is not a camera profile"),
     ],

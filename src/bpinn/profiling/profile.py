@@ -130,6 +130,7 @@ def _described(
     # A speck on the target moves from shot to shot, and a bad pixel does not.
     marks = [shot.dead for shot in recordings if shot.dead is not None]
     dead = np.argwhere(np.all(marks, 0)).tolist() if marks else []
+    finest = [shot.finest_noise for shot in shots if shot.finest_noise]
     return Profile(
         mtf50=figures.mtf50(curve),
         mtf50_std=float(np.std([figures.mtf50(one) for one in drawn])),
@@ -144,6 +145,7 @@ def _described(
         width_scatter=width_scatter(stretches),
         fineness=FINENESS,
         psf=_sampled(fit),
+        finest_noise=float(np.median(finest)) if finest else None,
     )
 
 

@@ -10,6 +10,7 @@ from bpinn.errors import InputError
 from bpinn.files.footage import Footage
 from bpinn.files.frame import Frame
 from bpinn.inference.identifying.defects import Defects
+from bpinn.inference.identifying.finest_noise import finest_noise
 from bpinn.inference.identifying.signal import SIGNS, response_of
 from bpinn.physics import Planck
 from bpinn.physics.gaps import fill_gaps
@@ -41,6 +42,7 @@ class Shot:
     stretches: list[Stretch]
     noise: dict[str, float] | None
     dead: np.ndarray | None
+    finest_noise: float | None
 
     @staticmethod
     def of(recording: Footage) -> "Shot":
@@ -56,14 +58,16 @@ class Shot:
         unknown = bad | np.isnan([frame.values for frame in frames]).any(0)
         if bad.any():
             signals[:, bad] = fill_gaps(np.where(bad, np.nan, picture))[bad]
-        stretches = _usable(find_stretches(np.where(unknown, np.nan, picture), _clipped(frames, bad)))
+        clipped = _clipped(frames, bad)
+        stretches = _usable(find_stretches(np.where(unknown, np.nan, picture), clipped))
         if (motion := _motion(signals)) > MOST_MOTION:
             raise InputError(
                 f"is shaken: the picture moves by {motion:.1f} pixels between its frames; "
                 "stand the camera and the target on something firm, or take single shots"
             )
         noise, dead = (sensor.noise_of(signals), bad) if is_recording else (None, None)
-        return Shot(recording.name, frames[0].unit, signals.mean(0), stretches, noise, dead)
+        finest = finest_noise(signals, [~(unknown | clipped)] * len(signals))
+        return Shot(recording.name, frames[0].unit, signals.mean(0), stretches, noise, dead, finest)
 
 
 def _usable(stretches: list[Stretch]) -> list[Stretch]:

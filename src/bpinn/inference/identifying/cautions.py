@@ -42,6 +42,14 @@ def psf_is_rough(given: GivenPhysics, found: Findings) -> Warnings:
     }
 
 
+def noise_has_changed(given: GivenPhysics) -> Warnings:
+    return {
+        "firmware": f"the frame disagrees with {_named(given)}: its finest noise is {given.noise_change:.2f} "
+        "times as strong, so the profile is at most a guide. Measure again if the camera's sharpening, "
+        "smoothing or range has changed"
+    }
+
+
 def other_size(profile: Profile, frame: Frame) -> Warnings:
     (width, height), (rows, columns) = profile.frame_size, frame.values.shape
     if not profile.dead_pixels or (width, height) == (columns, rows):

@@ -34,6 +34,8 @@ class GivenPhysics:
     noise: float | None = None
     #: Where `psf` came from, if it was measured.
     profile: Profile | None = None
+    #: The sensor's finest noise over that in the profile, or 1 if they agree. None until frames are read.
+    noise_change: float | None = None
 
     def check(self, model: Model) -> None:
         if self.psf is not None and self.psf_sigma is not None:
@@ -82,7 +84,7 @@ class GivenPhysics:
             lens = transfer.of_psf(gaussian(fineness * (self.psf_sigma or 0)))
         pixel = np.sinc(fineness * transfer.FREQUENCIES) / np.sinc(transfer.FREQUENCIES)
         psf = transfer.kernel(lambda at: lens(at) * np.outer(pixel, pixel))
-        return GivenPhysics(scale, psf=psf, profile=self.profile)
+        return replace(self, scale=scale, psf_sigma=None, psf=psf, noise=None)
 
     def scale_for(self, model: Model) -> int:
         return self.scale or model.task.scales[0]

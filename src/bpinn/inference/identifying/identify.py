@@ -11,7 +11,9 @@ from bpinn.files.frame import Frame
 from bpinn.inference.identifying import cautions
 from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.defects import Defects
+from bpinn.inference.identifying.finest_noise import finest_noise, is_usual
 from bpinn.inference.identifying.given import GivenPhysics
+from bpinn.inference.identifying.profile import Profile
 from bpinn.inference.identifying.signal import Signal, limits_of
 from bpinn.inference.models.file import load_shipped
 from bpinn.inference.models.findings import Findings
@@ -23,6 +25,7 @@ FRAMES_READ = 3
 #: The chance of each Fit before any frame is seen. No frame tells a σ from one that is 15% off, so a bare
 #: one is seldom taken for exact. A profile was measured, but the focus may have changed since.
 GUESSED_FITS, PROFILED_FITS, STATED_FITS = (0.25, 0.6, 0.15), (0.55, 0.38, 0.07), (0.9, 0.07, 0.03)
+ALTERED_FITS = (0.02, 0.88, 0.1)  # of a profile whose noise the frames do not have
 NOISE_TOLERANCE = 1.6  # a factor either way
 #: A narrower PSF leaves no frequency to the noise alone, so a busy frame cannot rule out a lower one.
 SOFT_SIGMA = 0.9
@@ -96,6 +99,11 @@ def _for_blind_model(evidence: _Evidence) -> IdentifiedCamera:
     chances = STATED_FITS if given.psf is not None or noise_source == "given" else GUESSED_FITS
     if given.profile:
         chances = PROFILED_FITS if given.profile.is_precise else GUESSED_FITS
+        if given.noise_change is None:  # a fused burst has that of its frames
+            given = replace(given, noise_change=_noise_change(evidence, given.profile))
+        if given.noise_change != 1:
+            chances = ALTERED_FITS
+            warnings |= cautions.noise_has_changed(given)
     hint = _judged(evidence, chances)
     camera = replace(
         unknown, physics=replace(given, scale=evidence.scale, noise=noise), psf_source="given", hint=hint
@@ -107,6 +115,17 @@ def _for_blind_model(evidence: _Evidence) -> IdentifiedCamera:
     if camera.fit is Fit.ROUGH:
         warnings |= cautions.psf_is_rough(given, evidence.findings)
     return replace(camera, warnings=warnings)
+
+
+def _noise_change(evidence: _Evidence, profile: Profile) -> float:
+    """A user who states the noise has accounted for it."""
+    signals, frame = evidence.signals, evidence.frames[0]
+    is_comparable = (frame.unit == "counts") == (profile.unit == "counts") and evidence.given.noise is None
+    if profile.finest_noise is None or not is_comparable:
+        return 1.0
+    found = finest_noise((one.filled for one in signals), (one.measured for one in signals))
+    ratio = (found or profile.finest_noise) / profile.finest_noise
+    return 1.0 if is_usual(ratio, frame.values.size) else ratio
 
 
 def _judged(evidence: _Evidence, chances: tuple[float, ...]) -> Hint:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bpinn.errors import InputError, blame, check_range, explain
+from bpinn.errors import InputError, blame, check_positive, check_range, explain
 from bpinn.physics import transfer
 from bpinn.physics.psf import centred
 from bpinn.registry import construct
@@ -36,6 +36,7 @@ class Profile:
         mtf_doubt: The RMS standard deviation of the MTF, up to the Nyquist frequency.
         width_scatter: How much the edges' widths differ, as a share, beyond what their direction explains.
         psf: Of the optics and the firmware, on a grid `fineness` times finer than the sensor's.
+        finest_noise: That of a frame's highest frequencies, by which a change of the firmware shows.
         name: The file that it was read from.
     """
 
@@ -52,6 +53,7 @@ class Profile:
     width_scatter: float
     fineness: int
     psf: np.ndarray = field(repr=False)
+    finest_noise: float | None = None
     name: str = "unsaved"
 
     @property
@@ -87,6 +89,7 @@ class Profile:
 
         content = {"format": FORMAT_VERSION, "bpinn": __version__, "mtf50": self.mtf50, "netd": self.netd}
         content |= {one.name: getattr(self, one.name) for one in fields(self) if one.name != "name"}
+        del content["psf"]  # so that it comes last
         content["psf"] = (self.psf.round(6) + 0.0).tolist()
         text = yaml.safe_dump(
             _rounded(content), sort_keys=False, default_flow_style=None, width=10**4, allow_unicode=True
@@ -121,6 +124,8 @@ class Profile:
     def _checked(self) -> "Profile":
         object.__setattr__(self, "psf", centred(self.psf))
         check_range("fineness", self.fineness, 1, 8)
+        if self.finest_noise is not None:
+            check_positive("finest_noise", self.finest_noise)
         width, height = self.frame_size
         for row, column in self.dead_pixels:
             if not (type(row) is type(column) is int and 0 <= row < height and 0 <= column < width):
