@@ -102,9 +102,8 @@ class GivenPhysics:
 
     def operator(self, model: Model, response: Response | None = None) -> Operator:
         """`response` is the frame's, if that is not the model's."""
-        task, optics = model.task, model.task.optics
-        if not self.is_own(model):
-            optics = _built(json.dumps(self.steps(model)))
+        task = model.task
+        optics = task.optics if self.is_own(model) else _built(json.dumps(self.steps(model)))
         return task.whole_operator(optics, response or task.camera.response)
 
     def is_own(self, model: Model) -> bool:
