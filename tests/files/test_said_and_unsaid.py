@@ -153,3 +153,18 @@ def test_what_is_written_passes_exiftools_validation(cli, tmp_path, exiftool):
         ).strip()
         == b"OK"
     )
+
+
+@pytest.mark.parametrize(
+    ("cell", "is_doubted"), [("6.002", True), ("6,002", True), ("6002", False), ("6.5", False)]
+)
+def test_counts_that_may_be_grouped_in_thousands_get_a_note(frames_of, cell, is_doubted):
+    (frame,) = frames_of(["Units = Counts", *[";".join([cell] * 12)] * 10])
+    assert any("thousands" in note for note in frame.assumptions) == is_doubted
+
+
+def test_only_thousands_lie_between_two_marks(frames_of):
+    rows = [";".join(["1.020,5"] * 12)] * 10
+    assert frames_of(["Units = Counts", *rows])[0].values[0, 0] == 1020.5
+    with pytest.raises(InputError, match=r"'4\.0,5' is not a number"):
+        frames_of([*rows, ";".join(["20,5"] * 11 + ["4.0,5"])])

@@ -95,6 +95,8 @@ def _trimmed(cell: str) -> str:
 
 
 def _number(digits: str, has_points: bool) -> float | None:
+    if re.search(r"[.,'](?!\d{3}[.,'])\d+[.,']", digits):  # only thousands lie between two marks
+        return None
     digits = digits.replace("'", "")
     if digits.rfind(".") > digits.rfind(",") or (has_points and re.fullmatch(r".*\d,\d{3}", digits)):
         digits = digits.replace(",", "")

@@ -75,6 +75,10 @@ def read_matrix(table: Iterable[list[str]], unit_given: bool) -> Table:
         notes.append(
             f"its header says {label!r}, which is no temperature, so it is taken for a linear signal"
         )
+    if label and "count" in label.lower() and _may_be_grouped(pages[0]):
+        notes.append(
+            "its counts have three decimals; if that mark groups thousands, export them again without it"
+        )
     if times[0] and times[0].year == UNKNOWN_YEAR and str(UNKNOWN_YEAR) not in " ".join(by_block[0]):
         notes.append(f"its times have no year, so {UNKNOWN_YEAR} stands in")
     return Table(
@@ -86,6 +90,13 @@ def read_matrix(table: Iterable[list[str]], unit_given: bool) -> Table:
         label,
         times,
     )
+
+
+def _may_be_grouped(values: np.ndarray) -> bool:
+    """Nothing tells 6.002 from six thousand and two, but counts are usually whole."""
+    thousandths = 1000 * values[np.isfinite(values)]
+    is_whole = np.allclose(thousandths, thousandths.round(), rtol=0, atol=1e-6)
+    return is_whole and bool((thousandths.round() % 10).any()) and thousandths.max() < 1e6
 
 
 def _usual_width(rows: list[Row]) -> int:
