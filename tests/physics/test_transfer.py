@@ -23,9 +23,13 @@ def test_the_kernel_does_to_coarse_detail_what_the_camera_does(first, factor):
 @pytest.mark.parametrize("sigma", [0.8, 2.5])
 def test_the_width_of_a_gaussian_and_of_what_is_told_of_it(sigma):
     true, rng = transfer.of_psf(psf.gaussian(sigma)), np.random.default_rng(0)
-    widths = {
-        fit: transfer.mtf_sigma(np.array([told_kernel(true, fit, False, rng) for _ in range(20)]))
-        for fit in Fit
+    other = transfer.of_psf(psf.disc(1.3 * sigma))
+    told = {
+        fit: np.array([told_kernel(true, lambda: other, fit, False, rng) for _ in range(20)]) for fit in Fit
     }
+    widths = {fit: transfer.mtf_sigma(kernels) for fit, kernels in told.items()}
+    for fit in Fit:
+        is_others = [np.allclose(kernel, transfer.kernel(other)) for kernel in told[fit]]
+        assert (sum(is_others) > 4) == (fit is not Fit.EXACT)
     np.testing.assert_allclose(widths[Fit.EXACT], sigma, rtol=0.01)
     assert np.abs(np.log(widths[Fit.ROUGH] / sigma)).min() > 0.04

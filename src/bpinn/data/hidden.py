@@ -99,9 +99,14 @@ def _shoot(
     scene = camera.response.signal(scene)
     view = camera.noise.corrupt(camera.expose(scene, BLIND_MARGIN), [rng])
     kernel, trust = np.zeros((2 * transfer.RADIUS + 1,) * 2), torch.zeros(len(Fit))
+
+    def another() -> transfer.Transfer:
+        other = task.draw_hidden_camera(rng, scale, fineness, is_one_psf=True)
+        return transfer.of_camera(other.operator, other.noise.firmware)
+
     if fit is not None:
         true = transfer.of_camera(camera.operator, camera.noise.firmware)
-        kernel = told_kernel(true, fit, not camera.noise.is_white, rng)
+        kernel = told_kernel(true, another, fit, not camera.noise.is_white, rng)
         trust = torch.eye(len(Fit))[fit] if happens(REVEALED_SHARE) else trust + torch.nan
     if fineness > 1:  # from here on, all is on the grid of the result
         margin = BLIND_MARGIN // fineness
