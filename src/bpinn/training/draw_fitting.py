@@ -11,7 +11,7 @@ from bpinn.evaluation.trials import Trial
 from bpinn.networks.devices import CPU
 from bpinn.networks.precision import uses_bf16
 from bpinn.training.draw_examples import Example, batch_of, example_of
-from bpinn.training.draw_scores import box_likelihood, crps_score
+from bpinn.training.draw_scores import box_likelihood, sampler_loss
 from bpinn.training.optimizer import Muon, schedule
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.sampler import Sampler, sizes
@@ -57,7 +57,7 @@ def fit_sampler(
         drawn_sizes = rng.permutation(np.fromiter(factors, np.float32, 8 * DRAWS))[:DRAWS]
         errors = sampler(restored, precision)(torch.from_numpy(drawn_sizes), generator)
         optimizer.zero_grad()
-        loss = crps_score(torch.cat([truth - restored.mean, errors], 1), restored)
+        loss = sampler_loss(torch.cat([truth - restored.mean, errors], 1), restored)
         (loss + LOGIT_WEIGHT * logits.pop().square().mean()).backward()
         torch.nn.utils.clip_grad_norm_(sampler.parameters(), 1.0)
         optimizer.step()

@@ -15,6 +15,12 @@ PIXEL_WEIGHT, EXTREME_WEIGHT, SPOT_WEIGHT = 3.0, 1.0, 6.0  # beside 1 for the me
 EVENING = 0.7
 SPOT_SIDE, SPOTS = 11, 3  # the most prominent ones of each crop are scored once more, as people measure them
 LOWEST_WEIGHT = 0.3  # of the minimum of such a box, beside its maximum
+#: The errors of wide means are tiny and nearly Gaussian. CRPS alone lets the shaper's noise swell them.
+WIDE_SIDES, WIDE_WEIGHT = (5, 8, 14, 24, 36), 0.5
+
+
+def sampler_loss(errors: Tensor, restored: Restored) -> Tensor:
+    return crps_score(errors, restored) + WIDE_WEIGHT * box_likelihood(errors, WIDE_SIDES)
 
 
 def crps_score(errors: Tensor, restored: Restored) -> Tensor:
@@ -37,10 +43,10 @@ def crps_score(errors: Tensor, restored: Restored) -> Tensor:
     return total + SPOT_WEIGHT * _spot_score(scenes, restored)
 
 
-def box_likelihood(errors: Tensor) -> Tensor:
+def box_likelihood(errors: Tensor, sides: tuple[int, ...] = BOX_SIDES) -> Tensor:
     """−2 ln of the density of the true means of boxes, under Gaussians with the draws' variances."""
     (_, count, rows, columns), total = errors.shape, torch.zeros(())
-    for side in (side for side in BOX_SIDES if side <= min(rows, columns)):
+    for side in (side for side in sides if side <= min(rows, columns)):
         squares = (_box_means(rows, side) @ errors @ _box_means(columns, side).T).square()
         variance = squares[:, 1:].mean(1) + 1e-14  # being estimated, it makes this Student's t
         total = total + (variance.log() + count * (squares[:, 0] / ((count - 1) * variance)).log1p()).mean()
