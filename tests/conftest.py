@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -8,6 +9,12 @@ import pytest
 
 # Set before torch loads. Tests run side by side, and spinning threads would starve each other.
 os.environ.update(OMP_NUM_THREADS="1", WANDB_ERROR_REPORTING="false")
+
+
+def pytest_collection_modifyitems(items):
+    """The slow tests of processes go first, so that no worker is left alone with them at the end."""
+    items.sort(key=lambda item: item.path.name != "test_processes.py")
+    gc.freeze()  # as the command does after its imports
 
 
 @pytest.fixture(scope="session")

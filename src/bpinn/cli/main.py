@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import bpinn
 from bpinn.errors import InputError, RunError, explain, memory_errors
+from bpinn.startup import quick_imports
 
 COMMANDS = {
     "restore": "deblur or super-resolve thermal files, with error bars",
@@ -40,7 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if name in RESTORING and "torch" not in sys.modules and "OMP_WAIT_POLICY" not in os.environ:
         os.environ.setdefault("GOMP_SPINCOUNT", str(SPINS))  # which is read as torch loads
     try:
-        command = importlib.import_module(f"bpinn.cli.{name}")
+        with quick_imports():
+            command = importlib.import_module(f"bpinn.cli.{name}")
         own_parser = argparse.ArgumentParser(f"bpinn {name}", description=COMMANDS[name])
         with memory_errors():
             return int(command.main(own_parser, arguments[1:]))

@@ -25,6 +25,7 @@ from bpinn.errors import InputError, RunError, explain
 from bpinn.files.run_folder import flatten
 from bpinn.plugins import load_plugins
 from bpinn.registry import check_type
+from bpinn.startup import quick_imports
 from bpinn.training import advice
 from bpinn.training.pool import pooled_job, stopping_workers
 
@@ -68,7 +69,8 @@ OmegaConf.register_new_resolver("job_name", job_name, replace=True)
 
 
 def _job(config: DictConfig) -> None:
-    from bpinn.training.run import run  # after Hydra has had its chance to refuse a typing mistake
+    with quick_imports():  # only now, after Hydra has had its chance to refuse a typing mistake
+        from bpinn.training.run import run
 
     context = HydraConfig.get()
     path, in_sweep = Path(context.runtime.output_dir), context.mode == RunMode.MULTIRUN
