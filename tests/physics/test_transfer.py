@@ -33,3 +33,13 @@ def test_the_width_of_a_gaussian_and_of_what_is_told_of_it(sigma):
         assert (sum(is_others) > 4) == (fit is not Fit.EXACT)
     np.testing.assert_allclose(widths[Fit.EXACT], sigma, rtol=0.01)
     assert np.abs(np.log(widths[Fit.ROUGH] / sigma)).min() > 0.04
+
+
+@pytest.mark.parametrize("sigma", [0.3, 1.0, 2.5])
+def test_skirts_hardly_widen_a_psf_where_its_contrast_halves(sigma):
+    core, skirts = (transfer.kernel(transfer.of_psf(psf.gaussian(width))) for width in (sigma, 6))
+    frequency = transfer.halving_frequency(core)
+    assert frequency == pytest.approx(min(np.sqrt(2 * np.log(2)) / (2 * np.pi * sigma), 0.3), abs=0.011)
+    if sigma == 1:
+        veiled = 0.85 * core + 0.15 * skirts
+        assert transfer.mtf_sigma(veiled, frequency) < 1.15 < 1.6 < transfer.mtf_sigma(veiled)

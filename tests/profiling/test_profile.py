@@ -113,6 +113,14 @@ def test_another_cameras_profile_does_about_as_well_as_none(own, sigma):
     )
 
 
+def test_a_profile_from_before_a_loss_of_focus_does_not_hold_the_result_back():
+    truth = 1000 + 8 * (scene(72, 1) - 295)
+    (frame,) = shoot(np.kron(truth, np.ones((FINE, FINE))), 1.6, 1)
+    result = restore(frame, unit="counts", camera=profiled(0.7, "disc", 0))
+    assert "does not fit it" in result.record["warnings"][0]
+    assert rmse(result.mean, truth) < 1.02 * rmse(restore(frame, unit="counts").mean, truth)
+
+
 @pytest.mark.parametrize(("then", "now"), [(0, 0.6), (0.6, 0), (0.6, 0.6)])
 def test_a_change_of_the_firmware_shows_in_the_noise(then, now):
     truth = 1000 + 8 * (scene(72, 1) - 295)
@@ -167,6 +175,12 @@ def test_a_training_for_a_profile_holds_its_numbers(tmp_path):
 def test_the_reference_edges(samples):
     for name in ("iso_h", "iso_v"):
         assert 0.195 < profile(samples / f"edges/{name}.tif", unit="counts").mtf50 < 0.206
+
+
+def test_a_real_lens_with_wide_skirts_keeps_its_profile(samples):
+    camera = profile([samples / f"edges/mask_{number:02}.png" for number in (1, 5, 13)], unit="counts")
+    record = restore(samples / "edges/mask_17.png", unit="counts", camera=camera).record
+    assert record["physics"]["profile"]["use"] != "set aside"
 
 
 def test_a_burst_keeps_the_profile_and_its_narrowing():

@@ -29,7 +29,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     load_plugins(given.plugin)
     model = load_model(given.model, given.device)
     physics = given_physics(given.scale, given.psf_sigma, given.psf, given.noise, given.camera)
-    physics = replace(physics, noise_change=1.0)  # simulated noise says nothing of a profile's firmware
+    physics = replace(physics, has_sensor_noise=False)
     physics.check(model)
     task = copy(model.task)
     noise = replace(task.camera.noise, level=given.noise or task.camera.noise.level)

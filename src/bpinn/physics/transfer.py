@@ -71,8 +71,18 @@ def kernel(transfer: Transfer, widening: float = 1.0) -> np.ndarray:
     return np.fft.fftshift(np.fft.ifft2(transfer(FREQUENCIES * widening)).real)
 
 
-def mtf_sigma(kernels: np.ndarray) -> np.ndarray:
-    """The σ of the Gaussian that dims coarse detail as much. A second moment would heed only the skirts."""
-    waves = np.exp(2j * math.pi * WIDTH_FREQUENCY * np.arange(kernels.shape[-1]))
-    contrast = (np.abs(kernels.sum(-2) @ waves) + np.abs(kernels.sum(-1) @ waves)) / 2
-    return np.asarray(np.sqrt(2 * np.log(1 / contrast.clip(1e-3, 1))) / (2 * math.pi * WIDTH_FREQUENCY))
+def mtf_sigma(kernels: np.ndarray, frequency: float = WIDTH_FREQUENCY) -> np.ndarray:
+    """The σ of the Gaussian that dims such detail as much. A second moment would heed only the skirts."""
+    contrast = _contrast(kernels, frequency).clip(1e-3, 1)
+    return np.asarray(np.sqrt(2 * np.log(1 / contrast)) / (2 * math.pi * frequency))
+
+
+def halving_frequency(kernel: np.ndarray) -> float:
+    """The lowest at which half of the contrast is gone, or else one above which aliases prevail."""
+    tried = np.arange(0.02, 0.305, 0.01)
+    return float(next((frequency for frequency in tried if _contrast(kernel, frequency) <= 0.5), tried[-1]))
+
+
+def _contrast(kernels: np.ndarray, frequency: float) -> np.ndarray:
+    waves = np.exp(2j * math.pi * frequency * np.arange(kernels.shape[-1]))
+    return np.asarray(np.abs(kernels.sum(-2) @ waves) + np.abs(kernels.sum(-1) @ waves)) / 2

@@ -42,11 +42,11 @@ def psf_is_rough(given: GivenPhysics, found: Findings) -> Warnings:
     }
 
 
-def noise_has_changed(given: GivenPhysics) -> Warnings:
+def noise_has_changed(given: GivenPhysics, ratio: float) -> Warnings:
     return {
-        "firmware": f"the frame disagrees with {_named(given)}: its finest noise is {given.noise_change:.2f} "
-        "times as strong, so the profile is at most a guide. Measure again if the camera's sharpening, "
-        "smoothing or range has changed"
+        "firmware": f"the frame disagrees with {_named(given)}: its finest noise is {ratio:.2f} "
+        "times as strong, so the profile was set aside. Measure again if the camera's sharpening or "
+        "smoothing has changed; if only its noise has, give --noise"
     }
 
 

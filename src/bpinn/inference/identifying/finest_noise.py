@@ -12,7 +12,7 @@ import torch
 from bpinn.networks.local_spectra import LocalSpectra
 
 #: Of a frame's finest noise over its camera's. It is lopsided, since texture can only add to it.
-USUAL_RATIO = (0.92, 1.22)
+USUAL_RATIO = (0.88, 1.25)
 SCATTER = 8.0  # two standard errors of the log of that ratio, times the root of the number of pixels
 MOST_TIES, LEAST_NOISE = 0.5, 1e-4  # beyond these, rounding or compression has taken the noise away
 

@@ -34,8 +34,8 @@ class GivenPhysics:
     noise: float | None = None
     #: Where `psf` came from, if it was measured.
     profile: Profile | None = None
-    #: The sensor's finest noise over that in the profile, or 1 if they agree. None until frames are read.
-    noise_change: float | None = None
+    #: Fused and simulated frames have another noise, which says nothing of the profile's firmware.
+    has_sensor_noise: bool = True
 
     def check(self, model: Model) -> None:
         if self.psf is not None and self.psf_sigma is not None:
@@ -84,7 +84,7 @@ class GivenPhysics:
             lens = transfer.of_psf(gaussian(fineness * (self.psf_sigma or 0)))
         pixel = np.sinc(fineness * transfer.FREQUENCIES) / np.sinc(transfer.FREQUENCIES)
         psf = transfer.kernel(lambda at: lens(at) * np.outer(pixel, pixel))
-        return replace(self, scale=scale, psf_sigma=None, psf=psf, noise=None)
+        return replace(self, scale=scale, psf_sigma=None, psf=psf, noise=None, has_sensor_noise=False)
 
     def scale_for(self, model: Model) -> int:
         return self.scale or model.task.scales[0]

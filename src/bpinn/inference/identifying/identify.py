@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
 import torch
 
 from bpinn.errors import InputError
@@ -19,17 +20,18 @@ from bpinn.inference.models.file import load_shipped
 from bpinn.inference.models.findings import Findings
 from bpinn.inference.models.model import Model
 from bpinn.inference.settings import Settings
+from bpinn.physics import transfer
 from bpinn.physics.hints import Fit, Hint
 
 FRAMES_READ = 3
 #: The chance of each Fit before any frame is seen. No frame tells a σ from one that is 15% off, so a bare
 #: one is seldom taken for exact. A profile was measured, but the focus may have changed since.
 GUESSED_FITS, PROFILED_FITS, STATED_FITS = (0.25, 0.6, 0.15), (0.55, 0.38, 0.07), (0.9, 0.07, 0.03)
-ALTERED_FITS = (0.02, 0.88, 0.1)  # of a profile whose noise the frames do not have
 NOISE_TOLERANCE = 1.6  # a factor either way
 #: A narrower PSF leaves no frequency to the noise alone, so a busy frame cannot rule out a lower one.
 SOFT_SIGMA = 0.9
-WIDEST_GUIDE, SHARP_SIGMA = 1.25, 0.5  # a factor, and the σ below which no PSF does harm
+NARROWEST_GUIDE, WIDEST_GUIDE, WIDEST_PROFILE = 0.65, 1.35, 1.5  # over the width that the frame shows
+SHARP_SIGMA = 0.5  # below it, no PSF does harm
 FOUND_WIDTH_DOUBT = 0.25  # about the RMS error of the log of the σ that the reader finds
 
 
@@ -99,33 +101,48 @@ def _for_blind_model(evidence: _Evidence) -> IdentifiedCamera:
     chances = STATED_FITS if given.psf is not None or noise_source == "given" else GUESSED_FITS
     if given.profile:
         chances = PROFILED_FITS if given.profile.is_precise else GUESSED_FITS
-        if given.noise_change is None:  # a fused burst has that of its frames
-            given = replace(given, noise_change=_noise_change(evidence, given.profile))
-        if given.noise_change != 1:
-            chances = ALTERED_FITS
-            warnings |= cautions.noise_has_changed(given)
+        if given.has_sensor_noise and (change := _noise_change(evidence, given.profile)):
+            return replace(unknown, warnings=warnings | cautions.noise_has_changed(given, change))
     hint = _judged(evidence, chances)
     camera = replace(
         unknown, physics=replace(given, scale=evidence.scale, noise=noise), psf_source="given", hint=hint
     )
-    # A scene can add softness, but never take it away. So a guide cannot be much wider than it shows.
-    is_too_wide = (given.sigma or 0) > max(WIDEST_GUIDE * evidence.findings.sigma, SHARP_SIGMA)
-    if camera.fit is Fit.UNRELATED or (camera.fit is Fit.ROUGH and is_too_wide):
+    if _is_ruled_out(camera, evidence.findings):
         return replace(unknown, warnings=warnings | cautions.psf_disagrees(given, evidence.findings))
     if camera.fit is Fit.ROUGH:
         warnings |= cautions.psf_is_rough(given, evidence.findings)
     return replace(camera, warnings=warnings)
 
 
-def _noise_change(evidence: _Evidence, profile: Profile) -> float:
-    """A user who states the noise has accounted for it."""
+def _is_ruled_out(camera: IdentifiedCamera, found: Findings) -> bool:
+    """A scene can add softness, but never take it away. So a PSF cannot be much wider than the frame shows.
+
+    A guide that is far narrower than the sharpest block only holds the network back. Widths are compared
+    at fine detail, since the reader takes a real lens's wide skirts for the scene's own glow.
+    """
+    assert camera.hint is not None
+    if camera.fit is Fit.UNRELATED:
+        return True
+    kernel = camera.hint.kernels[0].numpy()
+    frequency = transfer.halving_frequency(kernel)
+    given, shown = (transfer.mtf_sigma(one, frequency) for one in (kernel, found.kernels.numpy()))
+    widest = WIDEST_PROFILE if camera.fit is Fit.EXACT else WIDEST_GUIDE
+    is_too_wide = bool(given > max(widest * np.median(shown), SHARP_SIGMA))
+    if camera.fit is Fit.EXACT:
+        return is_too_wide and camera.physics.profile is not None  # whose focus may have changed
+    may_be_a_soft_scene = camera.hint.trust[0, Fit.EXACT] > 1 / len(Fit)
+    return is_too_wide or bool(given < NARROWEST_GUIDE * shown.min() and not may_be_a_soft_scene)
+
+
+def _noise_change(evidence: _Evidence, profile: Profile) -> float | None:
+    """The frames' finest noise over the profile's, if they differ. A stated noise settles the matter."""
     signals, frame = evidence.signals, evidence.frames[0]
     is_comparable = (frame.unit == "counts") == (profile.unit == "counts") and evidence.given.noise is None
     if profile.finest_noise is None or not is_comparable:
-        return 1.0
+        return None
     found = finest_noise((one.filled for one in signals), (one.measured for one in signals))
     ratio = (found or profile.finest_noise) / profile.finest_noise
-    return 1.0 if is_usual(ratio, frame.values.size) else ratio
+    return None if is_usual(ratio, frame.values.size) else ratio
 
 
 def _judged(evidence: _Evidence, chances: tuple[float, ...]) -> Hint:
