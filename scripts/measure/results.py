@@ -70,7 +70,7 @@ class Results:
         for task, loss, overrides in (
             ("heat", "supervised", []),
             ("heat", "unsupervised", ["baselines=[]"]),
-            *(("burst", loss, [*short(STUDY_STEPS), "baselines=[gaussian]"]) for loss in LOSSES),
+            ("burst", "supervised", [*short(STUDY_STEPS), "baselines=[gaussian]"]),
         ):
             scores = train(self.runs / f"{task}-{loss}", f"task={task}", f"loss={loss}", *overrides)["test"]
             psnrs = (
