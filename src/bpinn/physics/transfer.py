@@ -85,4 +85,4 @@ def halving_frequency(kernel: np.ndarray) -> float:
 
 def _contrast(kernels: np.ndarray, frequency: float) -> np.ndarray:
     waves = np.exp(2j * math.pi * frequency * np.arange(kernels.shape[-1]))
-    return np.asarray(np.abs(kernels.sum(-2) @ waves) + np.abs(kernels.sum(-1) @ waves)) / 2
+    return np.asarray((np.abs(kernels.sum(-2) @ waves) + np.abs(kernels.sum(-1) @ waves)) / 2)
