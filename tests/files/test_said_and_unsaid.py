@@ -166,5 +166,22 @@ def test_counts_that_may_be_grouped_in_thousands_get_a_note(frames_of, cell, is_
 def test_only_thousands_lie_between_two_marks(frames_of):
     rows = [";".join(["1.020,5"] * 12)] * 10
     assert frames_of(["Units = Counts", *rows])[0].values[0, 0] == 1020.5
-    with pytest.raises(InputError, match=r"'4\.0,5' is not a number"):
-        frames_of([*rows, ";".join(["20,5"] * 11 + ["4.0,5"])])
+
+
+@pytest.mark.parametrize(
+    "where", [np.s_[0], np.s_[-1], np.s_[-1, 1::2], np.s_[-1, 0], np.s_[-1, -1], np.s_[:, 0], np.s_[:, -1]]
+)
+@pytest.mark.parametrize("cell", ["4.0,5", "2O,5"])
+def test_malformed_numbers_at_an_edge_are_no_titles(frames_of, where, cell):
+    cells = np.full((10, 12), "20,5", object)
+    cells[where] = cell
+    with pytest.raises(InputError, match=f"'{cell}' is not a number"):
+        frames_of(list(map(";".join, cells)))
+
+
+@pytest.mark.parametrize("row", [0, -1])
+def test_a_row_that_turns_to_words_is_no_title(frames_of, row):
+    cells = np.full((10, 12), "20,5", object)
+    cells[row, 3:] = "ERR"
+    with pytest.raises(InputError, match="cell 4: 'ERR' is not a number"):
+        frames_of(list(map(";".join, cells)))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +18,8 @@ NUMBER = re.compile(
 # Besides the usual words for no data, "<-20" and ">150" mark values outside the camera's range.
 NO_DATA = re.compile(r"[+-]?(nan|inf\w*)|#?n/?a|#[\w/]+[!?]|null|none|-+|\?+|\*+|[<>].*\d.*", re.IGNORECASE)
 DATE_OR_TIME = re.compile(r"\[?(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?:\d\d)[-+:.,\d TZAPM]*\]?")
+# Digits at both ends and a mark between them, unlike headings such as "X1", "2px" or "3_4".
+LIKE_A_NUMBER = re.compile(r"[+-]*\d[^.,']*[.,'].*\d")
 DECLARED_UNIT = re.compile(
     r"(?<![\d ]) ?(?:°|\bdeg(?:rees?)?[ ._]?) ?([CFK])\b|[\[(]([CFK])[\])]"
     r"|(?:units?|einheit|unité|unidad|\bin)[\s:=]+([CFK])\b(?!:)"
@@ -41,6 +44,19 @@ class Row:
     def filled(self) -> int:
         """The number of cells that hold a measurement or a no-data mark."""
         return int((~self.blank).sum()) - len(self.labels)
+
+    @cached_property
+    def broken(self) -> set[int]:
+        """The labels that were meant for numbers."""
+        return {
+            column
+            for column, label in self.labels.items()
+            if LIKE_A_NUMBER.fullmatch(label) and not DATE_OR_TIME.fullmatch(label)
+        }
+
+    @property
+    def is_titled(self) -> bool:
+        return 0 in self.labels and 0 not in self.broken
 
     @property
     def extent(self) -> int:

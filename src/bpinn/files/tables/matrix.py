@@ -16,6 +16,7 @@ from bpinn.files.tables.headers import UNKNOWN_YEAR, signal_label, times_in
 
 MAX_SIZE_LINE_CELLS = 4  # as in "640,480"
 MIN_PAGE_ROWS = 8
+MIN_DAMAGED_ROW = 8  # cells in a row that is no setting, whatever follows its first two numbers
 MIN_LONE_ROW = 64  # cells in a single row that may be a frame
 
 
@@ -108,13 +109,15 @@ def _usual_width(rows: list[Row]) -> int:
 
 
 def _is_data(row: Row, width: int) -> bool:
-    """Numbers with perhaps a label in front, unlike a title or a setting."""
-    is_setting = row.labels and row.filled < width / 2
-    return row.filled > len(row.labels) and not is_setting
+    """Numbers with perhaps a label in front, unlike a title or a setting. A damaged row counts, to be refused."""
+    numbers, words = row.filled + len(row.broken), len(row.labels) - len(row.broken)
+    is_setting = row.labels and numbers < width / 2
+    is_cut_off = width >= MIN_DAMAGED_ROW and len(row.values) == width and np.isfinite(row.values[:2]).all()
+    return bool(is_cut_off and row.extent >= width - 1) or (numbers > words and not is_setting)
 
 
 def _is_wide(block: list[Row], width: int) -> bool:
-    return max(row.filled for row in block) > min(width // 2, MAX_SIZE_LINE_CELLS)
+    return max(row.filled + len(row.broken) for row in block) > min(width // 2, MAX_SIZE_LINE_CELLS)
 
 
 def _without_headings(run: list[Row], width: int) -> list[Row]:
@@ -127,7 +130,7 @@ def _without_headings(run: list[Row], width: int) -> list[Row]:
         if not (is_size or _counts_up(numbers, run[start + 1 :])):
             run = run[start:]
             break
-    while len(run) > 2 and 0 in run[-1].labels and 0 not in run[len(run) // 2].labels:
+    while len(run) > 2 and run[-1].is_titled and not run[len(run) // 2].is_titled:
         run = run[:-1]
     return run
 
@@ -160,7 +163,8 @@ def _values(block: list[Row], width: int) -> tuple[np.ndarray, int]:
     values = np.stack([row.values[:last] for row in block])
     unmeasured = np.stack([row.blank[:last] for row in block])
     for index, row in enumerate(block):
-        unmeasured[index, [at for at, label in row.labels.items() if at == 0 or _is_word(label)]] = True
+        unmeasured[index, [at for at, label in row.labels.items() if _is_word(label)]] = True
+        unmeasured[index, 0] |= row.is_titled
     measured = np.flatnonzero(~unmeasured.all(0))
     first, last = measured[0], measured[-1] + 1
     if last - first > 2 and (_is_index(values[:, first]) or _is_index(values[::-1, first])):
