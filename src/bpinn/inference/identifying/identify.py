@@ -123,15 +123,15 @@ def _is_ruled_out(camera: IdentifiedCamera, found: Findings) -> bool:
     assert camera.hint is not None
     if camera.fit is Fit.UNRELATED:
         return True
+    if camera.fit is Fit.EXACT and camera.physics.profile is None:  # only a profile's focus goes stale
+        return False
     kernel = camera.hint.kernels[0].numpy()
     frequency = transfer.halving_frequency(kernel)
     given, shown = (transfer.mtf_sigma(one, frequency) for one in (kernel, found.kernels.numpy()))
     widest = WIDEST_PROFILE if camera.fit is Fit.EXACT else WIDEST_GUIDE
-    is_too_wide = bool(given > max(widest * np.median(shown), SHARP_SIGMA))
-    if camera.fit is Fit.EXACT:
-        return is_too_wide and camera.physics.profile is not None  # whose focus may have changed
+    is_too_wide = given > max(widest * np.median(shown), SHARP_SIGMA)
     may_be_a_soft_scene = camera.hint.trust[0, Fit.EXACT] > 1 / len(Fit)
-    return is_too_wide or bool(given < NARROWEST_GUIDE * shown.min() and not may_be_a_soft_scene)
+    return bool(is_too_wide or (given < NARROWEST_GUIDE * shown.min() and not may_be_a_soft_scene))
 
 
 def _noise_change(evidence: _Evidence, profile: Profile) -> float | None:
