@@ -66,7 +66,8 @@ class Shot:
                 "stand the camera and the target on something firm, or take single shots"
             )
         noise, dead = (sensor.noise_of(signals), bad) if is_recording else (None, None)
-        finest = finest_noise(signals, [~(unknown | clipped)] * len(signals))
+        some = signals[:: max(len(signals) // 8, 1)]
+        finest = finest_noise(some, [~(unknown | clipped)] * len(some))
         return Shot(recording.name, frames[0].unit, signals.mean(0), stretches, noise, dead, finest)
 
 
