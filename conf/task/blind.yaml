@@ -11,11 +11,6 @@ blind:
   smear: [0.6, 4.0]
   changing_focus: 0.6
   noise_kelvin: [0.025, 0.4]
-  # Shares of the images; see task=mixed.
-  told: 0.0
-  fits: [0.56, 0.29, 0.15]  # the chances that a told PSF is exact, rough or unrelated
-  traced_finely: 0.0
-  flawed: 0.0
   # At scales above 1:
   fine_blur: 0.35  # the share of blurs that are sized in pixels of the result
   lens_above_scale_1: 0.85  # the share of in_focus cameras that get a soft lens

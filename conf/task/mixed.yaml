@@ -10,6 +10,8 @@ blind:
   noise_kelvin: [0.02, 0.5]
   fine_blur: 0.15
   lens_above_scale_1: 0.95
+  # Shares of the images:
   told: 0.32
+  fits: [0.56, 0.29, 0.15]  # the chances that a told PSF is exact, rough or unrelated
   traced_finely: 0.35
   flawed: 0.14

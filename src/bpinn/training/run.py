@@ -82,6 +82,7 @@ def exclusively(path: Path) -> AbstractContextManager[object]:
 @contextmanager
 def _claimed(folder: RunFolder, config: dict[str, Any]) -> Iterator[None]:
     """Hold the folder, if it holds no other run."""
+    # A key added to conf/ must be null by default, or this would refuse the runs of earlier releases.
     with exclusively(folder.path):
         if folder.checkpoint.exists() or (folder.path / FILE_NAME).exists():
             old, new = flatten(folder.config()), flatten(config)
