@@ -2,6 +2,7 @@ steps: 4000
 draw_steps: 300  # afterwards, for the head that makes draws; 0 leaves it out
 learning_rate: 0.005
 weight_decay: 0.0  # of the optimiser, for long runs; the weight priors are in the prior group
+frozen: null  # parts that keep the weights of `init`, such as [network] or [reader.edges]
 precision: auto  # bf16 for convolutions where the hardware has it, or else fp32
 accelerator: auto  # a GPU if there is one
 devices: 1

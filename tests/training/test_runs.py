@@ -7,7 +7,7 @@ import pytest
 import torch
 from helpers import SMALL, experiment, read_json, same_weights, train
 
-from bpinn import InputError
+from bpinn import InputError, load_model
 from bpinn.errors import RunError
 from bpinn.files.run_folder import RunFolder, flatten
 
@@ -111,6 +111,8 @@ def test_training_learns(tmp_path, loss):
         ("data.labelled_fraction=2", "data.labelled_fraction"),
         ("trainer.devices=3", "data.batch_size"),
         ("init=nowhere", "init"),
+        ("trainer.frozen=[reader]", "trainer.frozen"),
+        ("trainer.frozen=[network,mean_head,scale_head]", "nothing to train"),
         ("plugins=[nowhere.py]", "nowhere.py"),
         ("a b", "a b"),
     ],
@@ -136,6 +138,13 @@ def test_a_fine_tuning_run_resumes_without_its_starting_model(tmp_path, cli):
     (start / "model.safetensors").unlink()
     tuned.update_record(status="interrupted")
     assert cli("resume", tuned.path)[0] == 0
+
+
+def test_frozen_parts_keep_their_weights(sr_run, tmp_path):
+    tuned = train(tmp_path, "task=sr", f"init={sr_run}", "trainer.frozen=[network]", "trainer.weight_decay=1")
+    before, after = (load_model(run).method.state_dict() for run in (sr_run, tuned))
+    changed = {name.split(".")[2] for name in before if not before[name].equal(after[name])}
+    assert changed == {"mean_head", "scale_head"}
 
 
 def test_a_folder_keeps_its_run(sr_run):

@@ -15,7 +15,7 @@ from bpinn.bayes.priors import ImagePrior, Prior, WeightPrior
 from bpinn.bayes.stand_ins import stand_in_batch
 from bpinn.data.batches import Batch
 from bpinn.data.module import Step
-from bpinn.errors import RunError
+from bpinn.errors import InputError, RunError, check_choice
 from bpinn.inference.models.model import Model
 from bpinn.networks import Measurement
 from bpinn.networks.blind_measurement import BlindMeasurement
@@ -48,6 +48,8 @@ class BPINN(LightningModule):
         self.weight_priors = [prior for prior in priors.values() if isinstance(prior, WeightPrior)]
         self.pixels = 1, 0
         self.history: list[dict[str, float]] = []
+        for member in self.method.members:
+            _freeze(member, settings.frozen or [])
 
     def terms(self, step: Step) -> Terms:
         """Each term of the loss, summed over the members."""
@@ -147,3 +149,12 @@ class BPINN(LightningModule):
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.history = checkpoint["bpinn"]["history"]
+
+
+def _freeze(member: Estimator, names: list[str]) -> None:
+    parts = {name: part for name, part in member.named_modules() if name and name.count(".") < 2}
+    for name in names:
+        check_choice("trainer.frozen", name, tuple(parts))
+        parts[name].requires_grad_(False)
+    if not any(parameter.requires_grad for parameter in member.parameters()):
+        raise InputError("trainer.frozen leaves nothing to train")

@@ -47,6 +47,7 @@ class TrainerSettings:
     checkpoint_every: int
     progress_bar: bool
     draw_steps: int = 0
+    frozen: list[str] | None = None
 
     def __post_init__(self) -> None:
         for name in ("steps", "devices", "log_every", "validate_every", "checkpoint_every"):
