@@ -109,7 +109,7 @@ def _usual_width(rows: list[Row]) -> int:
 
 
 def _is_data(row: Row, width: int) -> bool:
-    """Numbers with perhaps a label in front, unlike a title or a setting. A damaged row counts, to be refused."""
+    """Numbers with perhaps a label in front, unlike a title or a setting. Damaged rows count too."""
     numbers, words = row.filled + len(row.broken), len(row.labels) - len(row.broken)
     is_setting = row.labels and numbers < width / 2
     is_cut_off = width >= MIN_DAMAGED_ROW and len(row.values) == width and np.isfinite(row.values[:2]).all()
