@@ -14,7 +14,7 @@ from bpinn.files.units import symbol
 from bpinn.files.writers.panel import HEAT
 
 MAX_PIXELS = 3_000_000  # at about 36 bytes each
-STEPS_PER_STD = 4  # of the stored draws; rounding then adds 0.3% to their spread
+STEPS_PER_ERROR = 4  # of the stored draws; rounding then adds 0.2% to their spread
 
 
 def check_page_size(rows: int, columns: int) -> None:
@@ -37,9 +37,9 @@ def render_page(
     resolution = 2.0 ** math.floor(math.log2(max(float(np.nanmedian(draws[:8].std(0))), 1e-6) / 64))
     stored = (mean / resolution).round() * resolution
     errors = np.nan_to_num(draws - stored, copy=False)
-    step = _shortened(
-        np.maximum(np.sqrt(np.einsum("nij,nij->ij", errors, errors) / len(draws)), 1e-9) / STEPS_PER_STD
-    )
+    # By the mean error, since one high peak would set the RMS, and the other draws would be rounded away.
+    usual, largest = sum(map(np.abs, errors)) / len(draws), np.maximum(errors.max(0), -errors.min(0))
+    step = _shortened(np.maximum(usual / STEPS_PER_ERROR, largest / 120).clip(1e-9))
     planes = {
         "observation": (observation / resolution).round() * resolution,
         "mean": stored,
