@@ -11,7 +11,9 @@ SUBPIXELS = 6  # a side, on which outlines are traced
 DENSITY = (1.0, 14.0)  # parts in 128 × 128 pixels
 WIDTHS, EXCESS_KELVIN = (0.6, 22.0), (1.5, 90.0)
 SPECK_WIDTHS, SPECK_KELVIN = (0.6, 2.8), 4.0  # a speck must be this much hotter, or nobody would see it
-PAD_WIDTHS, PAD_KELVIN = (1.2, 20.0), (3.0, 80.0)
+PAD_WIDTHS, PAD_KELVIN, BURIED_SHARE = (0.7, 14.0), (3.0, 80.0), 0.25
+#: Conduction rounds some. Without those, every dome would be read with confidence as a blurred flat top.
+SOFT_SHARE, PAD_SOFTNESS = 0.35, (0.3, 1.2)
 COLD_SHARE, COLDEST_KELVIN, GLOWING_HOT_SHARE = 0.15, 30.0, 0.04
 GLOW_REACH = 6  # in lengths of decay
 
@@ -36,12 +38,18 @@ def add_parts(kelvin: np.ndarray, rng: np.random.Generator, specks: float = 0.0)
 
 
 def add_pads(kelvin: np.ndarray, rng: np.random.Generator, density: float) -> None:
-    """Discs of one temperature each, whose peak is easily read too high. `density` is as DENSITY."""
+    """Hot discs of one temperature each, of which a buried one shows as a glow. `density` is as DENSITY."""
     for _ in range(rng.poisson(density * kelvin.size / 128**2)):
         radius, excess = log_uniform(rng, *PAD_WIDTHS) / 2, log_uniform(rng, *PAD_KELVIN)
-        window, along, across = _patch(kelvin.shape, rng.uniform(0, kelvin.shape), radius, rng)
+        centre = rng.uniform(0, kelvin.shape)
+        if rng.random() < BURIED_SHARE:
+            _add_glow(kelvin, centre, excess, rng, longest=6)
+            continue
+        softness = rng.uniform(*PAD_SOFTNESS) * (rng.random() < SOFT_SHARE)
+        window, along, across = _patch(kelvin.shape, centre, radius + 3 * softness, rng)
+        cover = ndimage.gaussian_filter(_binned(along**2 + across**2 < radius**2, SUBPIXELS), softness)
         behind = kelvin[window]
-        behind += _binned(along**2 + across**2 < radius**2, SUBPIXELS) * (behind.max() + excess - behind)
+        behind += cover * (behind.max() + excess - behind)
 
 
 def _add_speck(kelvin: np.ndarray, centre: np.ndarray, excess: float, rng: np.random.Generator) -> None:
@@ -50,9 +58,11 @@ def _add_speck(kelvin: np.ndarray, centre: np.ndarray, excess: float, rng: np.ra
     kelvin[window] += excess * _binned(along**2 + across**2 < radius**2, SUBPIXELS)
 
 
-def _add_glow(kelvin: np.ndarray, centre: np.ndarray, excess: float, rng: np.random.Generator) -> None:
+def _add_glow(
+    kelvin: np.ndarray, centre: np.ndarray, excess: float, rng: np.random.Generator, longest: float = 12
+) -> None:
     """Heat that spreads through a plate from a source beneath it, which rounds the cusp."""
-    length = log_uniform(rng, 1, 12)
+    length = log_uniform(rng, 1, longest)
     core = length * log_uniform(rng, 0.12, 1.5)
     window, along, across = _patch(kelvin.shape, centre, GLOW_REACH * length + core, rng, subpixels=2)
     stretch = 1.0 if rng.random() < 0.6 else log_uniform(rng, 1, 4)

@@ -41,7 +41,7 @@ class Look:
         parts: The share of scenes with small hot and cold parts, which `softness` leaves sharp.
         specks: The share of those parts that are under 3 pixels wide, beyond the few that always are.
         edgeless: The share of scenes that are only a plain wall with warm patches.
-        pads: How many plain hot discs a scene with parts also has, in 128 × 128 pixels.
+        pads: How many plain hot discs and glows a scene with parts also has, in 128 × 128 pixels.
     """
 
     grain_kelvin: Sequence[float] = (0.035, 0.25)
