@@ -15,7 +15,5 @@ train mixed
 wait $!
 first=outputs/first.safetensors second=outputs/second.safetensors
 $python scripts/add_draws.py outputs/mixed $first experiment=draws
-SAMPLER=$first $python scripts/add_draws.py $first $first experiment=spot_draws
 SAMPLER=$first $python scripts/add_draws.py outputs/specialist $second experiment=specialist_draws
-SAMPLER=$second $python scripts/add_draws.py $second $second experiment=specialist_spot_draws
 $python scripts/assemble_model.py pack $first $second src/bpinn/inference/models/shipped.safetensors

@@ -4,17 +4,20 @@ defaults:
   - mixed
   - _self_
 
-seed: 5
+seed: 9
 task:
   blind:
-    traced_finely: 0.55
+    optics: {in_focus: 0.22, soft: 0.31, defocused: 0.26, gaussian: 0.08, motion: 0.11, fused: 0.02}
+    traced_finely: 0.68
+    told: 0.08
 data:
   source:
     size: 200
-    parts: 0.6
-    specks: 0.3
-    train: 1100
+    parts: 0.7
+    pads: 9.0
+    specks: 0.15
+    train: 2400
     validation: 1
     calibration: 300
 trainer:
-  draw_steps: 6000
+  draw_steps: 11500

@@ -73,7 +73,6 @@ def test_intervals_of_means_and_peaks_hold(measure, least):
     assert ((np.mean(held, 0) > least) & (np.mean(held, 0) < 0.98)).all()
 
 
-@shortfall("before a soft scene, the interval misses it")
 def test_the_peak_of_a_flat_hot_part_in_focus_is_inside_its_interval(measure):
     truth, corners = scene(128, 3), [(x, y) for x in (14, 58, 102) for y in (14, 58, 102)]
     for x, y in corners:

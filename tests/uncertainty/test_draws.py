@@ -8,6 +8,7 @@ from bpinn.bayes import GaussianPosterior
 from bpinn.physics import Blur
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.error_field import DrawHead, smooth_noise
+from bpinn.uncertainty.peaks import Peaks
 from bpinn.uncertainty.sampler import Restored, Sampler, sizes
 
 
@@ -24,7 +25,7 @@ def test_any_head_gives_each_pixel_its_own_variance(shape, scale):
 
 
 @pytest.mark.parametrize(("shape", "scale"), [((1, 1), 1), ((5, 9), 3), ((21, 18), 1)])
-def test_a_shaper_starts_as_nearly_the_identity_and_heeds_neither_gain_nor_offset(shape, scale):
+def test_a_shaper_starts_as_nearly_the_identity_and_heeds_neither_gain_nor_offset(shape, scale, monkeypatch):
     torch.manual_seed(0)
     sampler, plain, observed = Sampler(), Sampler(shaped=False), torch.randn(1, 1, *shape)
     plain.draw_head = sampler.draw_head
@@ -39,8 +40,10 @@ def test_a_shaper_starts_as_nearly_the_identity_and_heeds_neither_gain_nor_offse
         )
         return sampler(restored, "fp32")(torch.ones(2), torch.Generator().manual_seed(0)) / gain
 
-    assert torch.isclose(error(sampler), error(plain), atol=1e-5).float().mean() > 0.95
-    for layer in (sampler.shaper.knobs, sampler.shaper.exit):
+    with monkeypatch.context() as apart_from_peaks:
+        apart_from_peaks.setattr(Peaks, "give", lambda _, scenes, *__: scenes)
+        assert torch.isclose(error(sampler), error(plain), atol=1e-5).float().mean() > 0.95
+    for layer in (sampler.shaper.knobs, sampler.shaper.exit, sampler.shaper.peak_head.exit):
         torch.nn.init.normal_(layer.weight, std=0.1)
     assert not torch.allclose(error(sampler), error(plain), atol=1e-3)
     torch.testing.assert_close(error(sampler, 40, 900), error(sampler), atol=0.01, rtol=0.01)

@@ -1,16 +1,29 @@
 """What a sampler learns from: restorations with their truths, and crops of them."""
 
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from bpinn.evaluation.trials import Trial
+from bpinn.uncertainty.description import highest
 from bpinn.uncertainty.error_field import smoothed
 from bpinn.uncertainty.sampler import Restored
 
-AIMED_SHARE = 0.7  # of crops, which hold a place where the doubt is large or stands out
+AIMED_SHARE, AIMS = 0.8, 40  # of crops, and how many places of each kind an image offers them
+SPOT_SIDE = 11
 
-Example = tuple[Tensor, Restored]
+
+class Example(NamedTuple):
+    truth: Tensor
+    restored: Restored
+
+    @property
+    def scale(self) -> int:
+        return self.truth.shape[-1] // self.restored.observed.shape[-1]
 
 
 def example_of(trial: Trial, generator: torch.Generator) -> Example:
@@ -19,30 +32,51 @@ def example_of(trial: Trial, generator: torch.Generator) -> Example:
     assert posterior.calibration is not None
     if grain := posterior.calibration.hidden_grain * posterior.noise:
         truth = truth + grain * torch.randn(truth.shape, generator=generator)
-    return truth, posterior.restored()
+    return Example(truth, posterior.restored())
 
 
-def batch_of(pool: list[Example], shape: tuple[int, int], rng: np.random.Generator) -> Example:
-    """`shape` is the number of crops, and their side."""
-    return _crops([pool[index] for index in rng.integers(len(pool), size=shape[0])], shape[1], rng)
+def prominence(mean: Tensor) -> Tensor:
+    """How far each peak of an estimate stands above its surroundings, and 0 elsewhere."""
+    heights = mean - smoothed(mean, 2 * SPOT_SIDE - 1)
+    return heights.relu() * (heights == highest(heights, SPOT_SIDE))
 
 
-def _crops(examples: list[Example], side: int, rng: np.random.Generator) -> Example:
-    scale = examples[0][0].shape[-1] // examples[0][1].observed.shape[-1]
-    shape = np.minimum(np.min([restored.observed.shape[-2:] for _, restored in examples], 0), side // scale)
-    crops = []
-    for truth, restored in examples:
+class Crops:
+    """Random batches. Most crops hold a peak, or a place where the doubt is large or stands out."""
+
+    def __init__(self, examples: Iterable[Example], rng: np.random.Generator) -> None:
+        self.rng = rng
+        self.by_scale: dict[int, list[tuple[Example, np.ndarray]]] = defaultdict(list)
+        for example in examples:
+            self.by_scale[example.scale].append((example, self._aims(example.restored) // example.scale))
+        self.scales = [scale for scale, pool in self.by_scale.items() for _ in pool]
+
+    def batch(self, count: int, side: int) -> Example:
+        scale = self.scales[self.rng.integers(len(self.scales))]
+        pool = self.by_scale[scale]
+        chosen = [pool[index] for index in self.rng.integers(len(pool), size=count)]
+        smallest = np.min([example.restored.observed.shape[-2:] for example, _ in chosen], 0)
+        crops = [self._crop(*one, np.minimum(smallest, side // scale)) for one in chosen]
+        truth, *fields = (torch.cat(parts) for parts in zip(*crops, strict=True))
+        flips, is_turned = [axis for axis in (-2, -1) if self.rng.random() < 0.5], self.rng.random() < 0.5
+        truth, *fields = ((one.mT if is_turned else one).flip(flips).contiguous() for one in (truth, *fields))
+        return Example(truth, Restored(*fields))
+
+    def _aims(self, restored: Restored) -> np.ndarray:
+        std, peaks = restored.std, prominence(restored.mean)
+        merits = std.square(), (std / smoothed(std, 9)) ** 10, (peaks / (peaks + 12 * std.median())) ** 3
+        chances = (merit.double().numpy().ravel() + 1e-30 for merit in merits)
+        places = [self.rng.choice(len(chance), AIMS, p=chance / chance.sum()) for chance in chances]
+        return np.column_stack(np.unravel_index(np.concatenate(places), std.shape[-2:]))
+
+    def _crop(self, example: Example, aims: np.ndarray, shape: np.ndarray) -> list[Tensor]:
+        (truth, restored), rng, scale = example, self.rng, example.scale
         room = np.subtract(restored.observed.shape[-2:], shape)
         start = rng.integers(room + 1)
         if rng.random() < AIMED_SHARE:
-            std = restored.std[..., ::scale, ::scale]
-            doubt = (
-                (std if rng.random() < 0.5 else (std / smoothed(std, 9)) ** 5)[0, 0].double().square().numpy()
+            start = (aims[rng.integers(len(aims))] - rng.integers(shape // 4, shape - shape // 4)).clip(
+                0, room
             )
-            place = np.unravel_index(rng.choice(doubt.size, p=(doubt / doubt.sum()).ravel()), doubt.shape)
-            start = np.clip(place - rng.integers(shape // 4, shape - shape // 4), 0, room)
         corners = [(start * zoom, (start + shape) * zoom) for zoom in (scale, scale, scale, 1, 1)]
-        parts = zip((truth, *restored), corners, strict=False)
-        crops.append([part[..., a[0] : b[0], a[1] : b[1]] for part, (a, b) in parts] + [*restored[4:]])
-    truth, *images = (torch.cat(parts) for parts in zip(*crops, strict=True))
-    return truth, Restored(*images)
+        images = zip((truth, *restored), corners, strict=False)
+        return [image[..., a[0] : b[0], a[1] : b[1]] for image, (a, b) in images] + [*restored[4:]]

@@ -1,79 +1,115 @@
 """Fits a calibrated model's sampler to its own errors on training images. The model stays as it is."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from itertools import cycle, islice
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.optim import Optimizer
 
-from bpinn.evaluation.trials import Trial
 from bpinn.networks.devices import CPU
-from bpinn.networks.precision import uses_bf16
-from bpinn.training.draw_examples import Example, batch_of, example_of
-from bpinn.training.draw_scores import box_likelihood, sampler_loss
+from bpinn.networks.precision import autocast, uses_bf16
+from bpinn.training.draw_examples import Crops, Example
+from bpinn.training.draw_scores import SamplerLoss, box_likelihood
 from bpinn.training.optimizer import Muon, schedule
+from bpinn.training.peak_score import peak_score
 from bpinn.uncertainty.calibration import Calibration
-from bpinn.uncertainty.sampler import Sampler, sizes
+from bpinn.uncertainty.description import describe
+from bpinn.uncertainty.sampler import Restored, Sampler, sizes
 
-#: The batch and the side of its crops, in turns. Small ones hold more hot spots for their time.
-BATCHES, DRAWS = ((4, 48), (8, 32), (8, 32)), 4
-LEARNING_RATE = 0.004
-HEAD_STEPS, HEAD_DRAWS, HEAD_LEARNING_RATE = 120, 6, 0.008
+#: The number of crops and their side, in turns. Small ones hold more hot spots for their time.
+BATCHES, FIELD_BATCHES = ((2, 48), (6, 32), (6, 32)), ((4, 48),)
+PEAK_SIDES, PEAK_CROPS, STEPS_PER_PEAK_CROP = (40, 28, 28, 28), (6, 32), 40  # a long fitting takes more
+LEARNING_RATE, PEAK_LEARNING_RATE, FIELD_LEARNING_RATE = 0.004, 0.004, 0.02
+DRAWS, FIELD_DRAWS, FIELD_STEPS, PEAK_DECAY = 8, 6, 150, 0.02
+#: About five times the usual norms. Clipping more would discount the bad misses.
+LARGEST_GRADIENT, LARGEST_PEAK_GRADIENT = 300.0, 4.0
 LOGIT_WEIGHT = 0.003  # without it the logits drift to where tanh is flat, and stop learning
 
 
 def fit_sampler(
-    trials: Iterable[Trial],
+    examples: Iterable[Example],
     calibration: Calibration,
     steps: int,
     seed: int,
     precision: str,
     start: Sampler | None = None,
 ) -> Sampler:
+    crops = Crops(examples, np.random.default_rng(seed))
     torch.manual_seed(seed)
-    rng, generator = np.random.default_rng(seed), torch.Generator().manual_seed(seed)
-    by_scale: dict[int, list[Example]] = defaultdict(list)
-    for trial in trials:
-        by_scale[trial.posterior.camera.scale].append(example_of(trial, generator))
-    scales = [scale for scale, examples in by_scale.items() for _ in examples]
-    sampler, factors = start or Sampler(), sizes(calibration, rng)
-    optimizer = Muon(sampler.parameters(), LEARNING_RATE, 0.0, uses_bf16(CPU, precision))
-    scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: schedule(step, steps))
-    logits: list[Tensor] = []
-    watching = sampler.draw_head.exit.register_forward_hook(
-        lambda _layer, _inputs, output: logits.append(output)
-    )
-    warm_up = 0 if start else min(steps, HEAD_STEPS)
-    _fit_head(
-        sampler,
-        (batch_of(by_scale[rng.choice(scales)], BATCHES[0], rng) for _ in range(warm_up)),
-        warm_up,
-        logits,
-    )
-    for step in range(steps):
-        truth, restored = batch_of(by_scale[rng.choice(scales)], BATCHES[step % len(BATCHES)], rng)
-        # Shuffled, since the score is fair only to draws that are independent.
-        drawn_sizes = rng.permutation(np.fromiter(factors, np.float32, 8 * DRAWS))[:DRAWS]
-        errors = sampler(restored, precision)(torch.from_numpy(drawn_sizes), generator)
-        optimizer.zero_grad()
-        loss = sampler_loss(torch.cat([truth - restored.mean, errors], 1), restored)
-        (loss + LOGIT_WEIGHT * logits.pop().square().mean()).backward()
-        torch.nn.utils.clip_grad_norm_(sampler.parameters(), 1.0)
-        optimizer.step()
-        scheduler.step()
-    watching.remove()
+    sampler = start or Sampler()
+    fitting = _Fitting(sampler, crops, precision)
+    if not start:
+        fitting.field(min(steps, FIELD_STEPS))
+    fitting.peaks(steps)
+    fitting.draws(steps, calibration)
+    fitting.watching.remove()
     return sampler
 
 
-def _fit_head(sampler: Sampler, batches: Iterable[Example], steps: int, logits: list[Tensor]) -> None:
-    """The Gaussian field alone, by a likelihood, which finds a spread far sooner than CRPS."""
-    optimizer = torch.optim.Adam(sampler.draw_head.parameters(), HEAD_LEARNING_RATE)
-    scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: schedule(step, max(steps, 1)))
-    for truth, restored in batches:
-        drawn = sampler.draw_head(*restored[:4]).draw(torch.default_generator, HEAD_DRAWS)
-        loss = box_likelihood(torch.cat([truth - restored.mean, drawn], 1))
-        optimizer.zero_grad()
-        (loss + LOGIT_WEIGHT * logits.pop().square().mean()).backward()
-        optimizer.step()
-        scheduler.step()
+class _Fitting:
+    def __init__(self, sampler: Sampler, crops: Crops, precision: str) -> None:
+        self.sampler, self.crops, self.precision = sampler, crops, precision
+        self.logits = torch.zeros(())
+        self.watching = sampler.draw_head.exit.register_forward_hook(
+            lambda _layer, _inputs, output: setattr(self, "logits", output)
+        )
+
+    def field(self, steps: int) -> None:
+        """The Gaussian field alone, by a likelihood, which finds a spread far sooner than a fair score."""
+        head = self.sampler.draw_head
+
+        def loss(truth: Tensor, restored: Restored) -> Tensor:
+            drawn = head(*restored[:4]).draw(torch.default_generator, FIELD_DRAWS)
+            return box_likelihood(torch.cat([truth - restored.mean, drawn], 1)) + self._drift()
+
+        self._descend(loss, torch.optim.Adam(head.parameters(), FIELD_LEARNING_RATE), FIELD_BATCHES, steps)
+
+    def peaks(self, steps: int) -> None:
+        assert self.sampler.shaper is not None
+        head = self.sampler.shaper.peak_head
+
+        def loss(truth: Tensor, restored: Restored) -> Tensor:
+            with autocast(CPU, self.precision):
+                peaks = head(describe(*restored), *restored[:3])
+            return peak_score(peaks, truth, restored)
+
+        optimizer = Muon(head.parameters(), PEAK_LEARNING_RATE, PEAK_DECAY, uses_bf16(CPU, self.precision))
+        count = int(np.clip(steps // STEPS_PER_PEAK_CROP, *PEAK_CROPS))
+        self._descend(loss, optimizer, [(count, side) for side in PEAK_SIDES], steps, LARGEST_PEAK_GRADIENT)
+
+    def draws(self, steps: int, calibration: Calibration) -> None:
+        """Whole draws, round the peaks that they are given."""
+        rng, score = self.crops.rng, SamplerLoss()
+        factors = sizes(calibration, rng)
+
+        def loss(truth: Tensor, restored: Restored) -> Tensor:
+            # Shuffled, since the score is fair only to draws that are independent.
+            drawn_sizes = rng.permutation(np.fromiter(factors, np.float32, 8 * DRAWS))[:DRAWS]
+            errors = self.sampler(restored, self.precision)
+            drawn = errors(torch.from_numpy(drawn_sizes), torch.default_generator)
+            return score(torch.cat([truth - restored.mean, drawn], 1), restored) + self._drift()
+
+        weights = [weight for name, weight in self.sampler.named_parameters() if "peak_head" not in name]
+        self._descend(loss, Muon(weights, LEARNING_RATE, 0.0, uses_bf16(CPU, self.precision)), BATCHES, steps)
+
+    def _drift(self) -> Tensor:
+        return LOGIT_WEIGHT * self.logits.square().mean()
+
+    def _descend(
+        self,
+        loss: Callable[[Tensor, Restored], Tensor],
+        optimizer: Optimizer,
+        batches: Iterable[tuple[int, int]],
+        steps: int,
+        largest_gradient: float = LARGEST_GRADIENT,
+    ) -> None:
+        scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: schedule(step, steps))
+        weights = [weight for group in optimizer.param_groups for weight in group["params"]]
+        for count, side in islice(cycle(batches), steps):
+            optimizer.zero_grad()
+            torch.autograd.backward(loss(*self.crops.batch(count, side)))
+            torch.nn.utils.clip_grad_norm_(weights, largest_gradient)
+            optimizer.step()
+            scheduler.step()

@@ -34,6 +34,7 @@ from bpinn.networks import Measurement
 from bpinn.registry import construct
 from bpinn.training.camera_files import read_camera_files
 from bpinn.training.checkpoints import AtomicCheckpointIO, Checkpoints, read_checkpoint
+from bpinn.training.draw_examples import example_of
 from bpinn.training.draw_fitting import fit_sampler
 from bpinn.training.interrupts import Interrupted, StopRequests
 from bpinn.training.module import BPINN
@@ -41,7 +42,7 @@ from bpinn.training.progress import Progress, quieten_lightning
 from bpinn.training.settings import LoggerSettings, RunSettings, TrainerSettings
 from bpinn.uncertainty.sampler import Sampler
 
-STEPS_PER_DRAW_EXAMPLE, MOST_DRAW_EXAMPLES = 3, 1500
+STEPS_PER_DRAW_EXAMPLE, MOST_DRAW_EXAMPLES = 3, 2400
 MEASUREMENTS_FITTED = 200  # by a UQ method that is fitted after training
 
 
@@ -132,7 +133,9 @@ class Experiment:
         model, precision = self.model, self.trainer.precision
         if model.calibration and (steps := self.trainer.draw_steps):
             frames = self.data.training_frames(min(steps // STEPS_PER_DRAW_EXAMPLE + 1, MOST_DRAW_EXAMPLES))
-            examples = trials(model, map(self._with_truth, frames), precision)
+            generator = torch.Generator().manual_seed(self.run.seed)
+            found = trials(model, map(self._with_truth, frames), precision)
+            examples = (example_of(trial, generator) for trial in found)
             model.sampler = fit_sampler(examples, model.calibration, steps, self.run.seed, precision, start)
 
     def test(self) -> Evaluation:

@@ -14,6 +14,7 @@ from bpinn.networks.devices import CPU
 from bpinn.networks.precision import autocast
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.error_field import DrawHead
+from bpinn.uncertainty.peaks import random_z, stratified_z
 from bpinn.uncertainty.shaping import Shaper
 
 GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
@@ -42,16 +43,21 @@ class Sampler(nn.Module):
         self.draw_head = DrawHead()
         self.shaper = Shaper().to(memory_format=torch.channels_last) if shaped else None  # type: ignore[call-overload]
 
-    def forward(self, restored: Restored, precision: str) -> Callable[[Tensor, torch.Generator], Tensor]:
+    def forward(self, restored: Restored, precision: str) -> Callable[..., Tensor]:
         """A function that gives one error for each of some `sizes`, shaped (batch, sizes, rows, columns)."""
         field, shaper = self.draw_head(*restored[:4]), self.shaper
         with autocast(CPU, precision):
             shape = shaper and shaper(*restored)
 
-        def errors(sizes: Tensor, generator: torch.Generator) -> Tensor:
+        def errors(
+            sizes: Tensor, generator: torch.Generator, peak_z: Iterator[Tensor] | None = None
+        ) -> Tensor:
             gaussian: Tensor = field.draw(generator, len(sizes)) * sizes[:, None, None]
+            if shaper is None:
+                return gaussian
+            z = next(peak_z) if peak_z else random_z(gaussian.shape, generator)
             with autocast(CPU, precision):
-                return shaper.bend(shape, gaussian, generator) if shaper else gaussian
+                return shaper.bend(shape, gaussian, z, generator)
 
         return errors
 
@@ -62,8 +68,9 @@ class Sampler(nn.Module):
         """Endless, and the first few are the same however many are taken."""
         errors, rng = self(restored, precision), np.random.default_rng(seed)
         generator = torch.Generator().manual_seed(int(rng.integers(2**62)))
+        peak_z = stratified_z(restored.mean.shape[-2], restored.mean.shape[-1], generator)
         for size in sizes(calibration, rng):
-            yield errors(torch.tensor([size]), generator).add_(restored.mean)
+            yield errors(torch.tensor([size]), generator, peak_z).add_(restored.mean)
 
 
 def sizes(calibration: Calibration, rng: np.random.Generator) -> Iterator[float]:

@@ -1,0 +1,127 @@
+"""How high the truth is at its highest, near each place. Every draw is given peaks of such heights.
+
+A peak is what people report, and the highest of many drawn pixels says little of it: too much on a flat
+part, and too little on a tiny one. So its quantiles are learned directly.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from bpinn.networks.measurement import channels_last, phases
+from bpinn.uncertainty.description import CHANNELS, block, doubt_nearby, even, highest
+from bpinn.uncertainty.error_field import smooth_noise
+
+WIDTH, DILATIONS = 48, (1, 2, 1)
+#: A quantile is a broken line in a standard Gaussian z, whose pieces span these.
+PIECES = ((-math.inf, -1.0), (-1.0, 0.0), (0.0, 1.0), (1.0, math.inf))
+START_HEIGHT, START_SLOPE = 0.8, 0.6  # in standard deviations, as suits Gaussian errors
+#: z has one value for so many pixels a side. It holds over some, so a part's peaks rise and fall together.
+Z_PIXELS, Z_SPACING = 4, 4
+STRATA = 40  # the usual number of draws
+LEAST_WEALTH = 0.3  # so that a few calm pixels never pay for a whole flat part
+
+
+def cell_tops(images: Tensor) -> Tensor:
+    """The highest of each cell of 2 × 2 pixels."""
+    images = even(images)
+    rows = images[..., ::2, :].maximum(images[..., 1::2, :])
+    return rows[..., ::2].maximum(rows[..., 1::2])
+
+
+def peaks_of(images: Tensor) -> Tensor:
+    """The highest of the 6 × 6 pixels round each cell."""
+    return highest(cell_tops(images), 3)
+
+
+def random_z(shape: Sequence[int], generator: torch.Generator) -> Tensor:
+    """For scenes of this shape, independent of each other."""
+    return smooth_noise((*shape[:2], *(-(-size // Z_PIXELS) for size in shape[2:])), Z_SPACING, generator)
+
+
+def stratified_z(rows: int, columns: int, generator: torch.Generator) -> Iterator[Tensor]:
+    """Endless. At each place the first STRATA are the quantiles at k/(STRATA + 1), in some order.
+
+    So a peak's interval is the learned one, whatever the seed. Its long upper tail would otherwise swing.
+    """
+    fields = random_z((1, STRATA, rows, columns), generator)
+    strata = torch.special.ndtri(torch.arange(1.0, STRATA + 1) / (STRATA + 1))[:, None, None]
+    yield from fields.scatter_(1, fields.argsort(1), strata.expand_as(fields)).split(1, 1)
+    while True:
+        yield random_z((1, 1, rows, columns), generator)
+
+
+class Peaks(NamedTuple):
+    """The distribution of `peaks_of` the truth: its median, and the slope of each of the PIECES."""
+
+    median: Tensor
+    slopes: Tensor
+
+    def quantiles(self, z: Tensor) -> Tensor:
+        height = self.median
+        for slope, (low, high) in zip(self.slopes.split(1, 1), PIECES, strict=True):
+            height = torch.addcmul(height, slope, z.clamp(low, high) - min(max(0.0, low), high))
+        return height
+
+    def give(self, scenes: Tensor, std: Tensor, z: Tensor) -> Tensor:
+        """Cut each scene off at the quantiles of its `z`, and lift its own peaks to them.
+
+        A camera measures a part's whole light well. So the pixels nearby pay for the change, each by its
+        variance: a higher peak is narrower, and a lower one wider.
+        """
+        heights, plain = _doubled(self.quantiles(_doubled(z, self.median)), scenes), scenes.detach()
+        is_set = plain >= _doubled(peaks_of(plain), scenes).minimum(heights)
+        payers = std.square() * ~is_set
+        wealth = _near(_cell_sums(payers)) + LEAST_WEALTH * _cell_sums(std.square())
+        rate = _near(_cell_sums((heights - scenes) * is_set) / wealth)
+        paid = torch.addcmul(scenes, payers, _doubled(rate, scenes), value=-1)
+        return heights.where(is_set, paid.minimum(heights))
+
+
+class PeakHead(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.entry = nn.Conv2d(CHANNELS + 9, WIDTH, 3, padding=1)
+        self.blocks = nn.ModuleList(block(WIDTH, dilation) for dilation in DILATIONS)
+        self.exit = nn.Conv2d(WIDTH, 1 + len(PIECES), 3, padding=1)
+        for parameter in self.exit.parameters():
+            nn.init.zeros_(parameter)
+
+    def forward(self, description: Tensor, mean: Tensor, std: Tensor, observed: Tensor) -> Peaks:
+        unit = doubt_nearby(std)
+        features = self.entry(torch.cat([description, _relief(mean, observed, unit)], 1))
+        for one in self.blocks:
+            features = features + one(features)
+        height, slopes = self.exit(features).float().split([1, len(PIECES)], 1)
+        slopes = START_SLOPE * (4 * torch.tanh(slopes / 4)).exp()
+        return Peaks(peaks_of(mean) + unit * (START_HEIGHT + height), unit * slopes)
+
+
+def _doubled(cells: Tensor, like: Tensor) -> Tensor:
+    return functional.interpolate(cells, scale_factor=2)[..., : like.shape[-2], : like.shape[-1]]
+
+
+def _cell_sums(images: Tensor) -> Tensor:
+    images = even(images)
+    rows = images[..., ::2, :] + images[..., 1::2, :]
+    return rows[..., ::2] + rows[..., 1::2]
+
+
+def _near(cells: Tensor) -> Tensor:
+    """The sum of each cell and the eight round it."""
+    padded = functional.pad(cells, (1, 1, 1, 1))
+    rows = padded[..., :-2, :] + padded[..., 1:-1, :] + padded[..., 2:, :]
+    return rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:]
+
+
+def _relief(mean: Tensor, observed: Tensor, unit: Tensor) -> Tensor:
+    """The estimate and the observation as shares of the heights nearby, which shows a part's shape."""
+    top = highest(cell_tops(mean), 5)
+    span = top + highest(cell_tops(-mean), 5) + unit
+    images = mean, functional.interpolate(observed, mean.shape[-2:], mode="bilinear")
+    shares = [3 * (phase - top[:, 0]) / span[:, 0] + 1.5 for one in images for phase in phases(even(one), 2)]
+    return channels_last([*shares, (span / unit).log()[:, 0] - 1.5]).clamp(-4, 4)
