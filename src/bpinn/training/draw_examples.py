@@ -56,7 +56,8 @@ class Crops:
         pool = self.by_scale[scale]
         chosen = [pool[index] for index in self.rng.integers(len(pool), size=count)]
         smallest = np.min([example.restored.observed.shape[-2:] for example, _ in chosen], 0)
-        crops = [self._crop(*one, np.minimum(smallest, side // scale)) for one in chosen]
+        shape = np.minimum(smallest, side // scale)
+        crops = [self._crop(example, aims, shape) for example, aims in chosen]
         truth, *fields = (torch.cat(parts) for parts in zip(*crops, strict=True))
         flips, is_turned = [axis for axis in (-2, -1) if self.rng.random() < 0.5], self.rng.random() < 0.5
         truth, *fields = ((one.mT if is_turned else one).flip(flips).contiguous() for one in (truth, *fields))

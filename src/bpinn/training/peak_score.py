@@ -17,10 +17,10 @@ def peak_score(peaks: Peaks, truth: Tensor, restored: Restored) -> Tensor:
     """The pinball loss of each quantile. Weights come from the estimate alone, so it stays proper."""
     unit, tops, own = doubt_nearby(restored.std), cell_tops(restored.mean), peaks_of(restored.mean)
     over, shares = peaks.quantiles(LEVELS) - peaks_of(truth), torch.special.ndtr(LEVELS)
-    pinball = over * ((over > 0).float() - shares) / (shares * (1 - shares)) ** 0.5
+    pinball: Tensor = over * ((over > 0).float() - shares) / (shares * (1 - shares)) ** 0.5
     height = (own - smoothed(tops, 11)).relu()
     usual = restored.std.flatten(1).median(1).values[:, None, None, None]
     standing = (height / (height + STANDING_OUT * usual)).square()
     # Far down a slope, no draw comes near the peak above it.
-    weights = (CALM_WEIGHT + standing) * (4 * (tops - own) / (height + 4 * unit)).exp()
+    weights: Tensor = (CALM_WEIGHT + standing) * (4 * (tops - own) / (height + 4 * unit)).exp()
     return (weights * pinball / (unit + height / 30)).sum() / weights.sum() / len(LEVELS)

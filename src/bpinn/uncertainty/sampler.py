@@ -57,7 +57,8 @@ class Sampler(nn.Module):
                 return gaussian
             z = next(peak_z) if peak_z else random_z(gaussian.shape, generator)
             with autocast(CPU, precision):
-                return shaper.bend(shape, gaussian, z, generator)
+                bent: Tensor = shaper.bend(shape, gaussian, z, generator)
+            return bent
 
         return errors
 
