@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import torch
-from helpers import dense, read_json, train
+from helpers import dense, experiment, read_json, train
 from scipy import stats
 
 from bpinn.bayes import GaussianPosterior
@@ -91,3 +91,13 @@ def test_draws_of_gaussian_fields_match_the_exact_posterior(tmp_path):
     for side in (1, 3, 8, 24):
         assert scores["exact_posterior"][f"box_{side}_std_ratio"] == pytest.approx(1, abs=0.15)
     assert list(scores["regions"].values()) == pytest.approx([0.9] * 4, abs=0.07)
+
+
+def test_a_sampler_with_no_shaper_goes_on_fitting():
+    run, start = experiment(), Sampler(shaped=False)
+    before = start.draw_head.exit.weight.clone()
+    run.calibrate()
+    run.fit_draws(start)
+    assert run.model.sampler.shaper is None and not torch.equal(
+        run.model.sampler.draw_head.exit.weight, before
+    )

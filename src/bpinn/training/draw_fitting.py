@@ -15,7 +15,8 @@ from bpinn.training.draw_scores import SamplerLoss, box_likelihood
 from bpinn.training.optimizer import Muon, schedule
 from bpinn.training.peak_score import peak_score
 from bpinn.uncertainty.calibration import Calibration
-from bpinn.uncertainty.description import describe
+from bpinn.uncertainty.description import describe, doubt_nearby
+from bpinn.uncertainty.peaks import PeakHead
 from bpinn.uncertainty.sampler import Restored, Sampler, sizes
 
 #: The number of crops and their side, in turns. Small ones hold more hot spots for their time.
@@ -42,7 +43,8 @@ def fit_sampler(
     fitting = _Fitting(sampler, crops, precision)
     if not start:
         fitting.field(min(steps, FIELD_STEPS))
-    fitting.peaks(steps)
+    if sampler.shaper:
+        fitting.peaks(sampler.shaper.peak_head, steps)
     fitting.draws(steps, calibration)
     fitting.watching.remove()
     return sampler
@@ -66,13 +68,11 @@ class _Fitting:
 
         self._descend(loss, torch.optim.Adam(head.parameters(), FIELD_LEARNING_RATE), FIELD_BATCHES, steps)
 
-    def peaks(self, steps: int) -> None:
-        assert self.sampler.shaper is not None
-        head = self.sampler.shaper.peak_head
-
+    def peaks(self, head: PeakHead, steps: int) -> None:
         def loss(truth: Tensor, restored: Restored) -> Tensor:
+            mean, std, observed, *_ = restored
             with autocast(CPU, self.precision):
-                peaks = head(describe(*restored), *restored[:3])
+                peaks = head(describe(*restored), mean, observed, doubt_nearby(std))
             return peak_score(peaks, truth, restored)
 
         optimizer = Muon(head.parameters(), PEAK_LEARNING_RATE, PEAK_DECAY, uses_bf16(CPU, self.precision))
@@ -91,8 +91,8 @@ class _Fitting:
             drawn = errors(torch.from_numpy(drawn_sizes), torch.default_generator)
             return score(torch.cat([truth - restored.mean, drawn], 1), restored) + self._drift()
 
-        weights = [weight for name, weight in self.sampler.named_parameters() if "peak_head" not in name]
-        self._descend(loss, Muon(weights, LEARNING_RATE, 0.0, uses_bf16(CPU, self.precision)), BATCHES, steps)
+        optimizer = Muon(self.sampler.parameters(), LEARNING_RATE, 0.0, uses_bf16(CPU, self.precision))
+        self._descend(loss, optimizer, BATCHES, steps)
 
     def _drift(self) -> Tensor:
         return LOGIT_WEIGHT * self.logits.square().mean()

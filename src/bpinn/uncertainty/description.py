@@ -52,6 +52,11 @@ def highest(images: Tensor, width: int) -> Tensor:
     return images
 
 
+def doubled(cells: Tensor, like: Tensor) -> Tensor:
+    """Each cell's value at its 2 × 2 pixels."""
+    return functional.interpolate(cells, scale_factor=2)[..., : like.shape[-2], : like.shape[-1]]
+
+
 def even(images: Tensor) -> Tensor:
     rows, columns = images.shape[-2:]
     return (

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from bpinn.networks.measurement import channels_last, phases
-from bpinn.uncertainty.description import CHANNELS, block, doubt_nearby, even, highest
+from bpinn.uncertainty.description import CHANNELS, block, doubled, even, highest
 from bpinn.uncertainty.error_field import smooth_noise
 
 WIDTH, DILATIONS = 48, (1, 2, 1)
@@ -22,7 +22,7 @@ PIECES = ((-math.inf, -1.0), (-1.0, 0.0), (0.0, 1.0), (1.0, math.inf))
 START_HEIGHT, START_SLOPE = 0.8, 0.6  # in standard deviations, as suits Gaussian errors
 #: z has one value for so many pixels a side. It holds over some, so a part's peaks rise and fall together.
 Z_PIXELS, Z_SPACING = 4, 4
-STRATA = 40  # the usual number of draws
+STRATA = 40  # and so the usual number of draws
 LEAST_WEALTH = 0.3  # so that a few calm pixels never pay for a whole flat part
 
 
@@ -73,12 +73,13 @@ class Peaks(NamedTuple):
         A camera measures a part's whole light well. So the pixels nearby pay for the change, each by its
         variance: a higher peak is narrower, and a lower one wider.
         """
-        heights, plain = _doubled(self.quantiles(_doubled(z, self.median)), scenes), scenes.detach()
-        is_set = plain >= _doubled(peaks_of(plain), scenes).minimum(heights)
-        payers = std.square() * ~is_set
-        wealth = _near(_cell_sums(payers)) + LEAST_WEALTH * _cell_sums(std.square())
+        heights, plain = doubled(self.quantiles(doubled(z, self.median)), scenes), scenes.detach()
+        is_set = plain >= doubled(peaks_of(plain), scenes).minimum(heights)
+        variance = std.square()
+        payers = variance * ~is_set
+        wealth = _near(_cell_sums(payers)) + LEAST_WEALTH * _cell_sums(variance)
         rate = _near(_cell_sums((heights - scenes) * is_set) / wealth)
-        paid = torch.addcmul(scenes, payers, _doubled(rate, scenes), value=-1)
+        paid = torch.addcmul(scenes, payers, doubled(rate, scenes), value=-1)
         return heights.where(is_set, paid.minimum(heights))
 
 
@@ -91,8 +92,8 @@ class PeakHead(nn.Module):
         for parameter in self.exit.parameters():
             nn.init.zeros_(parameter)
 
-    def forward(self, description: Tensor, mean: Tensor, std: Tensor, observed: Tensor) -> Peaks:
-        unit = doubt_nearby(std)
+    def forward(self, description: Tensor, mean: Tensor, observed: Tensor, unit: Tensor) -> Peaks:
+        """`unit` is the doubt nearby."""
         features = self.entry(torch.cat([description, _relief(mean, observed, unit)], 1))
         for one in self.blocks:
             features = features + one(features)
@@ -101,11 +102,8 @@ class PeakHead(nn.Module):
         return Peaks(peaks_of(mean) + unit * (START_HEIGHT + height), unit * slopes)
 
 
-def _doubled(cells: Tensor, like: Tensor) -> Tensor:
-    return functional.interpolate(cells, scale_factor=2)[..., : like.shape[-2], : like.shape[-1]]
-
-
 def _cell_sums(images: Tensor) -> Tensor:
+    """Several times quicker than pooling an image of one channel."""
     images = even(images)
     rows = images[..., ::2, :] + images[..., 1::2, :]
     return rows[..., ::2] + rows[..., 1::2]

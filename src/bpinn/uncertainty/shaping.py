@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from bpinn.networks.measurement import channels_last, phases
-from bpinn.uncertainty.description import CHANNELS, block, describe, doubt_nearby, even, highest
+from bpinn.uncertainty.description import CHANNELS, block, describe, doubled, doubt_nearby, even, highest
 from bpinn.uncertainty.error_field import smooth_noise
 from bpinn.uncertainty.peaks import PeakHead, Peaks
 
@@ -35,8 +35,7 @@ class Floor(NamedTuple):
         (batch, _, *grid), (steady, linear, skewed) = self.terms.shape, self.terms.split(1, 1)
         z = smooth_noise((batch, count, *grid), FLOOR_SPACING, generator)
         height = torch.addcmul(steady, z, torch.addcmul(linear, skewed, z.relu()))
-        height = functional.interpolate(height, scale_factor=2)
-        return self.room + height[..., : self.room.shape[-2], : self.room.shape[-1]]
+        return self.room + doubled(height, self.room)
 
 
 @dataclass(frozen=True)
@@ -74,9 +73,9 @@ class Shaper(nn.Module):
 
     def forward(self, mean: Tensor, std: Tensor, observed: Tensor, *evidence: Tensor) -> Shape:
         """From the fields of a `sampler.Restored`."""
-        description = describe(mean, std, observed, *evidence)
+        description, unit = describe(mean, std, observed, *evidence), doubt_nearby(std)
         with torch.no_grad():  # it has a score of its own
-            peaks = self.peak_head(description, mean, std, observed)
+            peaks = self.peak_head(description, mean, observed, unit)
         features = self.entry(description)
         for one in self.trunk:
             features = features + one(features)
@@ -85,7 +84,7 @@ class Shaper(nn.Module):
         )
         kept, shift, upwards, downwards = self.knobs(features).float().chunk(KNOBS, 1)
         upwards, downwards = ((2.5 * torch.tanh(knob / 2.5)).exp() for knob in (upwards, downwards))
-        terms = doubt_nearby(std) * _floor_terms(self.floor(features).float())
+        terms = unit * _floor_terms(self.floor(features).float())
         floor = Floor(highest(-mean, FLOOR_WINDOW) + mean, terms)
         return Shape(mean, std, context, 1 + gate, 1 + kept, shift, upwards, downwards, peaks, floor)
 
