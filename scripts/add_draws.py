@@ -1,7 +1,7 @@
 """Give a model new calibration and draws without training it: add_draws.py IN OUT OVERRIDE...
 
 The overrides choose the task and the data, as for train.py. With SAMPLER set to a model file, the
-fitting goes on from that model's sampler. If that file is IN itself, its calibration is kept.
+fitting goes on from that model's sampler.
 """
 
 import os
@@ -15,9 +15,6 @@ from bpinn.training.launch import compose
 if __name__ == "__main__":
     source, target, *overrides = sys.argv[1:]
     experiment, earlier = Experiment(compose([*overrides, f"init='{source}'"])), os.environ.get("SAMPLER")
-    if earlier == source:
-        experiment.model.calibration = load_model(source).calibration
-    else:
-        experiment.calibrate()
+    experiment.calibrate()
     experiment.fit_draws(load_model(earlier).sampler if earlier else None)
     save_model(experiment.model, Path(target))
