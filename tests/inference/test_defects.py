@@ -1,3 +1,5 @@
+from itertools import product
+
 import camera_files
 import numpy as np
 import pytest
@@ -51,8 +53,13 @@ def test_a_faint_spike_is_a_defect_only_if_the_lens_would_have_spread_it():
     assert list(spikes.defective(0.5)) == [20 * 40 + 20]
 
 
-@pytest.mark.parametrize("sigma", [0.42, 0.55, 1.0])
-@pytest.mark.parametrize("height", [pytest.param(3, marks=shortfall("the sharpest loses 0.29 K")), 40, -15])
+@pytest.mark.parametrize(
+    ("sigma", "height"),
+    [
+        pytest.param(*case, marks=shortfall("it loses 0.29 K") if case == (0.42, 3) else ())
+        for case in product([0.42, 0.55, 1.0], [3, 40, -15])
+    ],
+)
 def test_a_point_source_survives(sigma, height):
     spot = np.zeros((48, 48))
     spot[20, 25] = height

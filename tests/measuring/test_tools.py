@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from helpers import photograph, read_json, scene, shortfall
+from helpers import photograph, read_json, scene
 from PIL import Image
 from scipy import ndimage
 
@@ -83,14 +83,13 @@ def test_a_line_follows_the_restoration_and_its_draws(cli, scale):
 
 
 @pytest.mark.parametrize("scale", [1, 2])
-@pytest.mark.parametrize("width", [150, pytest.param(60, marks=shortfall("it spans about 130 pixels"))])
-def test_the_area_above_a_temperature(scale, width):
+def test_the_area_above_a_temperature(scale):
     truth = scene(96, 1).clip(None, 305)
     truth[30:50, 30:42] = 330
     *_, whole = measure(photograph(truth), above=308, scale=scale, unit="K").rows
     assert (whole["region"], whole["area_camera"]) == ("frame", (photograph(truth) > 308).sum())
     assert abs(whole["area"] - 240) < abs(whole["area_camera"] - 240) / 2
-    assert whole["area_lower"] <= whole["area"] <= whole["area_upper"] < whole["area_lower"] + width
+    assert whole["area_lower"] <= whole["area"] <= whole["area_upper"] < whole["area_lower"] + 60
 
 
 def test_saturated_pixels_may_or_may_not_be_above_a_higher_threshold():
