@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage, special
+from scipy.spatial import distance
 
 SMOOTHING = 1.2  # pixels, before slopes are taken
 #: As shares of the frame's steepest edge: what may be used, and what must be kept clear of.
@@ -145,7 +146,9 @@ def _gathered(
     along, across = ((pixels - centre) @ axis for axis in (_tangent(normal), normal))
     values, offset = frame[tuple(pixels.T)].astype(float), across - np.polyval(curve[::-1], along)
     usable = (covered.min() <= along) & (along <= covered.max()) & ~np.isnan(values)
-    clearance = np.hypot(along[:, None] - others[:, 0], across[:, None] - others[:, 1]).min(1, initial=np.inf)
+    clearance = np.full(len(pixels), np.inf)
+    if len(others):
+        clearance[usable] = distance.cdist(np.column_stack([along, across])[usable], others).min(1)
     width = 1.0
     for _ in range(2):
         used = usable & (np.abs(offset) <= np.clip(4 * width + 5, *REACHES)) & (clearance > 2.5 * width + 2)
