@@ -15,6 +15,7 @@ ROOT = Path(__file__).parents[1]
 BPINN = [sys.executable, "-c", "import sys; from bpinn.cli.main import main; sys.exit(main())"]
 FORMAT_2 = ROOT / "tests/inference/format_2"
 SMALL = ("debug=smoke", "logger=csv", "baselines=[]", "trainer.progress_bar=false")
+NO_DRAWS = "trainer.draw_steps=0"  # they are about half of a small run, and come after all its training
 
 
 def shortfall(what):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from helpers import BPINN, ROOT, run_process, thermogram, train
+from helpers import BPINN, NO_DRAWS, ROOT, run_process, thermogram, train
 
 from bpinn.files.run_folder import RunFolder
 from bpinn.networks import devices
@@ -107,7 +107,7 @@ def test_a_history_that_excel_holds_open_does_not_end_a_training(tmp_path, monke
         return replace(draft, target)
 
     monkeypatch.setattr(Path, "replace", refuse)
-    run = RunFolder(train(tmp_path, "trainer.draw_steps=0"))
+    run = RunFolder(train(tmp_path, NO_DRAWS))
     assert run.record()["status"] == "finished" and run.history()
     assert capsys.readouterr().err.count("history.csv is open elsewhere") == 1
     monkeypatch.undo()

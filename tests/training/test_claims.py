@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 import torch
-from helpers import experiment, photograph, scene, train
+from helpers import NO_DRAWS, experiment, photograph, scene, train
 
 from bpinn import restore
 
@@ -18,9 +18,7 @@ def test_only_independent_images_count_for_the_guarantee(tmp_path, layout, count
         seeds = {"stacks": range(30), "copies": [number % 2], "scenes": [number]}[layout]
         pages = np.array([scene(40, seed) + rng.normal(0, 0.05, (40, 40)) for seed in seeds], np.float32)
         tifffile.imwrite(tmp_path / f"{number}.tif", pages)
-    run = experiment(
-        "data=folder", f"data.source.truths={tmp_path}", "data.source.calibration=0.3", "trainer.draw_steps=0"
-    )
+    run = experiment("data=folder", f"data.source.truths={tmp_path}", "data.source.calibration=0.3", NO_DRAWS)
     run.calibrate()
     run.fit_draws()
     assert (run.model.calibration.images, run.model.calibration.kind(0.9)) == (count, "approximate")
@@ -59,7 +57,7 @@ def test_validation_without_truths_sees_what_the_camera_removes(monkeypatch):
 
 def test_a_report_keeps_the_two_validation_errors_apart(tmp_path, cli):
     for loss in ("supervised", "unsupervised"):
-        train(tmp_path / loss, f"loss={loss}", "trainer.draw_steps=0")
+        train(tmp_path / loss, f"loss={loss}", NO_DRAWS)
     assert cli("report", tmp_path, "--out", tmp_path / "report.html")[0] == 0
     rows = csv.DictReader((tmp_path / "report.csv").read_text().splitlines())
     filled = [(bool(row["Validation error dB"]), bool(row["Stand-in validation error dB"])) for row in rows]

@@ -7,7 +7,16 @@ import time
 
 import pytest
 import torch
-from helpers import network_weights, read_json, run_process, same_weights, train, train_command, weights
+from helpers import (
+    NO_DRAWS,
+    network_weights,
+    read_json,
+    run_process,
+    same_weights,
+    train,
+    train_command,
+    weights,
+)
 
 from bpinn.files.run_folder import RunFolder, flatten
 
@@ -132,7 +141,7 @@ def test_ddp_in_a_sweep_gives_the_gradients_and_metrics_of_one_process(tmp_path)
 def test_a_stopped_sweep_of_ddp_runs_leaves_no_worker_and_resumes(tmp_path, uninterrupted):
     (tmp_path / "steps.py").write_text(STEPS)
     sweep = "-m", "launcher=joblib", "trainer=ddp", "+prior.marker={}", f"plugins=[{tmp_path / 'steps.py'}]"
-    command, run = train_command(tmp_path, *LONG, *sweep), RunFolder(tmp_path / "run")
+    command, run = train_command(tmp_path, *LONG, NO_DRAWS, *sweep), RunFolder(tmp_path / "run")
     # This waits for the pipe to close, and so for every worker that holds it.
     code, printed = stop_when(run.checkpoint, command, signal.SIGTERM)
     assert (code, run.record()["status"]) == (143, "interrupted"), printed
@@ -154,7 +163,7 @@ def test_a_stopped_sweep_under_submitit_local_waits_for_its_jobs_to_stop(tmp_pat
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_launchers(tmp_path, launcher):
-    run_process(train_command(tmp_path, "-m", f"launcher={launcher}", "uq.rate=0.1,7"), expect=1)
+    run_process(train_command(tmp_path, "-m", f"launcher={launcher}", "uq.rate=0.1,7", NO_DRAWS), expect=1)
     assert RunFolder(tmp_path / "uq.rate-0.1").record()["status"] == "finished"
     assert "uq.rate must be" in RunFolder(tmp_path / "uq.rate-7").record()["error"]
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 import torch
-from helpers import SMALL, experiment, read_json, same_weights, train
+from helpers import NO_DRAWS, SMALL, experiment, read_json, same_weights, train
 
 from bpinn import InputError, load_model
 from bpinn.errors import RunError
@@ -33,6 +33,14 @@ def covering_every_pair():
     return chosen
 
 
+def drawing_where_new(cases):
+    """A sampler reads only a model's results, so it is fitted once for each option, not for each pair."""
+    seen = set()
+    for options in cases:
+        yield (*options, NO_DRAWS) if seen >= set(options) else options
+        seen |= set() if "uq=none" in options else set(options)
+
+
 OTHERS = [
     ("task=lens", "noise=stripes", "loss=unsupervised", "network=cnn"),
     ("task=smear", "noise=[correlated,firmware]", "network=refocus"),
@@ -49,12 +57,12 @@ OTHERS = [
 ]
 
 
-@pytest.mark.parametrize("overrides", covering_every_pair() + OTHERS, ids=" ".join)
+@pytest.mark.parametrize("overrides", [*drawing_where_new(covering_every_pair()), *OTHERS], ids=" ".join)
 def test_smoke(tmp_path, overrides):
     metrics = read_json(train(tmp_path, *overrides, "network.channels=8") / "metrics.json")
     assert all(math.isfinite(value) for value in flatten(metrics["test"]).values())
     assert ("uncertainty" in metrics["test"]) == ("uq=none" not in overrides)
-    assert ("regions" in metrics["test"]) == ("uq=none" not in overrides)
+    assert ("regions" in metrics["test"]) == {"uq=none", NO_DRAWS}.isdisjoint(overrides)
 
 
 def test_what_a_run_leaves(sr_run):
@@ -84,6 +92,7 @@ def test_training_learns(tmp_path, loss):
         "data.source.test=8",
         "data.batch_size=4",
         "data.unlabelled_crop=64",
+        NO_DRAWS,
     ]
     train(tmp_path, f"loss={loss}", *sizes, "trainer.steps=80", "network.channels=16", "network.blocks=1")
     scores = read_json(tmp_path / "metrics.json")["test"]
@@ -133,8 +142,8 @@ def test_options_that_need_labels_say_so(loss, override):
 
 
 def test_a_fine_tuning_run_resumes_without_its_starting_model(tmp_path, cli):
-    start = train(tmp_path / "start", "network=cnn")
-    tuned = RunFolder(train(tmp_path / "tuned", f"init={start}"))
+    start = train(tmp_path / "start", "network=cnn", NO_DRAWS)
+    tuned = RunFolder(train(tmp_path / "tuned", f"init={start}", NO_DRAWS))
     (start / "model.safetensors").unlink()
     tuned.update_record(status="interrupted")
     assert cli("resume", tuned.path)[0] == 0

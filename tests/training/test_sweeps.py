@@ -6,7 +6,7 @@ import optuna
 import pytest
 import torch
 import yaml
-from helpers import ROOT, SMALL, read_json, run_process, train, train_command
+from helpers import NO_DRAWS, ROOT, SMALL, read_json, run_process, train
 
 from bpinn.files.run_folder import RunFolder
 
@@ -37,11 +37,10 @@ def offline_run(folder, part=0):
     return run, config, history, [r.artifact for r in records if r.HasField("artifact")]
 
 
-def test_each_job_has_its_own_wandb_run(tmp_path):
+def test_each_job_has_its_own_wandb_run(tmp_path, cli):
     sweep = tmp_path / "my-sweep"
-    run_process(
-        train_command(sweep, "-m", "logger=wandb", "logger.log_model=true", "task=deconv,sr", "prior=tv")
-    )
+    settings = "logger=wandb", "logger.log_model=true", "task=deconv,sr", "prior=tv"
+    assert cli("train", "-m", *SMALL, f"out={sweep}", *settings)[0] == 0
     identities = set()
     for task in ("deconv", "sr"):
         run, config, history, artifacts = offline_run(sweep / f"task-{task}")
@@ -69,7 +68,8 @@ def test_the_command_of_a_wandb_agent_runs_and_needs_no_key(tmp_path):
     # With no key anywhere, the run falls back to offline and contacts nothing.
     environment = {"PATH": os.environ["PATH"], "HOME": str(tmp_path), "WANDB_RUN_ID": "fromagent"}
     environment |= {name: os.environ[name] for name in ("OMP_NUM_THREADS", "WANDB_ERROR_REPORTING")}
-    printed = run_process([*command, "debug=smoke", f"out={tmp_path / 'run'}"], cwd=ROOT, env=environment)
+    brief = "debug=smoke", "baselines=[]", NO_DRAWS, f"out={tmp_path / 'run'}"
+    printed = run_process([*command, *brief], cwd=ROOT, env=environment)
     assert "logged offline" in printed
     run, config, history, _ = offline_run(tmp_path / "run")
     assert run.run_id == "fromagent"
@@ -78,7 +78,7 @@ def test_the_command_of_a_wandb_agent_runs_and_needs_no_key(tmp_path):
 
 
 def test_a_sweep_goes_on_past_a_failure_then_skips_and_resumes(tmp_path, cli):
-    command = ["train", "-m", *SMALL, f"out={tmp_path}", "network=cnn", "network.channels=0,4,8"]
+    command = ["train", "-m", *SMALL, NO_DRAWS, f"out={tmp_path}", "network=cnn", "network.channels=0,4,8"]
     assert cli(*command)[0] == 1
     failed, done, cut_short = (RunFolder(tmp_path / f"network.channels-{n}") for n in (0, 4, 8))
     assert [run.record()["status"] for run in (failed, done, cut_short)] == ["failed", "finished", "finished"]
@@ -104,7 +104,7 @@ def test_a_study_resumes_and_survives_failed_trials(tmp_path, cli, monkeypatch):
 
         monkeypatch.setattr(search, "run", run)
 
-    command = ["search", "--out", tmp_path, *SMALL, "--trials"]
+    command = ["search", "--out", tmp_path, *SMALL, NO_DRAWS, "--trials"]
     ends(search.RunError("the loss is not finite"))
     assert cli(*command, 2)[0] == 0
     ends(KeyboardInterrupt)
@@ -137,7 +137,7 @@ def test_a_resumed_offline_run_is_marked_and_counts_on(tmp_path, monkeypatch):
     from bpinn.training.module import BPINN
 
     settings, take_step = (
-        ("logger=wandb", "trainer.steps=8", "trainer.checkpoint_every=4"),
+        ("logger=wandb", "trainer.steps=8", "trainer.checkpoint_every=4", NO_DRAWS),
         BPINN.training_step,
     )
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
@@ -161,7 +161,7 @@ def test_a_trial_that_runs_out_of_memory_or_is_killed_twice_fails_alone(tmp_path
     def killed(*_):
         raise SystemExit  # which, like a kill, leaves the run's status at "running"
 
-    command = "search", "--out", tmp_path, *SMALL, "--trials"
+    command = "search", "--out", tmp_path, *SMALL, NO_DRAWS, "--trials"
     monkeypatch.setattr(Experiment, "fit", lambda *_: torch.empty(2**60, dtype=torch.uint8))
     assert "trial 0: out of memory" in cli(*command, 1)[1]
     monkeypatch.setattr(Experiment, "fit", killed)
@@ -177,7 +177,15 @@ def test_a_space_that_does_not_fit_the_study_is_refused_before_any_trial(tmp_pat
     def search(space, trials):
         (tmp_path / "space.yaml").write_text(space)
         return cli(
-            "search", "--out", tmp_path, "--space", tmp_path / "space.yaml", *SMALL, "--trials", trials
+            "search",
+            "--out",
+            tmp_path,
+            "--space",
+            tmp_path / "space.yaml",
+            *SMALL,
+            NO_DRAWS,
+            "--trials",
+            trials,
         )
 
     assert "mixes losses" in search("loss: [supervised, unsupervised]", 1)[1]
