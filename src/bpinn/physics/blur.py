@@ -9,7 +9,7 @@ from torch import Tensor
 
 from bpinn.errors import check_choice, check_range
 from bpinn.physics import psf as kernels
-from bpinn.physics.operator import LinearOperator, mirrored
+from bpinn.physics.operator import LinearOperator, mirrored, quick_length
 from bpinn.physics.products import sandwich
 
 PSF_NAMES = ("gaussian", "airy", "disc", "motion")
@@ -107,7 +107,7 @@ def _named_psf(name: str, width: float, angle: float) -> np.ndarray:
 
 def _convolve(images: Tensor, blur: Blur, flipped: bool, rows: int, columns: int) -> Tensor:
     """Circular convolution on a grid of at least this size, rounded up to a quick FFT length."""
-    grid = tuple(-(-size // 16) * 16 for size in (rows, columns))
+    grid = quick_length(rows), quick_length(columns)
     transfer = _transfer(blur, flipped, grid, images.dtype, images.device)
     blurred: Tensor = torch.fft.irfft2(torch.fft.rfft2(images, grid) * transfer, grid)
     return blurred

@@ -148,6 +148,14 @@ def trim(images: Tensor, pixels: int) -> Tensor:
     return images[..., pixels:-pixels, pixels:-pixels] if pixels else images
 
 
+def quick_length(least: int) -> int:
+    """For an FFT: a multiple of 8 with no prime factor above 7."""
+    length = -(-least // 8) * 8
+    while 210**12 % length:
+        length += 8
+    return length
+
+
 def mirrored(start: int, stop: int, size: int) -> Tensor:
     """The pixel of an axis that stands in at each position, however far outside it is."""
     position = torch.arange(start, stop) % (2 * size)

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bpinn.physics.operator import Operator, Shape, mirrored
+from bpinn.physics.operator import Operator, Shape, mirrored, quick_length
 
 REACH = 10  # observed pixels beyond the margin, over which the mirrored residual fades
 
@@ -13,7 +13,7 @@ class WienerStep:
     def __init__(self, operator: Operator, shape: Shape, device: torch.device) -> None:
         self.scale, margin = operator.geometry
         pad = -(-margin // self.scale) + REACH
-        lengths = [_quick_length(size + 2 * pad) for size in shape]
+        lengths = [quick_length(size + 2 * pad) for size in shape]
         self.sources = [
             mirrored(-pad, n - pad, size).to(device) for n, size in zip(lengths, shape, strict=True)
         ]
@@ -48,11 +48,3 @@ class WienerStep:
         spaced = observed.new_zeros(len(observed), 1, *self.grid)
         spaced[..., :: self.scale, :: self.scale] = observed
         return spaced
-
-
-def _quick_length(least: int) -> int:
-    """A multiple of 8 with no prime factor above 7."""
-    length = -(-least // 8) * 8
-    while 210**12 % length:
-        length += 8
-    return length
