@@ -87,8 +87,7 @@ class Measurement:
     def to_scene(self, folded: Tensor, stride: int) -> Tensor:
         """Unfold stride² channels, on the grid of `inputs`, into an image of the scene's size."""
         rows, columns = trim(self.start, self._outer).shape[-2:]
-        image = functional.pixel_shuffle(folded.float().contiguous(), stride)
-        return _extend(image[..., :rows, :columns], self._outer)
+        return _extend(unfolded(folded.float(), stride)[..., :rows, :columns], self._outer)
 
     def from_scene(self, image: Tensor, stride: int) -> Tensor:
         """The means of an image of the scene's size, on the grid of `inputs`."""
@@ -114,6 +113,12 @@ def phases(images: Tensor, stride: int) -> list[Tensor]:
     """The channels of `pixel_unshuffle`, as views."""
     cells = images.unflatten(3, (-1, stride)).unflatten(2, (-1, stride))
     return [phase for image in cells.unbind(1) for row in image.unbind(2) for phase in row.unbind(3)]
+
+
+def unfolded(folded: Tensor, stride: int) -> Tensor:
+    """`pixel_shuffle` into one channel, in half its time from the layout that convolutions give."""
+    cells: Tensor = folded.movedim(1, -1).unflatten(-1, (stride, stride))
+    return cells.transpose(2, 3).flatten(3).flatten(1, 2)[:, None]
 
 
 def channels_last(channels: list[Tensor]) -> Tensor:

@@ -103,11 +103,13 @@ def kernels(member: Estimator) -> dict[str, Tensor]:
 
 def accumulate(estimates: Iterable[Estimate]) -> Moments:
     """Welford's running moments, whose memory does not grow with the number of estimates."""
-    count, mean, scatter, learned = 0, torch.tensor(0.0), torch.tensor(0.0), torch.tensor(0.0)
     for count, (scene, scale) in enumerate(estimates, 1):
-        deviation = scene - mean
-        mean = mean + deviation / count
-        scatter = scatter + deviation * (scene - mean)
+        if count == 1:
+            mean, scatter, learned = scene, torch.zeros_like(scene), torch.zeros_like(scene)
+        else:
+            deviation = scene - mean
+            mean = mean + deviation / count
+            scatter.addcmul_(deviation, scene - mean)
         if scale is not None:
-            learned = learned + 2 * scale.square()  # the variance of a Laplace distribution
-    return Moments(mean, scatter / max(count - 1, 1), (learned / count).to(mean).expand_as(mean))
+            learned.addcmul_(scale, scale, value=2)  # the variance of a Laplace distribution
+    return Moments(mean, scatter.div_(max(count - 1, 1)), learned.div_(count))

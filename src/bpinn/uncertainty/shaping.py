@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from bpinn.networks.measurement import channels_last, phases
+from bpinn.networks.measurement import channels_last, phases, unfolded
 from bpinn.uncertainty.description import CHANNELS, block, describe, doubled, doubt_nearby, even, highest
 from bpinn.uncertainty.error_field import smooth_noise
 from bpinn.uncertainty.peaks import PeakHead, Peaks
@@ -102,7 +102,7 @@ class Shaper(nn.Module):
         change = self.exit(self.body(hidden).add_(hidden)).float()
         bent = torch.addcmul(change, inputs[:, :4], for_each(shape.kept))
         stretch = for_each(shape.upwards).where(bent > 0, for_each(shape.downwards))
-        image = functional.pixel_shuffle(torch.addcmul(for_each(shape.shift), bent, stretch), 2)
+        image = unfolded(torch.addcmul(for_each(shape.shift), bent, stretch), 2)
         scenes = torch.addcmul(shape.mean, image[..., :rows, :columns].reshape(errors.shape), shape.std)
         with torch.autocast("cpu", enabled=False):
             errors = shape.peaks.give(scenes, shape.std, peak_z) - shape.mean

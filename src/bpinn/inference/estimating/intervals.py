@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import torch
 from torch import Tensor
 
 from bpinn.physics.responses import Response
@@ -18,11 +19,13 @@ def interval(response: Response, mean: Tensor, half_width: Tensor) -> Interval:
     An estimate can ring below the least possible signal. Its interval then starts again from there,
     since both ends would otherwise be the same cold temperature.
     """
-    least = response.signal(response.kelvin(mean.new_tensor(-1e30)))
-    return Interval(response.kelvin(mean - half_width), response.kelvin(mean.fmax(least) + half_width))
+    least = response.signal(response.kelvin(mean.new_tensor(-1e30))).nan_to_num(-torch.inf)
+    return Interval(
+        response.kelvin(mean - half_width), response.kelvin(mean.clamp_min(least).add_(half_width))
+    )
 
 
 def std_in_kelvin(response: Response, mean: Tensor, std: Tensor) -> Tensor:
     """Half the span of ± `std`. Dividing by Φ′ instead would explode where the signal nears zero."""
     lower, upper = interval(response, mean, std)
-    return ((upper - lower) / 2).clamp_min_(1e-5)
+    return upper.sub_(lower).div_(2).clamp_min_(1e-5)
