@@ -51,7 +51,8 @@ class Pipeline:
     def estimate(
         self, frame: Frame, camera: IdentifiedCamera, observation: Observation | None = None
     ) -> Posterior:
-        signal = Signal.of(frame, self.model, camera.defects, camera.limits)
+        prepared = next((signal for signal in camera.signals if signal.frame is frame), None)
+        signal = prepared or Signal.of(frame, self.model, camera.defects, camera.limits)
         return estimate(signal, camera, self.model, self.settings, observation)
 
     def posteriors(self, recording: Footage) -> Generator[Posterior, None, None]:

@@ -1,11 +1,13 @@
 """What is known of the camera of a recording. A given PSF and a guessed one differ only in their doubt."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from bpinn.files.frame import Limits
 from bpinn.inference.identifying.defects import Defects
 from bpinn.inference.identifying.given import GivenPhysics
 from bpinn.inference.identifying.profile import Profile
+from bpinn.inference.identifying.signal import Signal
 from bpinn.physics.hints import Fit, Hint
 
 
@@ -22,6 +24,7 @@ class IdentifiedCamera:
         defects: None if every pixel is to be taken for a measurement.
         limits: Where the sensor was seen to clip.
         profile: The one that was given, even if its PSF was set aside.
+        signals: Of the frames that it was identified from, which need not be prepared again.
     """
 
     physics: GivenPhysics
@@ -35,6 +38,7 @@ class IdentifiedCamera:
     limits: Limits = (None, None)
     profile: Profile | None = None
     warnings: dict[str, str] = field(default_factory=dict)
+    signals: Sequence[Signal] = field(default=(), repr=False)
 
     @property
     def fit(self) -> Fit | None:

@@ -46,9 +46,8 @@ def identify(
     )
     if given.profile:
         warnings |= cautions.other_size(given.profile, frames[0])
-    return replace(
-        camera, profile=given.profile, defects=evidence.defects, limits=evidence.limits, warnings=warnings
-    )
+    camera = replace(camera, profile=given.profile, defects=evidence.defects, limits=evidence.limits)
+    return replace(camera, warnings=warnings, signals=evidence.signals)
 
 
 def reader_for(model: Model) -> Model:
@@ -65,10 +64,14 @@ class _Evidence:
         self.hint = given.hint() if model.listens and given.has_blur else None
         dead = given.profile.dead(frames[0].values.shape) if given.profile else False
         self.defects = None if settings.keep_defects else Defects.of(frames, known=dead)
-        chosen = frames[:: -(-len(frames) // FRAMES_READ)]
-        self.signals = [Signal.of(frame, model, self.defects, self.limits) for frame in chosen]
+        self.signals = self._signals()
         if any(signal.bad.hinges_on_lens for signal in self.signals):
             self.defects = Defects.of(frames, self.findings.least_spread, dead)
+            self.signals = self._signals()
+
+    def _signals(self) -> list[Signal]:
+        chosen = self.frames[:: -(-len(self.frames) // FRAMES_READ)]
+        return [Signal.of(frame, self.model, self.defects, self.limits) for frame in chosen]
 
     @cached_property
     def findings(self) -> Findings:
