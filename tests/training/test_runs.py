@@ -18,6 +18,7 @@ GROUPS = {
 }
 # These differ from `deconv` only in an operator that is slow to solve, so each runs once, here or elsewhere.
 GROUPS["task"] = [task for task in GROUPS["task"] if task not in ("lens", "smear", "varying_blur", "camera")]
+GROUPS["network"].remove("quick")  # `unrolled` with other settings, which `experiment=fast` runs
 VARYING = {"task=any_camera", "task=blind", "task=mixed"}
 
 
@@ -48,6 +49,7 @@ OTHERS = [
     ("task=any_camera", "noise=stripes", "network=cnn"),
     ("experiment=blind", "baselines=[gaussian,tv]", "trainer.devices=1"),
     ("experiment=fast",),
+    ("experiment=fast", "network=refocus", "uq=laplace", NO_DRAWS),
     ("experiment=paper_deconv",),
     ("experiment=paper_sr", "baselines=[gaussian,tv]"),
     ("prior=[tv,gaussian,weights]", "response=stefan_boltzmann", "data.labelled_fraction=0.5"),

@@ -24,14 +24,14 @@ class Estimator(nn.Module):
         super().__init__()
         self.network = network
         self.mean_head = convolution(network.channels, network.stride**2, gain=0.1)
-        self.scale_head = ScaleHead(network.channels, network.stride) if learned_scale else None
+        self.scale_head = ScaleHead(network) if learned_scale else None
         self.reader: CameraReader | None = None
 
     def make_blind(self, listens: bool) -> None:
         """Add the reader of the camera, and let the error bars hear of its doubt."""
         self.reader = CameraReader(listens)
         if self.scale_head is not None:
-            self.scale_head = BlindScaleHead(self.network.channels, self.network.stride)
+            self.scale_head = BlindScaleHead(self.network)
 
     def read(self, measurement: Measurement) -> Measurement:
         """The measurement with its camera inferred, if that is unknown."""
@@ -61,20 +61,20 @@ class Estimator(nn.Module):
 class ScaleHead(nn.Module):
     """Predicts the error from the log of local activity, seen both closely and from afar."""
 
-    WIDTH, POOLING = 16, 4
+    POOLING = 4
 
-    def __init__(self, channels: int, stride: int) -> None:
+    def __init__(self, network: Network) -> None:
         super().__init__()
-        self.stride = stride
-        self.from_features = convolution(channels, self.WIDTH, 1)
-        self.from_estimate = convolution(input_channels(0, stride), self.WIDTH)
-        self.near = nn.Conv2d(self.WIDTH, self.WIDTH, 3, padding=1)
+        self.stride, width = network.stride, network.scale_channels
+        self.from_features = convolution(network.channels, width, 1)
+        self.from_estimate = convolution(input_channels(0, self.stride), width)
+        self.near = nn.Conv2d(width, width, 3, padding=1)
         self.far = nn.Sequential(
-            nn.Conv2d(self.WIDTH + 2, 32, 3, padding=1, padding_mode="replicate"),
+            nn.Conv2d(width + 2, 32, 3, padding=1, padding_mode="replicate"),
             nn.SiLU(),
-            nn.Conv2d(32, self.WIDTH, 3, padding=1, padding_mode="replicate"),
+            nn.Conv2d(32, width, 3, padding=1, padding_mode="replicate"),
         )
-        self.exit = nn.Conv2d(self.WIDTH, stride**2, 3, padding=1)
+        self.exit = nn.Conv2d(width, self.stride**2, 3, padding=1)
 
     def forward(self, measurement: Measurement, scene: Tensor, features: Tensor) -> Tensor:
         inputs = measurement.inputs(scene, stride=self.stride)
@@ -100,9 +100,9 @@ class ScaleHead(nn.Module):
 class BlindScaleHead(ScaleHead):
     """Doubt about the camera shows in its code, and matters where the restoration changed much."""
 
-    def __init__(self, channels: int, stride: int) -> None:
-        super().__init__(channels, stride)
-        self.from_change = convolution(stride**2, self.WIDTH)
+    def __init__(self, network: Network) -> None:
+        super().__init__(network)
+        self.from_change = convolution(self.stride**2, network.scale_channels)
         self.from_code = nn.Sequential(nn.Conv2d(CODE_CHANNELS, 64, 1), nn.SiLU(), nn.Conv2d(64, 32, 1))
         self.further = nn.Conv2d(32, 32, 3, padding=2, dilation=2, padding_mode="replicate")
 

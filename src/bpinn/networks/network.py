@@ -16,6 +16,8 @@ class Network(nn.Module, Component):
     #: The features have this many channels, on the grid of `Measurement.inputs` at this stride.
     channels: int
     stride: int = 1
+    #: The width of the head that predicts the error.
+    scale_channels: int = 16
 
     def forward(self, measurement: Measurement) -> tuple[Tensor, Tensor]:
         raise NotImplementedError

@@ -22,13 +22,19 @@ class Unrolled(Network, name="unrolled"):
     stride = 2
 
     def __init__(
-        self, stages: int = 2, channels: int = 48, blocks: int = 3, quick_step: bool = False
+        self,
+        stages: int = 2,
+        channels: int = 48,
+        blocks: int = 3,
+        quick_step: bool = False,
+        scale_channels: int = Network.scale_channels,
     ) -> None:
         super().__init__()
         check_range("stages", stages, 1, 32)
         check_range("channels", channels, 1, 512)
         check_range("blocks", blocks, 1, 32)
-        self.channels, self.quick_step = channels, quick_step
+        check_range("scale_channels", scale_channels, 1, 512)
+        self.channels, self.quick_step, self.scale_channels = channels, quick_step, scale_channels
         inputs = input_channels(1, self.stride)
         self.entries = nn.ModuleList(convolution(inputs, channels) for _ in range(stages))
         self.bodies = nn.ModuleList(residual_blocks(channels, blocks) for _ in range(stages))
