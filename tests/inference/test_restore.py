@@ -177,6 +177,16 @@ def test_a_still_scene_shows_no_event_whatever_psf_is_given(sigma):
     assert errors.max() < 1.1 * errors.min()
 
 
+def test_a_still_spot_on_a_plain_wall_shows_no_event():
+    spot = np.zeros((120, 120))
+    spot[20, 25] = 40
+    frames = (
+        295 + ndimage.gaussian_filter(spot, 0.55) + np.random.default_rng(0).normal(0, 0.05, (12, 120, 120))
+    )
+    peaks = restore(frames).mean[:, 20, 25]
+    assert np.ptp(peaks) < 0.8 and peaks.min() > frames[:, 20, 25].min() - 0.25
+
+
 def test_evaluate_scores_what_restore_gives():
     from helpers import experiment
 

@@ -19,6 +19,7 @@ from bpinn.physics.operator import Shape
 from bpinn.registry import Component
 
 WHITE_TOLERANCE = 0.06
+WHITE_SAMPLE = 2**15  # pixels, which settle the ratio to about 0.01
 
 
 class NoiseEffect(Component):
@@ -186,10 +187,10 @@ def has_white_noise(frames: Tensor) -> bool:
     """Whether most pixels differ from the next as much as from the one after, as no filter leaves them."""
     if min(frames.shape[-2:]) < 3:
         return False
+    step = frames.numel() // WHITE_SAMPLE + 1
+    ways = frames[..., ::step, :], frames.mT[..., ::step, :]
     near, far = (
-        torch.cat(
-            [(lines[..., lag:] - lines[..., :-lag]).flatten() for lines in (frames, frames.mT)]
-        ).square()
+        torch.cat([(lines[..., lag:] - lines[..., :-lag]).flatten() for lines in ways]).square()
         for lag in (1, 2)
     )
     most = 16 * near.median()  # edges count no further

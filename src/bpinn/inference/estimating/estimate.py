@@ -16,7 +16,6 @@ from bpinn.inference.models.model import Model, Observation, Prediction
 from bpinn.inference.settings import Settings
 from bpinn.physics.camera import Camera
 from bpinn.physics.hints import Fit
-from bpinn.physics.noise import has_white_noise
 from bpinn.physics.responses import Response
 
 
@@ -28,7 +27,7 @@ def estimate(
     observation: Observation | None = None,
 ) -> Posterior:
     """An `observation` holds more than the frame can: each pixel's noise, or further frames."""
-    if model.specialist and camera.fit is Fit.EXACT:
+    if model.specialist and (camera.fit is Fit.EXACT or camera.has_no_blur):
         model = model.specialist
     observation = observation or signal.observation()
     if observation.signal.shape[1] != (count := model.task.camera.operator.frames):
@@ -38,10 +37,6 @@ def estimate(
         if model.task.blind
         else _told(observation, signal.response, camera, model, settings)
     )
-    if model.specialist and _has_no_blur(observation, camera, findings):
-        hint = GivenPhysics(psf_sigma=0.1).hint()._replace(trust=torch.eye(len(Fit))[None, Fit.EXACT])
-        model = model.specialist
-        prediction, findings = _blind(observation, replace(camera, hint=hint), model, settings)
     if not prediction.mean.sum().isfinite():
         raise InputError("the restoration is not finite; check the unit, the noise and the PSF")
     return Posterior(model, camera, signal, prediction, findings, settings.precision)
@@ -51,13 +46,10 @@ def _blind(
     observation: Observation, camera: IdentifiedCamera, model: Model, settings: Settings
 ) -> tuple[Prediction, Findings | None]:
     sampling = settings.samples, settings.seed, settings.precision
-    return model.predict_blind(observation, camera.scale, *sampling, camera.physics.noise, camera.hint)
-
-
-def _has_no_blur(observation: Observation, camera: IdentifiedCamera, findings: Findings | None) -> bool:
-    """A plain frame leaves the reader hedging. To undo a sharpening that is not there lowers a spot."""
-    is_read_as_sharpened = camera.hint is None and findings is not None and findings.is_sharpened
-    return is_read_as_sharpened and has_white_noise(observation.signal)
+    hint = camera.hint
+    if camera.has_no_blur:
+        hint = GivenPhysics(psf_sigma=0.1).hint()._replace(trust=torch.eye(len(Fit))[None, Fit.EXACT])
+    return model.predict_blind(observation, camera.scale, *sampling, camera.physics.noise, hint)
 
 
 def _told(

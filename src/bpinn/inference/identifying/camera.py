@@ -19,6 +19,7 @@ class IdentifiedCamera:
         physics: The scale, and the PSF and the noise as far as they are settled.
         psf_source: With `noise_source`: "given", "estimated" or "model".
         hint: The given PSF with the verdict on it, for a model that listens.
+        has_no_blur: Whether the frames are to be taken as sharp, whatever the reader makes of each.
         width_doubt: The standard deviation of the log of the PSF's width, for a model that does not.
         has_stripes: Whether to remove them before a model that knows of none sees the frame.
         defects: None if every pixel is to be taken for a measurement.
@@ -32,6 +33,7 @@ class IdentifiedCamera:
     psf_source: str
     noise_source: str
     hint: Hint | None = None
+    has_no_blur: bool = False
     width_doubt: float = 0.0
     has_stripes: bool = False
     defects: Defects | None = None

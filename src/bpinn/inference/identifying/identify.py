@@ -22,6 +22,7 @@ from bpinn.inference.models.model import Model
 from bpinn.inference.settings import Settings
 from bpinn.physics import transfer
 from bpinn.physics.hints import Fit, Hint
+from bpinn.physics.noise import has_white_noise
 
 FRAMES_READ = 3
 #: The chance of each Fit before any frame is seen. No frame tells a σ from one that is 15% off, so a bare
@@ -41,6 +42,8 @@ def identify(
     """The reader runs only if something depends on it."""
     evidence = _Evidence(frames, model, given, settings)
     camera = _for_blind_model(evidence) if model.task.blind else _for_told_model(evidence)
+    if model.specialist and camera.hint is None:
+        camera = replace(camera, has_no_blur=_shows_no_blur(evidence))
     warnings = camera.warnings | cautions.untrained_physics(
         model, given if model.task.blind else camera.physics, frames[0]
     )
@@ -115,6 +118,12 @@ def _for_blind_model(evidence: _Evidence) -> IdentifiedCamera:
     if camera.fit is Fit.ROUGH:
         warnings |= cautions.psf_is_rough(given, evidence.findings)
     return replace(camera, warnings=warnings)
+
+
+def _shows_no_blur(evidence: _Evidence) -> bool:
+    """A plain frame leaves the reader hedging, but firmware that sharpens would have coloured its noise."""
+    frames = torch.from_numpy(np.stack([signal.filled for signal in evidence.signals]))
+    return has_white_noise(frames) and evidence.findings.is_sharpened
 
 
 def _is_ruled_out(camera: IdentifiedCamera, found: Findings) -> bool:
