@@ -97,7 +97,7 @@ def test_matlab_frames_in_cells_and_structs(tmp_path, layout):
         (b"\x1a\x45\xdf\xa3", "Matroska.*ffmpeg"),
         (b"SIMPLE  =   T", "FITS.*gdal_translate"),
         (b"ENVI\nsamples = 4", "ENVI.*gdal_translate"),
-        (gzip.compress(b"CPTV\2H"), "CPTV.*cptv"),
+        (gzip.compress(b"CPTV\2H", mtime=0), "CPTV.*cptv"),
         (b"\1\2\3", "--frame-size and --dtype"),
     ],
 )
