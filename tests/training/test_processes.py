@@ -4,13 +4,11 @@ import os
 import signal
 import subprocess
 import time
-from unittest.mock import patch
 
 import pytest
 import torch
 from helpers import (
     NO_DRAWS,
-    SMALL,
     network_weights,
     read_json,
     run_process,
@@ -21,7 +19,6 @@ from helpers import (
 )
 
 from bpinn.files.run_folder import RunFolder, flatten
-from bpinn.training.module import BPINN
 
 LONG = (
     "trainer.steps=40",
@@ -91,19 +88,10 @@ def stop_when(path, command, number):
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_a_stopped_run_resumes_to_the_same_weights(tmp_path, cli, capsys, uninterrupted, number):
-    """The signal is real, but sent from within. The tests of sweeps below send theirs to a process."""
-    take_step = BPINN.training_step
-
-    def signal_at_step_9(module, step):
-        if step.index == 9:
-            signal.raise_signal(number)
-        return take_step(module, step)
-
-    with patch.object(BPINN, "training_step", signal_at_step_9), pytest.raises(SystemExit) as stop:
-        cli("train", *SMALL, f"out='{tmp_path}'", *LONG)
-    assert stop.value.code == 128 + number
-    assert f"bpinn resume {tmp_path}" in capsys.readouterr().err
+def test_a_stopped_run_resumes_to_the_same_weights(tmp_path, cli, uninterrupted, number):
+    code, printed = stop_when(tmp_path / "checkpoint.ckpt", train_command(tmp_path, *LONG), number)
+    assert code == 128 + number, printed
+    assert f"bpinn resume {tmp_path}" in printed
     assert torch.load(tmp_path / "checkpoint.ckpt")["global_step"] < 40
     assert cli("resume", tmp_path)[0] == 0
     assert same_weights(tmp_path, uninterrupted)
