@@ -55,6 +55,10 @@ class Synthetic(Generated, name="synthetic"):
         specks: float = Look.specks,
         edgeless: float = Look.edgeless,
         pads: float = Look.pads,
+        regular: float = Look.regular,
+        conducted: float = Look.conducted,
+        lines: float = Look.lines,
+        skies: float = Look.skies,
     ) -> None:
         super().__init__(size, train, validation, calibration, test)
         self.look = Look(
@@ -69,6 +73,10 @@ class Synthetic(Generated, name="synthetic"):
             specks,
             edgeless,
             pads,
+            regular,
+            conducted,
+            lines,
+            skies,
         )
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:

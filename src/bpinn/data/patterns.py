@@ -1,4 +1,4 @@
-"""Scenes of kinds that no source trains on: gratings, stars, checks, rings, mosaics and lettering."""
+"""Scenes of kinds that the default source lacks: gratings, stars, checks, rings, mosaics and lettering."""
 
 import string
 

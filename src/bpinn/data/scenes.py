@@ -11,6 +11,8 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
+from bpinn.data.conduction import conducted_pattern
+from bpinn.data.lattices import add_lines, lattice
 from bpinn.data.parts import add_pads, add_parts
 from bpinn.data.shapes import draw_outlines, log_uniform
 from bpinn.data.surfaces import built_pattern
@@ -22,6 +24,9 @@ INK_PER_UNIT = 80
 KELVIN_RANGE = (215.0, 750.0)
 # From back to front: the typical number of objects in 128 × 128 pixels, and their lengths.
 LAYERS = ((8, (30, 160)), (14, (6, 60)), (12, (1.5, 16)))
+SHARES = ("soft_layers", "glaring", "rounded", "built", "parts", "specks", "edgeless")
+SHARES += ("regular", "conducted", "lines", "skies")
+SKY_KELVIN = (195.0, 255.0)
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,10 @@ class Look:
         specks: The share of those parts that are under 3 pixels wide, beyond the few that always are.
         edgeless: The share of scenes that are only a plain wall with warm patches.
         pads: How many plain hot discs and glows a scene with parts also has, in 128 × 128 pixels.
+        regular: The share of scenes that a regular structure fills.
+        conducted: The share of scenes that have no sharp edge, since conduction has shaped them.
+        lines: The share of scenes that thin lines cross from side to side.
+        skies: The share of scenes that stand against a clear sky, which is 30 to 95 K colder.
     """
 
     grain_kelvin: Sequence[float] = (0.035, 0.25)
@@ -55,6 +64,10 @@ class Look:
     specks: float = 0.0
     edgeless: float = 0.0
     pads: float = 0.0
+    regular: float = 0.0
+    conducted: float = 0.0
+    lines: float = 0.0
+    skies: float = 0.0
 
     def __post_init__(self) -> None:
         check_bounds("grain_kelvin", self.grain_kelvin)
@@ -62,22 +75,76 @@ class Look:
         check_bounds("clutter", self.clutter)
         check_range("clutter", self.clutter[1], 0, 100)
         check_range("pads", self.pads, 0, 100)
-        for share in ("soft_layers", "glaring", "rounded", "built", "parts", "specks", "edgeless"):
+        for share in SHARES:
             check_range(share, getattr(self, share), 0, 1)
 
 
 def synthetic_scene(size: int, rng: np.random.Generator, look: Look | None = None) -> np.ndarray:
     """Draw one square scene of temperatures in kelvin."""
     look = look or Look()
-    is_edgeless = look.edgeless and rng.random() < look.edgeless
-    kelvin = _as_photographed(_plain_wall(size, rng) if is_edgeless else _objects(size, rng, look), rng, look)
-    if look.parts and rng.random() < look.parts:
+
+    def happens(share: float) -> bool:
+        return bool(share) and rng.random() < share
+
+    if happens(look.regular):
+        kelvin = _as_photographed(_regular(size, rng, look), rng, look, _photographic_share(rng))
+    elif happens(look.conducted):
+        kelvin = log_uniform(rng, 0.15, 8) * conducted_pattern(size, rng) + _backdrop(size, rng)
+        kelvin = _as_photographed(kelvin, rng, look, _photographic_share(rng))
+    else:
+        kelvin = _plain_wall(size, rng) if happens(look.edgeless) else _objects(size, rng, look)
+        if happens(look.skies):
+            return _against_the_sky(kelvin, rng, look)
+        kelvin = _as_photographed(kelvin, rng, look)
+    if happens(look.lines):
+        add_lines(kelvin, rng)
+    if happens(look.parts):
         add_parts(kelvin, rng, look.specks)
         if look.pads:
             add_pads(kelvin, rng, look.pads)
     coldest, hottest = KELVIN_RANGE
     ambient = max(rng.uniform(260, 315), coldest - kelvin.min())
     return np.asarray(np.minimum(ambient + kelvin, hottest), np.float32)
+
+
+def _regular(size: int, rng: np.random.Generator, look: Look) -> np.ndarray:
+    """Some have a coarser one over them, as modules have cells, or other things behind and before them."""
+    contrast = rng.choice([-1, 1]).item() * log_uniform(rng, 0.2, 25)
+    kelvin = contrast * lattice(size, rng) + _backdrop(size, rng)
+    if rng.random() < 0.15:
+        kelvin += contrast * rng.normal() * lattice(size, rng)
+    if rng.random() < 0.25:
+        others = _objects(size, rng, look)
+        others *= abs(contrast) * log_uniform(rng, 0.1, 1.5) / others.std()
+        kelvin = others + kelvin * (1 if rng.random() < 0.5 else _silhouette(size, rng))
+    return np.asarray(kelvin)
+
+
+def _backdrop(size: int, rng: np.random.Generator) -> np.ndarray:
+    return log_uniform(rng, 0.02, 2) * texture(size, rng, slope=rng.uniform(4.5, 7))
+
+
+def _photographic_share(rng: np.random.Generator) -> float:
+    """Glass and plaster have next to no grain, and a joint in them is sharp."""
+    return 1.0 if rng.random() < 0.4 else log_uniform(rng, 0.1, 0.8)
+
+
+def _silhouette(size: int, rng: np.random.Generator) -> np.ndarray:
+    """How much of each pixel it covers: ragged, as trees are, or straight, as roofs and masts are."""
+    if rng.random() < 0.5:
+        field = texture(size, rng, slope=rng.uniform(2.4, 4.5))
+        return np.asarray((rng.uniform(4, 20) * (field - rng.normal(0, 0.5)) + 0.5).clip(0, 1))
+    sharp = Look(soft_layers=0)
+    large, small = (_layer(size, rng, 3 * count // 2, sizes, 0.0, sharp)[0] for count, sizes in LAYERS[:2])
+    return np.asarray(np.maximum(large, small))
+
+
+def _against_the_sky(kelvin: np.ndarray, rng: np.random.Generator, look: Look) -> np.ndarray:
+    """In kelvin. A sky sends so little light that ringing of a few percent would read as 100 K."""
+    sky = rng.uniform(*SKY_KELVIN) + _backdrop(len(kelvin), rng)
+    ground = rng.uniform(275, 300) + kelvin.clip(-25, 150)
+    scene = _as_photographed(sky + _silhouette(len(kelvin), rng) * (ground - sky), rng, look)
+    return np.asarray(np.maximum(scene, sky.min()), np.float32)
 
 
 def _plain_wall(size: int, rng: np.random.Generator) -> np.ndarray:
@@ -179,14 +246,16 @@ def _glare(size: int, rng: np.random.Generator, heading: float) -> np.ndarray:
     return np.asarray(heat + rng.uniform(0, 1) ** 2 * ndimage.gaussian_filter(heat, log_uniform(rng, 2, 10)))
 
 
-def _as_photographed(kelvin: np.ndarray, rng: np.random.Generator, look: Look) -> np.ndarray:
-    """Add the softness, grain, stripes and sharpening of a good camera."""
-    kelvin = ndimage.gaussian_filter(kelvin, rng.uniform(look.softness[0], look.softness[1]))
+def _as_photographed(
+    kelvin: np.ndarray, rng: np.random.Generator, look: Look, share: float = 1.0
+) -> np.ndarray:
+    """Add the softness, grain, stripes and sharpening of a good camera, or a `share` of the first three."""
+    kelvin = ndimage.gaussian_filter(kelvin, share * rng.uniform(look.softness[0], look.softness[1]))
     grain = rng.standard_normal(kelvin.shape, np.float32)
     grain += rng.exponential(0.15) * rng.standard_normal(len(kelvin), np.float32)
     if rng.random() < 0.3:
         grain = ndimage.gaussian_filter(grain, rng.uniform(0.3, 0.8))
-    kelvin += log_uniform(rng, *look.grain_kelvin) * grain
+    kelvin += share * log_uniform(rng, *look.grain_kelvin) * grain
     if rng.random() < 0.35:
         detail = kelvin - ndimage.gaussian_filter(kelvin, rng.uniform(0.8, 2))
         kelvin += rng.uniform(0.2, 1.2) * detail

@@ -92,9 +92,9 @@ class _Painter:
         is_soft = self.rng.random() < self.soft_share
         widest = period / 8 if period else 6.0
         softness = log_uniform(self.rng, 0.5, max(widest, 0.6)) if is_soft else PIXEL_SOFTNESS
-        cover = _between(offset, width, softness)
+        cover = soft_band(offset, width, softness)
         if self.rng.random() < 0.3:  # the shoulders of a curved surface, or the glow of a warm one
-            shoulders = _between(offset, width, widest * log_uniform(self.rng, 0.2, 2))
+            shoulders = soft_band(offset, width, widest * log_uniform(self.rng, 0.2, 2))
             cover += self.rng.uniform(0.1, 0.85) * (shoulders - cover)
         return cover
 
@@ -117,7 +117,7 @@ class _Painter:
         return panel
 
 
-def _between(offset: np.ndarray, width: float, softness: float) -> np.ndarray:
+def soft_band(offset: np.ndarray, width: float, softness: float) -> np.ndarray:
     """A band under a blur whose σ is about `softness`."""
     steepness = 0.85 / softness
     scaled, half = offset * steepness, width / 2 * steepness

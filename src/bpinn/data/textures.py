@@ -8,7 +8,7 @@ from scipy import fft
 
 def texture(size: int, rng: np.random.Generator, slope: float) -> np.ndarray:
     """A Gaussian field of unit variance whose power falls as frequency ** -slope."""
-    rows, columns = _squared_frequencies(size)
+    rows, columns = squared_frequencies(size)
     stretch = np.float32(np.exp(rng.normal(0, 0.5)))
     amplitude = (rows * stretch + columns / stretch + np.float32(1e-4)) ** np.float32(-slope / 4)
     field = fft.idctn(amplitude * rng.standard_normal((size, size), np.float32))
@@ -16,7 +16,7 @@ def texture(size: int, rng: np.random.Generator, slope: float) -> np.ndarray:
 
 
 @lru_cache(maxsize=4)
-def _squared_frequencies(size: int) -> tuple[np.ndarray, np.ndarray]:
+def squared_frequencies(size: int) -> tuple[np.ndarray, np.ndarray]:
     squared = (np.arange(size, dtype=np.float32) / (2 * size)) ** 2
     return squared[:, None], squared[None, :]
 

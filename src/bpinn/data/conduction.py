@@ -1,0 +1,48 @@
+"""Scenes with no sharp edge: heated floors, damp walls, steam and water.
+
+Nothing in them shows a camera's blur, so a model must learn not to sharpen them on a guess.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from bpinn.data.lattices import lattice, turned_axes
+from bpinn.data.shapes import log_uniform
+from bpinn.data.textures import squared_frequencies, texture
+
+
+def conducted_pattern(size: int, rng: np.random.Generator) -> np.ndarray:
+    """With a standard deviation of 1."""
+    kind = rng.random()
+    if kind < 0.4:
+        pattern = _waves(size, rng)
+    elif kind < 0.6:
+        pattern = _through_a_slab(lattice(size, rng), log_uniform(rng, 1.5, 8))
+    elif kind < 0.8:
+        patches = texture(size, rng, slope=rng.uniform(3, 5)) > rng.uniform(0, 1.8)
+        pattern = _through_a_slab(patches.astype(np.float32), log_uniform(rng, 2.5, 14))
+    else:
+        pattern = texture(size, rng, slope=rng.uniform(3.2, 7))
+    return np.asarray((pattern - pattern.mean()) / (pattern.std() + 1e-6))
+
+
+def _waves(size: int, rng: np.random.Generator) -> np.ndarray:
+    """Over buried pipes, which may wander, or round a source."""
+    along, across = turned_axes(size, rng)
+    if rng.random() < 0.15:
+        along = np.hypot(along - rng.normal(0, size / 2), across)
+    phase = along * (2 * math.pi / log_uniform(rng, 8, 90))
+    if rng.random() < 0.5:
+        phase = phase + log_uniform(rng, 0.1, 3) * texture(size, rng, slope=7)
+    waves = np.sin(phase)
+    if rng.random() < 0.25:
+        waves = waves + rng.uniform(0.2, 1) * np.sin(across * (2 * math.pi / log_uniform(rng, 8, 90)))
+    return np.asarray(waves * (1 + rng.uniform(0, 0.3) * texture(size, rng, slope=7)))
+
+
+def _through_a_slab(sources: np.ndarray, depth: float) -> np.ndarray:
+    """In a steady state, a wave of frequency f from `depth` pixels below fades by exp(−2π f depth)."""
+    down, across = squared_frequencies(len(sources))
+    return np.asarray(fft.idctn(fft.dctn(sources) * np.exp(-2 * math.pi * depth * np.sqrt(down + across))))
