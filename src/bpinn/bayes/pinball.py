@@ -1,0 +1,10 @@
+"""The loss that error bars are learned by."""
+
+from torch import Tensor
+
+SCALE_MISS_RATE = 0.1
+
+
+def log_pinball(error: Tensor, bound: Tensor) -> Tensor:
+    """Least if |error| passes `bound` at SCALE_MISS_RATE. Faint and bright scenes count alike."""
+    return (bound.log() + (error.abs() / bound).clamp_min(1).log() / SCALE_MISS_RATE).mean()
