@@ -4,7 +4,7 @@ import torch
 from scipy import ndimage
 
 from bpinn.physics import Blur, Chain, Downsample, Lens, Smear, psf, transfer
-from bpinn.physics.hints import Fit, told_kernel
+from bpinn.physics.psf_prior import Fit, told_kernel
 from bpinn.physics.noise import Firmware
 
 

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from bpinn.bayes.pinball import log_pinball
 from bpinn.data.batches import Batch, scaled
 from bpinn.networks.blind_measurement import InferredMeasurement
 from bpinn.physics.camera import BLIND_MARGIN
@@ -17,7 +18,8 @@ BAND_EDGES = (0.0, 0.06, 0.11, 0.17, 0.25, 0.35, 1.0)
 #: An error of the MTF below this hardly counts. Otherwise the brightest scenes would own the gradient.
 KERNEL_TOLERANCE = 0.1
 # Beside the label term, which is 50 ln(MSE).
-PSF_WEIGHT, NOISE_WEIGHT, VERDICT_WEIGHT = 50.0, 20.0, 10.0
+PSF_WEIGHT, NOISE_WEIGHT, FIT_WEIGHT, STRIPE_WEIGHT = 50.0, 20.0, 25.0, 5.0
+BOUND_OVER_STD = 1.645  # of a Gaussian at 90%
 
 
 def hidden_data_term(batch: Batch, scene: Tensor) -> Tensor:
@@ -36,15 +38,45 @@ def hidden_data_term(batch: Batch, scene: Tensor) -> Tensor:
     return misfit[..., *hidden.window].square().mean((1, 2, 3)).log().mean() / (2 * scale**2)
 
 
-def reading_terms(batch: Batch, measurement: InferredMeasurement) -> dict[str, Tensor]:
-    """Trains the reader: its PSF should turn the truth into the observation, and its noise be right.
+def camera_terms(batch: Batch, measurement: InferredMeasurement) -> dict[str, Tensor]:
+    """Trains the kernel estimator on the PSF, the noise, the stripes and the fit of a given PSF."""
+    assert batch.hidden is not None
+    hidden, camera = batch.hidden, measurement.camera
+    levels = camera.noise.new_tensor([one.noise.level for one in hidden.cameras])
+    noise_error = ((camera.own_noise * measurement.contrast).flatten() / levels).log()
+    terms = {
+        "psf": PSF_WEIGHT * _psf_term(batch, measurement),
+        "noise": NOISE_WEIGHT * noise_error.abs().mean(),
+        "stripes": STRIPE_WEIGHT * _stripe_term(batch, measurement),
+    }
+    if camera.fit_logits is not None:
+        surprise = functional.cross_entropy(camera.fit_logits, hidden.fits, ignore_index=-1, reduction="none")
+        terms["fit"] = FIT_WEIGHT * surprise.mean()
+    return terms
 
-    The first is Whittle's likelihood, with the residual's power in each band at its best fit. It
-    needs no true kernel, so it also holds where the blur changes or the firmware has filtered.
+
+def _stripe_term(batch: Batch, measurement: InferredMeasurement) -> Tensor:
+    """The truth is the mean of the noise along each column and row."""
+    assert batch.hidden is not None
+    camera, noise, terms = measurement.camera, batch.hidden.errors / measurement.contrast, []
+    for index, axis in enumerate((-2, -1)):
+        offsets, std = (part[:, index].select(axis, 0) for part in (camera.stripes, camera.stripe_std))
+        error = noise[:, 0].mean(axis) - offsets
+        terms.append((error.square().mean(1) + 1e-12).log().mean())
+        if std.requires_grad:
+            terms.append(log_pinball(error.detach(), BOUND_OVER_STD * std))
+    return torch.stack(terms).sum()
+
+
+def _psf_term(batch: Batch, measurement: InferredMeasurement) -> Tensor:
+    """The PSF should turn the truth into the observation, both with the prior and without it.
+
+    This is Whittle's likelihood, with the residual's power in each band at its best fit. It needs no
+    true kernel, so it also holds where the blur changes or the firmware has filtered.
     """
     assert batch.hidden is not None
-    hidden, scale = batch.hidden, batch.camera.operator.scale
-    kernels = measurement.reading.kernels.mean((1, 2))
+    hidden, scale, camera = batch.hidden, batch.camera.operator.scale, measurement.camera
+    kernels = torch.stack([camera.own_kernels, camera.kernels]).mean((2, 3))
     reach = kernels.shape[-1] // 2
     truth = functional.avg_pool2d((hidden.scenes - measurement.offset) / measurement.contrast, scale)
     truth = refit(truth, reach - BLIND_MARGIN // scale)
@@ -52,21 +84,12 @@ def reading_terms(batch: Batch, measurement: InferredMeasurement) -> dict[str, T
     truth = truth[:, 0, down.start : down.stop + 2 * reach, across.start : across.stop + 2 * reach]
     grid = truth.shape[-2:]
     blurred = torch.fft.irfft2(torch.fft.rfft2(truth) * torch.fft.rfft2(kernels, grid), grid)
-    residual = measurement.observed.detach()[:, 0] - blurred[:, 2 * reach :, 2 * reach :]
+    residual = measurement.observed.detach()[:, 0] - blurred[..., 2 * reach :, 2 * reach :]
     residual = residual * (hidden.flaws[:, 0, down, across].abs() < 1)
     bands = _bands((residual.shape[-2], residual.shape[-1])).to(residual)
     tolerated = KERNEL_TOLERANCE * to_cosines(truth[:, reach:-reach, reach:-reach])
-    power = (to_cosines(residual).square() + tolerated.square()).flatten(1) @ bands
-    levels = residual.new_tensor([camera.noise.level for camera in hidden.cameras])
-    noise_error = ((measurement.reading.noise * measurement.contrast).flatten() / levels).log()
-    terms = {
-        "psf": PSF_WEIGHT * (power + 1e-9).log().mean(),
-        "noise": NOISE_WEIGHT * noise_error.abs().mean(),
-    }
-    if (verdict := measurement.reading.verdict) is not None:
-        surprise = functional.cross_entropy(verdict, hidden.fits, ignore_index=-1, reduction="none")
-        terms["verdict"] = VERDICT_WEIGHT * surprise.mean()
-    return terms
+    power = (to_cosines(residual).square() + tolerated.square()).flatten(-2) @ bands
+    return (power + 1e-9).log().mean()
 
 
 @lru_cache(maxsize=8)

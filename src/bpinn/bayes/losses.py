@@ -12,6 +12,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from bpinn.bayes.camera_losses import hidden_data_term
+from bpinn.bayes.pinball import SCALE_MISS_RATE, log_pinball
 from bpinn.bayes.priors import per_image
 from bpinn.data.batches import Batch, seeded_noise
 from bpinn.errors import check_positive, check_range
@@ -29,7 +30,6 @@ Restorer = Callable[[Camera, Tensor, float], Estimate]
 LABEL_VARIANCE_SHARE = 0.01
 #: Of the error in missing and saturated pixels, which would otherwise drown that of their neighbours.
 UNSEEN_WEIGHT = 0.05
-SCALE_MISS_RATE = 0.1
 SHRINK_FACTORS = (0.5, 0.75)
 _RECORRUPTING, _REOBSERVING = range(2)
 
@@ -156,7 +156,7 @@ def risk_terms(restore: Restorer, batch: Batch, recorruption: float) -> tuple[Te
 
 
 def scale_term(batch: Batch, estimate: Estimate) -> Terms:
-    """Trains only the scale head: the pinball loss of the Laplace's 90% bound, on a log scale.
+    """Trains only the scale head: the pinball loss of each 90% bound, on a log scale.
 
     A likelihood would fit the mean |error|. That is too narrow wherever the size of the error is
     itself uncertain, as on a flat wall whose grain the blur has hidden.
@@ -166,7 +166,9 @@ def scale_term(batch: Batch, estimate: Estimate) -> Terms:
     scene, scale = map(batch.camera.operator.frame_of, (estimate.scene.detach(), estimate.scale))
     error = batch.camera.response.signal(batch.label) - scene
     bound = -math.log(SCALE_MISS_RATE) * scale
-    return {"scale": (bound.log() + (error.abs() / bound).clamp_min(1).log() / SCALE_MISS_RATE).mean()}
+    if estimate.skew is not None:  # its two bounds have the same product, and each is passed half as often
+        error = error * (-error.sign() * batch.camera.operator.frame_of(estimate.skew)).exp()
+    return {"scale": log_pinball(error, bound)}
 
 
 def pretend_batch(batch: Batch, frames: Tensor) -> Batch:

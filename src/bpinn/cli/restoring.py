@@ -22,6 +22,7 @@ def add_restoring(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=int, default=0, help="of samples and draws; default: %(default)s")
     parser.add_argument("--keep-defects", action="store_true", help="do not look for dead or stuck pixels")
+    parser.add_argument("--keep-stripes", action="store_true", help="take column and row offsets for scene")
     group = parser.add_argument_group("bursts")
     group.add_argument("--burst", action="store_true", help="fuse a recording's frames, or several files")
     group.add_argument("--reference", type=int, metavar="N", help="the frame on which the result lies")
@@ -33,6 +34,13 @@ def add_restoring(parser: ArgumentParser) -> None:
 def pipeline_for(given: Namespace) -> Pipeline:
     load_plugins(given.plugin)
     physics = given_physics(given.scale, given.psf_sigma, given.psf, given.noise, given.camera)
-    settings = Settings(given.level, given.samples, given.seed, given.out_unit, given.keep_defects)
+    settings = Settings(
+        given.level,
+        given.samples,
+        given.seed,
+        given.out_unit,
+        given.keep_defects,
+        keep_stripes=given.keep_stripes,
+    )
     bursting = Bursting.of(given.burst, given.reference, given.sliding)
     return Pipeline(load_model(given.model, given.device), physics, settings, bursting)

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from bpinn.physics.camera import Camera
-from bpinn.physics.hints import Hint
+from bpinn.physics.psf_prior import PSFPrior
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,9 @@ class Hidden:
         stored: The whole observation, with NaN where pixels are missing.
         view: The same filled in. It shows the camera better than the batch's `window` of it.
         flaws: Of each pixel of the view, as `physics.gaps` defines them.
-        hint: With `noise`, which may be NaN, what the network is told of the cameras.
-        fits: How each hint stands to its camera, or −1 without one.
+        errors: What noise and stripes added to each measured pixel of the view.
+        prior: With `noise`, which may be NaN, what the network is told of the cameras.
+        fits: How each prior stands to its camera, or −1 without one.
     """
 
     cameras: list[Camera]
@@ -54,14 +55,15 @@ class Hidden:
     stored: Tensor
     view: Tensor
     flaws: Tensor
+    errors: Tensor
     window: tuple[slice, slice]
-    hint: Hint
+    prior: PSFPrior
     fits: Tensor
     noise: Tensor
 
     def to(self, device: torch.device) -> "Hidden":
         moved: dict[str, Any] = {name: x.to(device) for name, x in vars(self).items() if torch.is_tensor(x)}
-        return replace(self, hint=self.hint.to(device), **moved)
+        return replace(self, prior=self.prior.to(device), **moved)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +11,19 @@ from torch import Tensor
 from torch.nn import functional
 
 from bpinn.data.batches import Batch, Hidden, Record, cut, scaled, seeds_from
+from bpinn.data.degradations import degrade
 from bpinn.data.flaws import spoil
+from bpinn.data.given_psfs import with_prior
 from bpinn.physics import Blur, transfer
 from bpinn.physics.camera import BLIND_MARGIN, Camera
 from bpinn.physics.camera_prior import FINENESS
-from bpinn.physics.hints import Fit, Hint, told_kernel
 from bpinn.physics.operator import refit, trim
+from bpinn.physics.psf_prior import Fit, PSFPrior
 from bpinn.physics.task import Task
 
-REVEALED_SHARE = 0.6  # of hints, whose fit the network is told instead of the reader's verdict
+REVEALED_SHARE = 0.2  # of priors, whose fit is told, so that the network need not wait to learn its use
 NOISE_TOLD_SHARE = 0.5
+NO_PRIOR = PSFPrior.of(torch.zeros((2 * transfer.RADIUS + 1,) * 2))._replace(weights=torch.zeros(1, len(Fit)))
 
 
 class _Shot(NamedTuple):
@@ -29,8 +33,8 @@ class _Shot(NamedTuple):
     stored: Tensor
     view: Tensor
     flaws: Tensor
-    kernel: Tensor
-    trust: Tensor
+    errors: Tensor
+    prior: PSFPrior
     fit: int
     noise: float
 
@@ -60,17 +64,19 @@ def cut_blind_batch(
         _shoot(record, task, scale, rng, shape, augment, flawed)
         for record, rng in zip(records, rngs, strict=True)
     ]
-    cameras, scenes, labels, stored, views, flaws, kernels, trusts, fits, noises = zip(*shots, strict=True)
+    cameras, scenes, labels, stored, views, flaws, errors, priors, fits, noises = zip(*shots, strict=True)
     window = window or (slice(0, shape[0]), slice(0, shape[1]))
     label = None if labels[0] is None else torch.cat(labels)[..., *scaled(window, scale)]
+    kernels, spreads, finest_noises, weights = (torch.cat([one[i] for one in priors]) for i in range(4))
     hidden = Hidden(
         list(cameras),
         torch.cat(scenes),
         torch.cat(stored),
         torch.cat(views),
         torch.cat(flaws),
+        torch.cat(errors),
         window,
-        Hint(torch.stack(kernels), torch.stack(trusts)),
+        PSFPrior(kernels, spreads, finest_noises, weights),
         torch.tensor(fits),
         torch.tensor(noises),
     )
@@ -86,37 +92,35 @@ def _shoot(
     augment: bool,
     flawed: bool,
 ) -> _Shot:
-    prior = task.blind
-    assert prior is not None
+    blind = task.blind
+    assert blind is not None
 
     def happens(share: float) -> bool:
         return bool(share) and rng.random() < share
 
-    fit = Fit(rng.choice(len(Fit), p=prior.fits)) if happens(prior.told) else None
-    fineness = FINENESS if scale == 1 and happens(prior.traced_finely) else 1
+    fit = Fit(rng.choice(len(Fit), p=blind.fits)) if happens(blind.told) else None
+    fineness = FINENESS if scale == 1 and happens(blind.traced_finely) else 1
     scene, label = cut([record], (scale * fineness, BLIND_MARGIN), [rng], shape, augment)
-    camera = task.draw_hidden_camera(rng, scale, fineness, is_one_psf=fit is Fit.EXACT)
-    scene = camera.response.signal(scene)
-    view = camera.noise.corrupt(camera.expose(scene, BLIND_MARGIN), [rng])
-    kernel, trust = np.zeros((2 * transfer.RADIUS + 1,) * 2), torch.zeros(len(Fit))
-
-    def another() -> transfer.Transfer:
-        other = task.draw_hidden_camera(rng, scale, fineness, is_one_psf=True)
-        return transfer.of_camera(other.operator, other.noise.firmware)
-
+    draw = partial(task.draw_hidden_camera, rng, scale, fineness, is_told=fit is not None)
+    camera, prior = draw(is_one_psf=fit is Fit.EXACT), NO_PRIOR
     if fit is not None:
-        true = transfer.of_camera(camera.operator, camera.noise.firmware)
-        kernel = told_kernel(true, another, fit, not camera.noise.is_white, rng)
-        trust = torch.eye(len(Fit))[fit] if happens(REVEALED_SHARE) else trust + torch.nan
+        camera, prior = with_prior(camera, partial(draw, is_one_psf=True), fit, rng)
+        if augment and happens(REVEALED_SHARE):
+            prior = prior._replace(weights=torch.eye(len(Fit))[None, fit])
+    scene = camera.response.signal(scene)
+    exposed = camera.expose(scene, BLIND_MARGIN)
+    view, clean = camera.noise.corrupt(exposed, [rng]), camera.noise.expected(exposed)
+    if happens(blind.degraded):
+        degraded = degrade(torch.cat([view, clean], 1)[0].numpy(), camera.noise.level, rng)
+        view, clean = torch.from_numpy(degraded)[None].split(1, 1)
     if fineness > 1:  # from here on, all is on the grid of the result
         margin = BLIND_MARGIN // fineness
         scene = refit(functional.avg_pool2d(scene, fineness), BLIND_MARGIN - margin)
         label = camera.response.kelvin(trim(scene, BLIND_MARGIN))
         camera = replace(camera, operator=Blur(transfer.kernel(transfer.of_camera(camera.operator))))
-    stored, flaws = view, torch.zeros_like(view)
-    if flawed and happens(prior.flawed):
+    stored, flaws, errors = view, torch.zeros_like(view), view - clean
+    if flawed and happens(blind.flawed):
         spoiled = spoil(view[0, 0].numpy(), camera.noise.level, rng)
         stored, view, flaws = (torch.from_numpy(image).float()[None, None] for image in spoiled)
-    noise = camera.noise.level if prior.told and happens(NOISE_TOLD_SHARE) else np.nan
-    told = torch.from_numpy(kernel).float(), trust, -1 if fit is None else int(fit), noise
-    return _Shot(camera, scene, label, stored, view, flaws, *told)
+    noise = camera.noise.level if blind.told and happens(NOISE_TOLD_SHARE) else np.nan
+    return _Shot(camera, scene, label, stored, view, flaws, errors, prior, -1 if fit is None else fit, noise)

@@ -13,6 +13,7 @@ from bpinn.inference.models.model import Model, Observation
 from bpinn.inference.pipeline import Pipeline
 from bpinn.inference.settings import Settings
 from bpinn.physics import Blur
+from bpinn.physics.psf_prior import PSFPrior
 from bpinn.uncertainty.calibration import Calibration
 
 
@@ -30,8 +31,9 @@ class Trial:
 
     @property
     def scores(self) -> Tensor:
-        """Each pixel's error in raw standard deviations."""
-        return (self.true_signal - self.posterior.prediction.mean).abs() / self.posterior.raw_std
+        """Each pixel's error in raw standard deviations of its own side."""
+        error = self.true_signal - self.posterior.prediction.mean
+        return error.abs() / (self.posterior.raw_std * self.posterior.stretch ** error.sign())
 
 
 def trials(
@@ -59,9 +61,12 @@ def calibrate(
 def _told(model: Model, batch: Batch, index: int) -> GivenPhysics:
     operator, told = batch.camera.operator, GivenPhysics(batch.camera.operator.scale)
     if hidden := batch.hidden:
-        psf = hidden.hint.kernels[index].double().numpy() if hidden.fits[index] >= 0 else None
-        noise = hidden.noise[index]
-        return replace(told, psf=psf, noise=None if psf is None or noise.isnan() else float(noise))
+        if hidden.fits[index] < 0:
+            return told
+        kernel, spread, finest_noise, weights = (part[index, None] for part in hidden.prior[:4])
+        noise = None if hidden.noise[index].isnan() else float(hidden.noise[index])
+        prior = PSFPrior(kernel, spread, finest_noise, weights)
+        return replace(told, psf=kernel[0].double().numpy(), noise=noise, prior=prior)
     if model.task.variation:
         blur = next(step for step in operator.modules() if isinstance(step, Blur))
         return replace(told, psf=blur.psf, noise=batch.camera.noise.level)

@@ -67,6 +67,7 @@ def restore(
     burst: bool = False,
     reference: int | None = None,
     sliding: int | None = None,
+    keep_stripes: bool = False,
 ) -> Restoration:
     """Deblur or super-resolve a thermal frame, with error bars. Bad input raises `InputError`.
 
@@ -80,7 +81,7 @@ def restore(
         psf_sigma: The σ of a Gaussian PSF in observed pixels. Or give `psf`, a file or an array.
         noise: The NETD in kelvin, or counts. Physics that is not given comes from the model if it
             was trained for one camera, and is otherwise inferred from the frame. The shipped model
-            sets aside, with a warning, whatever is given that the frame rules out.
+            weighs what is given against the frame, and warns if they disagree.
         camera: A profile of the camera, or its file, in place of a PSF.
         level: The share of true pixels that the interval should hold.
         samples: The number of Monte Carlo samples, drawn from `seed`.
@@ -93,9 +94,10 @@ def restore(
         window_transmission: This and those up to `file_emissivity` are those of `read_frames`.
         burst: Fuse the frames into one result, which lies on the first or on frame `reference`, from 1.
         sliding: With `burst`, restore every frame, each from this many round it.
+        keep_stripes: Subtract no offsets of columns and rows, as when thin lines run exactly along them.
     """
     given = given_physics(scale, psf_sigma, psf, noise, camera)
-    settings = Settings(level, samples, seed, out_unit, keep_defects)
+    settings = Settings(level, samples, seed, out_unit, keep_defects, keep_stripes=keep_stripes)
     pipeline = Pipeline(as_model(model), given, settings, Bursting.of(burst, reference, sliding))
     outputs = Outputs(draws, page, format)
     outputs.check(pipeline.model)

@@ -17,6 +17,7 @@ class Settings:
     out_unit: str | None = None
     keep_defects: bool = False
     precision: str = "auto"
+    keep_stripes: bool = False
 
     def __post_init__(self) -> None:
         check_range("level", self.level, 0.001, 0.999)

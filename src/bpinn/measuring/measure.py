@@ -19,7 +19,7 @@ from bpinn.measuring.settings_doubt import SettingsDoubt
 from bpinn.measuring.survey import DEFAULT_HOTTEST, Measurements, Survey
 
 Places = Mapping[str, Sequence[float | str]] | None
-SETTINGS = {"level", "samples", "seed", "out_unit", "keep_defects"}
+SETTINGS = {"level", "samples", "seed", "out_unit", "keep_defects", "keep_stripes"}
 
 
 def measure(

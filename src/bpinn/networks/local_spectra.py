@@ -1,9 +1,11 @@
 """Periodograms of a frame's patches. Calm patches show the noise, and busy ones the blur."""
 
 import math
+from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -15,6 +17,8 @@ RING_EDGES = (0.05, 0.09, 0.13, 0.18, 0.23, 0.29, 0.35, 0.42, 0.5, 0.58)  # cycl
 RINGS = len(RING_EDGES)
 QUANTILES = (0.1, 0.5, 0.9)
 NOISE_RINGS = slice(5, 8)  # above most of a scene, and below most of a firmware's smoothing
+FINEST_OF_WHITE = 0.86  # what `finest_noise` reads for white noise of standard deviation 1
+MOST_TIES, LEAST_NOISE = 0.5, 1e-4  # beyond these, rounding or compression has taken the noise away
 
 
 class LocalSpectra(NamedTuple):
@@ -55,6 +59,17 @@ class LocalSpectra(NamedTuple):
     def summary(self) -> Tensor:
         """For each quantile, the height of its lowest ring and the steps from ring to ring."""
         return torch.cat([0.2 * self.quantiles[..., :1], 1.5 * self.quantiles.diff()], -1).flatten(1)
+
+
+def finest_noise(signals: Iterable[np.ndarray], measured: Iterable[np.ndarray]) -> float | None:
+    """The amplitude of the highest frequencies in the calmest patches, if the frames show any."""
+    found = []
+    for signal, known in zip(signals, measured, strict=True):
+        frame, mask = (torch.from_numpy(image).float()[None, None] for image in (signal, known))
+        level = float((LocalSpectra.of(frame, mask).quantiles[0, 0, -1] / 2).exp())
+        if level > LEAST_NOISE and (np.diff(signal) == 0).mean() < MOST_TIES:
+            found.append(level)
+    return float(np.median(found)) if found else None
 
 
 def _patches(frames: Tensor) -> Tensor:

@@ -23,7 +23,7 @@ class Measurement:
         start: A first estimate of the scene: the observation, upsampled and extended.
     """
 
-    #: What a reader has inferred of an unknown camera, as channels on a coarse grid.
+    #: What a kernel estimator has inferred of an unknown camera, as channels on a coarse grid.
     code: Tensor | None = None
 
     def __init__(

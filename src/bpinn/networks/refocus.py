@@ -5,26 +5,38 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from bpinn.errors import check_range
+from bpinn.networks.kernel_estimator import CODE_CHANNELS
 from bpinn.networks.measurement import Measurement, input_channels
 from bpinn.networks.network import Network, ResidualBlock, convolution
-from bpinn.networks.reader import CODE_CHANNELS
 from bpinn.networks.unrolled import step_weight
 
 
 class Refocus(Network, name="refocus"):
     """Like `unrolled`, but each stage also works at a quarter of the resolution, where it sees far
     enough to mend a PSF that is locally wrong, and the camera's code gates its channels.
+
+    By default that level has twice the `channels`, and as many `blocks`.
     """
 
     stride = 2
 
-    def __init__(self, stages: int = 2, channels: int = 48, blocks: int = 1) -> None:
+    def __init__(
+        self,
+        stages: int = 2,
+        channels: int = 48,
+        blocks: int = 1,
+        coarse_channels: int | None = None,
+        coarse_blocks: int | None = None,
+    ) -> None:
         super().__init__()
         check_range("stages", stages, 1, 32)
         check_range("channels", channels, 1, 256)
         check_range("blocks", blocks, 1, 32)
+        coarse = coarse_channels or 2 * channels, coarse_blocks or blocks
+        check_range("coarse_channels", coarse[0], 1, 512)
+        check_range("coarse_blocks", coarse[1], 1, 32)
         self.channels = channels
-        self.stages = nn.ModuleList(_Stage(channels, blocks) for _ in range(stages))
+        self.stages = nn.ModuleList(_Stage(channels, blocks, *coarse) for _ in range(stages))
         self.exits = nn.ModuleList(convolution(channels, 4, gain=0.1) for _ in range(stages - 1))
         self.weight_law = nn.Parameter(torch.zeros(stages, 3))
 
@@ -41,12 +53,12 @@ class Refocus(Network, name="refocus"):
 
 
 class _Stage(nn.Module):
-    def __init__(self, channels: int, blocks: int) -> None:
+    def __init__(self, channels: int, blocks: int, coarse_channels: int, coarse_blocks: int) -> None:
         super().__init__()
         self.entry = convolution(input_channels(1, 2), channels)
-        self.down = nn.Conv2d(channels, 2 * channels, 2, 2, bias=False)
-        self.coarse = _GatedBlocks(2 * channels, blocks)
-        self.up = nn.ConvTranspose2d(2 * channels, channels, 2, 2, bias=False)
+        self.down = nn.Conv2d(channels, coarse_channels, 2, 2, bias=False)
+        self.coarse = _GatedBlocks(coarse_channels, coarse_blocks)
+        self.up = nn.ConvTranspose2d(coarse_channels, channels, 2, 2, bias=False)
         self.fine = _GatedBlocks(channels, blocks)
 
     def forward(self, inputs: Tensor, earlier: Tensor | None, code: Tensor | None) -> Tensor:

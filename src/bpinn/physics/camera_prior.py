@@ -16,6 +16,9 @@ from bpinn.physics.smear import Smear
 from bpinn.physics.varying_blur import VaryingBlur
 
 OPTICS = ("in_focus", "soft", "defocused", "gaussian", "motion", "fused")
+SHARES = ("changing_focus", "fine_blur", "lens_above_scale_1", "told", "traced_finely", "flawed")
+SHARES += ("degraded", "quiet")
+QUIETER = 10.0
 FINENESS = 2  # pixels of a finely traced scene along one of the sensor's
 FOCUSED_CUTOFF, FOCUSED_DEFOCUS = 1.2, 0.5  # the least and the most of a lens that is in focus
 WAVELENGTH_UM = 10.5  # the middle of a Lens's default band
@@ -45,6 +48,10 @@ class CameraPrior:
         traced_finely: At scale 1, the share whose light is traced on a grid finer than the sensor's,
             so that they are aliased as real frames are.
         flawed: The share of training images with missing, saturated or noisier pixels.
+        degraded: The share of images that are compressed, enlarged, coarsely rounded, unevenly noisy,
+            banded or denoised.
+        quiet: The share of cameras that have ten times less noise, as cooled ones and averages have.
+        told_optics: As `optics`, for the images that come with a PSF. By default, the same.
     """
 
     scales: list[int]
@@ -61,16 +68,16 @@ class CameraPrior:
     fits: list[float] = field(default_factory=lambda: [0.56, 0.29, 0.15])
     traced_finely: float = 0.0
     flawed: float = 0.0
+    degraded: float = 0.0
+    quiet: float = 0.0
+    told_optics: dict[str, float] | None = None
 
     def __post_init__(self) -> None:
         for scale in self.scales or [0]:
             check_choice("scales", scale, (1, 2, 3, 4))
-        for kind, chance in self.optics.items():
-            check_choice("optics", kind, OPTICS)
-            if type(chance) not in (int, float) or not 0 <= chance < math.inf:
-                raise InputError(f"optics.{kind} must be a chance of at least 0, not {chance!r}")
-        if not sum(self.optics.values()):
-            raise InputError("optics must give some kind a chance above 0")
+        _check_optics("optics", self.optics)
+        if self.told_optics is not None:
+            _check_optics("told_optics", self.told_optics)
         are_chances = all(type(chance) in (int, float) and chance >= 0 for chance in self.fits)
         if len(self.fits) != 3 or not are_chances or not math.isclose(sum(self.fits), 1):
             raise InputError(f"fits must be three chances that sum to 1, not {self.fits}")
@@ -79,17 +86,25 @@ class CameraPrior:
             check_bounds(name, getattr(self, name))
             for bound in getattr(self, name):
                 check_range(name, bound, *limit)
-        for name in ("changing_focus", "fine_blur", "lens_above_scale_1", "told", "traced_finely", "flawed"):
+        for name in SHARES:
             check_range(name, getattr(self, name), 0, 1)
 
     def draw(
-        self, rng: np.random.Generator, scale: int, fineness: int = 1, is_one_psf: bool = False
+        self,
+        rng: np.random.Generator,
+        scale: int,
+        fineness: int = 1,
+        is_one_psf: bool = False,
+        is_told: bool = False,
     ) -> tuple[Operator, Noise]:
         """For scenes `fineness` times finer than the result. With `is_one_psf`, one kernel describes it."""
-        chances = np.array(list(self.optics.values()), float)
-        kind = list(self.optics)[rng.choice(len(chances), p=chances / chances.sum())]
+        optics = self.told_optics if is_told and self.told_optics else self.optics
+        chances = np.array(list(optics.values()), float)
+        kind = list(optics)[rng.choice(len(chances), p=chances / chances.sum())]
         simulated = kind in SIMULATED_SHARES and rng.random() < SIMULATED_SHARES[kind]
         level = between(self.noise_kelvin, rng.random())
+        if self.quiet and rng.random() < self.quiet:
+            level /= QUIETER
         noise = Noise(level, [] if simulated else _noise_effects(rng, may_enlarge=not is_one_psf))
         prior = replace(self, changing_focus=0.0) if is_one_psf else self
         return prior._operator(kind, rng, scale, fineness), noise
@@ -151,6 +166,15 @@ class CameraPrior:
         # A cooled camera integrates for a fixed time, and so draws an even line.
         smear = Smear(length, angle) if rng.random() < 0.85 else Blur("motion", 2.5 * length, angle)
         return [smear] if rng.random() < 0.6 else [Blur("gaussian", zoom * rng.uniform(0.4, 1)), smear]
+
+
+def _check_optics(key: str, optics: dict[str, float]) -> None:
+    for kind, chance in optics.items():
+        check_choice(key, kind, OPTICS)
+        if type(chance) not in (int, float) or not 0 <= chance < math.inf:
+            raise InputError(f"{key}.{kind} must be a chance of at least 0, not {chance!r}")
+    if not sum(optics.values()):
+        raise InputError(f"{key} must give some kind a chance above 0")
 
 
 def between(bounds: list[float], position: float) -> float:

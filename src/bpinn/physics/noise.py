@@ -18,9 +18,6 @@ from bpinn.physics.conjugate_gradient import cosine_basis
 from bpinn.physics.operator import Shape
 from bpinn.registry import Component
 
-WHITE_TOLERANCE = 0.06
-WHITE_SAMPLE = 2**15  # pixels, which settle the ratio to about 0.01
-
 
 class NoiseEffect(Component):
     """One part of a sensor's noise, in units of the NETD. The parts add to white noise."""
@@ -181,20 +178,6 @@ class Noise:
     def _draw(self, shape: Shape, rng: np.random.Generator) -> Tensor:
         white = torch.from_numpy(rng.standard_normal(shape, np.float32))
         return white + sum(effect.draw(shape, rng) for effect in self.effects)
-
-
-def has_white_noise(frames: Tensor) -> bool:
-    """Whether most pixels differ from the next as much as from the one after, as no filter leaves them."""
-    if min(frames.shape[-2:]) < 3:
-        return False
-    step = frames.numel() // WHITE_SAMPLE + 1
-    ways = frames[..., ::step, :], frames.mT[..., ::step, :]
-    near, far = (
-        torch.cat([(lines[..., lag:] - lines[..., :-lag]).flatten() for lines in ways]).square()
-        for lag in (1, 2)
-    )
-    most = 16 * near.median()  # edges count no further
-    return bool((near.minimum(most).mean() / far.minimum(most).mean() - 1).abs() < WHITE_TOLERANCE)
 
 
 def to_cosines(images: Tensor) -> Tensor:

@@ -46,6 +46,12 @@ def of_sharpening(amount: float, width: float) -> Transfer:
     return lambda frequencies: 1 + amount * (1 - of_psf(gaussian(width))(frequencies))
 
 
+def of_firmware(firmware: Firmware) -> Transfer:
+    smoothing = of_psf(gaussian(max(firmware.smoothing, 0.01)))
+    sharpening = of_sharpening(firmware.sharpening, firmware.sharpening_width)
+    return lambda frequencies: smoothing(frequencies) * sharpening(frequencies)
+
+
 def of_camera(operator: Operator, firmware: Firmware | None = None) -> Transfer:
     """Of its blurs and filters. A blur that changes across the frame counts by its average."""
     parts, fineness = [], operator.scale
@@ -59,8 +65,7 @@ def of_camera(operator: Operator, firmware: Firmware | None = None) -> Transfer:
         for alternatives in parts:
             gain *= np.mean([part(frequencies) for part in alternatives], 0)
         if firmware:
-            gain *= of_psf(gaussian(max(firmware.smoothing, 0.01)))(frequencies)
-            gain *= of_sharpening(firmware.sharpening, firmware.sharpening_width)(frequencies)
+            gain *= of_firmware(firmware)(frequencies)
         return gain
 
     return transfer

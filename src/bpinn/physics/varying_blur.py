@@ -76,8 +76,8 @@ def _weights(
         place = (down**2 + across**2) / 2
     else:
         place = _terraces(rows, columns, count, patch, seed)
-    distance = np.abs(place * (count - 1) - np.arange(count)[:, None, None])
-    return torch.from_numpy(np.maximum(1 - distance, 0))
+    distance = (torch.from_numpy(place) * (count - 1) - torch.arange(count)[:, None, None]).abs_()
+    return distance.neg_().add_(1).clamp_min_(0)
 
 
 def _terraces(rows: int, columns: int, count: int, patch: float, seed: int) -> np.ndarray:
@@ -89,7 +89,7 @@ def _terraces(rows: int, columns: int, count: int, patch: float, seed: int) -> n
         np.exp(1j * (rates[0] * np.arange(rows) + phases)),
         np.exp(1j * rates[1] * np.arange(columns)),
     )
-    field = np.einsum("wr,wc->rc", down, across).real * math.sqrt(2 / DEPTH_WAVES)
+    field = (torch.from_numpy(down).T @ torch.from_numpy(across)).real.numpy() * math.sqrt(2 / DEPTH_WAVES)
     steepness = patch / (math.pi * DEPTH_STEP_PIXELS)
     steps = [
         np.clip((field - level) * steepness + 0.5, 0, 1) for level in np.linspace(-1, 1, count + 1)[1:-1]

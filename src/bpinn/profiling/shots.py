@@ -10,8 +10,8 @@ from bpinn.errors import InputError
 from bpinn.files.footage import Footage
 from bpinn.files.frame import Frame
 from bpinn.inference.identifying.defects import Defects
-from bpinn.inference.identifying.finest_noise import finest_noise
 from bpinn.inference.identifying.signal import SIGNS, response_of
+from bpinn.networks.local_spectra import finest_noise
 from bpinn.physics import Planck
 from bpinn.physics.gaps import fill_gaps
 from bpinn.physics.saturation import plateau

@@ -47,7 +47,7 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
         pickle.UnpicklingError,
     ) as error:
         raise InputError(f"{path}: is damaged; delete it to train from the start") from error
-    if version != CHECKPOINT_VERSION:
+    if version not in range(1, CHECKPOINT_VERSION + 1):
         raise InputError(f"{path}: has checkpoint format {version}, which needs a newer bpinn")
     return checkpoint
 

@@ -21,10 +21,6 @@ class Example(NamedTuple):
     truth: Tensor
     restored: Restored
 
-    @property
-    def scale(self) -> int:
-        return self.truth.shape[-1] // self.restored.observed.shape[-1]
-
 
 def example_of(trial: Trial, generator: torch.Generator) -> Example:
     """Stand-ins lack the grain that the intervals allow for. Where it is saturated, no draw is used."""
@@ -42,13 +38,15 @@ def prominence(mean: Tensor) -> Tensor:
 
 
 class Crops:
-    """Random batches. Most crops hold a peak, or a place where the doubt is large or stands out."""
+    """Random batches. Most crops hold a peak, or a place where the uncertainty is large or stands out."""
 
     def __init__(self, examples: Iterable[Example], rng: np.random.Generator) -> None:
         self.rng = rng
         self.by_scale: dict[int, list[tuple[Example, np.ndarray]]] = defaultdict(list)
         for example in examples:
-            self.by_scale[example.scale].append((example, self._aims(example.restored) // example.scale))
+            self.by_scale[example.restored.scale].append(
+                (example, self._aims(example.restored) // example.restored.scale)
+            )
         self.scales = [scale for scale, pool in self.by_scale.items() for _ in pool]
 
     def batch(self, count: int, side: int) -> Example:
@@ -58,9 +56,8 @@ class Crops:
         smallest = np.min([example.restored.observed.shape[-2:] for example, _ in chosen], 0)
         shape = np.minimum(smallest, side // scale)
         crops = [self._crop(example, aims, shape) for example, aims in chosen]
-        truth, *fields = (torch.cat(parts) for parts in zip(*crops, strict=True))
-        flips, is_turned = [axis for axis in (-2, -1) if self.rng.random() < 0.5], self.rng.random() < 0.5
-        truth, *fields = ((one.mT if is_turned else one).flip(flips).contiguous() for one in (truth, *fields))
+        flips = [axis for axis in (-2, -1) if self.rng.random() < 0.5]
+        truth, *fields = (torch.cat(parts).flip(flips) for parts in zip(*crops, strict=True))
         return Example(truth, Restored(*fields))
 
     def _aims(self, restored: Restored) -> np.ndarray:
@@ -71,13 +68,14 @@ class Crops:
         return np.column_stack(np.unravel_index(np.concatenate(places), std.shape[-2:]))
 
     def _crop(self, example: Example, aims: np.ndarray, shape: np.ndarray) -> list[Tensor]:
-        (truth, restored), rng, scale = example, self.rng, example.scale
+        (truth, restored), rng, scale = example, self.rng, example.restored.scale
         room = np.subtract(restored.observed.shape[-2:], shape)
         start = rng.integers(room + 1)
         if rng.random() < AIMED_SHARE:
             start = (aims[rng.integers(len(aims))] - rng.integers(shape // 4, shape - shape // 4)).clip(
                 0, room
             )
-        corners = [(start * zoom, (start + shape) * zoom) for zoom in (scale, scale, scale, 1, 1)]
-        images = zip((truth, *restored), corners, strict=False)
-        return [image[..., a[0] : b[0], a[1] : b[1]] for image, (a, b) in images] + [*restored[4:]]
+        down, across = (
+            slice(scale * first, scale * (first + size)) for first, size in zip(start, shape, strict=True)
+        )
+        return [truth[..., down, across], *restored.within((down, across))]

@@ -1,55 +1,39 @@
-"""How well draws stand for the truth. `errors` holds the true one first, and then the drawn ones."""
+"""How well a sampler stands for the truth."""
 
-from collections import defaultdict
-from collections.abc import Iterator
 from functools import lru_cache
-from typing import NamedTuple
 
 import torch
 from torch import Tensor
-from torch.nn import functional
 
-from bpinn.training.draw_examples import SPOT_SIDE, prominence
-from bpinn.training.fair_score import FairScore
-from bpinn.uncertainty.sampler import Restored
+from bpinn.uncertainty.description import std_nearby
+from bpinn.uncertainty.error_field import smoothed
+from bpinn.uncertainty.peaks import Peaks, cell_tops, peaks_of
 
-BOX_SIDES, EXTREME_SIDES = (2, 3, 5, 8, 14, 24, 36), (3, 7, 11)
-PIXEL_WEIGHT, EXTREME_WEIGHT, FOOT_WEIGHT = 4.0, 1.0, 2.4  # beside 1 for the means of each size of box
-LOWEST_WEIGHT = 0.4  # of the minimum of a box, beside its maximum
-#: Scores are divided by this power of the local doubt. Below 1, hot parts count more than calm walls.
-EVENING = 0.7
-SPOTS = 3  # the most prominent ones of each crop are scored once more, as people measure them
-#: The errors of wide means are tiny and nearly Gaussian. Only a likelihood keeps them from swelling.
-WIDE_SIDE, WIDE_WEIGHT = 5, 1.0
+BOX_SIDES = (2, 3, 5, 8, 14, 24, 36)
+LEVELS = torch.tensor([-2.05, -1.645, -1.0, 0.0, 1.0, 1.645, 2.05])[:, None, None]  # as z
+STANDING_OUT = 10  # a spot counts for half once it is so many usual standard deviations high
+CALM_WEIGHT = 0.02  # of a peak of noise, beside 1 for a hot spot
 
 
-class _Scored(NamedTuple):
-    name: str
-    weight: float
-    values: Tensor
-    unit: Tensor
-
-
-class SamplerLoss:
-    """Scores pixels, the means of boxes and their differences, their extremes, and the feet of hot spots."""
-
-    def __init__(self) -> None:
-        self.scores: dict[str, FairScore] = defaultdict(FairScore)
-
-    def __call__(self, errors: Tensor, restored: Restored) -> Tensor:
-        unit = restored.std**EVENING
-        scenes = errors + (restored.mean - restored.mean.mean((-2, -1), keepdim=True))
-        # Neighbours say much the same, and a stride of 3 still meets every phase of the shaper's grid.
-        scored = [_Scored("pixel", PIXEL_WEIGHT, errors[..., ::3], unit[..., ::3])]
-        means = _box_means(errors)
-        scored += [*_means(means, _box_means(unit)), *_extremes(scenes, unit), _feet(scenes, restored)]
-        terms = [one.weight * self.scores[one.name](one.values, one.unit) for one in scored]
-        terms += [WIDE_WEIGHT * _surprise(boxes) for side, boxes in means.items() if side >= WIDE_SIDE]
-        return torch.stack(terms).sum()
+def peak_score(peaks: Peaks, truth: Tensor, mean: Tensor, std: Tensor) -> Tensor:
+    """The pinball loss of each quantile. Weights come from the estimate alone, so it stays proper."""
+    unit, tops, own = std_nearby(std), cell_tops(mean), peaks_of(mean)
+    over, shares = peaks.quantiles(LEVELS) - peaks_of(truth), torch.special.ndtr(LEVELS)
+    pinball: Tensor = over * ((over > 0).float() - shares) / (shares * (1 - shares)) ** 0.5
+    height = (own - smoothed(tops, 11)).relu()
+    usual = std.flatten(1).median(1).values[:, None, None, None]
+    standing = (height / (height + STANDING_OUT * usual)).square()
+    # Far down a slope, no draw comes near the peak above it.
+    weights: Tensor = (CALM_WEIGHT + standing) * (4 * (tops - own) / (height + 4 * unit)).exp()
+    return (weights * pinball / (unit + height / 30)).sum() / weights.sum() / len(LEVELS)
 
 
 def box_likelihood(errors: Tensor) -> Tensor:
-    return torch.stack([_surprise(boxes) for boxes in _box_means(errors).values()]).sum()
+    """Of the means of boxes of each size. Along the second axis come the true error and the drawn ones."""
+    rows, columns = errors.shape[-2:]
+    sides = (side for side in BOX_SIDES if side <= min(rows, columns))
+    means = (_averaging(rows, side) @ errors @ _averaging(columns, side).T for side in sides)
+    return torch.stack([_surprise(boxes) for boxes in means]).sum()
 
 
 def _surprise(errors: Tensor) -> Tensor:
@@ -57,41 +41,6 @@ def _surprise(errors: Tensor) -> Tensor:
     squares, count = errors.square(), errors.shape[1]
     variance = squares[:, 1:].mean(1) + 1e-14  # being estimated, it makes this Student's t
     return (variance.log() + count * (squares[:, 0] / ((count - 1) * variance)).log1p()).mean()
-
-
-def _means(means: dict[int, Tensor], units: dict[int, Tensor]) -> Iterator[_Scored]:
-    for side in means:
-        yield _Scored(f"mean {side}", 1, means[side], units[side])
-    if 3 in means and means[3].shape[-1] > 1:  # these boxes lie side by side
-        yield _Scored("difference", 1, means[3].diff(), units[3][..., 1:] + units[3][..., :-1])
-
-
-def _extremes(scenes: Tensor, unit: Tensor) -> Iterator[_Scored]:
-    for side in EXTREME_SIDES:
-        highest, lowest, widest = (
-            functional.max_pool2d(images, side, side // 2 + 2, side // 2)
-            for images in (scenes, -scenes, unit)
-        )
-        yield _Scored(f"highest {side}", EXTREME_WEIGHT, highest, widest)
-        yield _Scored(f"lowest {side}", EXTREME_WEIGHT * LOWEST_WEIGHT, lowest, widest)
-
-
-def _feet(scenes: Tensor, restored: Restored) -> _Scored:
-    """The minima of boxes round the restoration's own peaks, as shares of their heights."""
-    heights, places = prominence(restored.mean).flatten(1).topk(SPOTS)
-    (rows, columns), offsets = scenes.shape[-2:], torch.arange(SPOT_SIDE) - SPOT_SIDE // 2
-    down = (places[..., None, None] // columns + offsets[:, None]).clamp(0, rows - 1)
-    across = (places[..., None, None] % columns + offsets).clamp(0, columns - 1)
-    pixels = (down * columns + across).flatten(1)[:, None].expand(-1, scenes.shape[1], -1)
-    boxes = scenes.flatten(2).gather(2, pixels).unflatten(2, (SPOTS, -1))
-    unit = (heights + 4 * restored.std.mean((1, 2, 3))[:, None])[:, None]
-    return _Scored("foot of spot", FOOT_WEIGHT, boxes.amin(-1), unit)
-
-
-def _box_means(images: Tensor) -> dict[int, Tensor]:
-    rows, columns = images.shape[-2:]
-    sides = (side for side in BOX_SIDES if side <= min(rows, columns))
-    return {side: _averaging(rows, side) @ images @ _averaging(columns, side).T for side in sides}
 
 
 @lru_cache(maxsize=32)

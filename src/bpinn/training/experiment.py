@@ -28,6 +28,8 @@ from bpinn.evaluation.shift import scores_under_shift
 from bpinn.evaluation.trials import calibrate, trials
 from bpinn.evaluation.yardstick import distance_from_posterior
 from bpinn.files.run_folder import RunFolder
+from bpinn.inference.legacy.files import specialist_of
+from bpinn.inference.legacy.networks import make_legacy
 from bpinn.inference.models.file import load_model
 from bpinn.inference.models.model import Model
 from bpinn.networks import Measurement
@@ -37,10 +39,9 @@ from bpinn.training.checkpoints import AtomicCheckpointIO, Checkpoints, read_che
 from bpinn.training.draw_examples import example_of
 from bpinn.training.draw_fitting import fit_sampler
 from bpinn.training.interrupts import Interrupted, StopRequests
-from bpinn.training.module import BPINN
+from bpinn.training.module import BPINN, CHECKPOINT_VERSION
 from bpinn.training.progress import Progress, quieten_lightning
 from bpinn.training.settings import LoggerSettings, RunSettings, TrainerSettings
-from bpinn.uncertainty.sampler import Sampler
 
 STEPS_PER_DRAW_EXAMPLE, MOST_DRAW_EXAMPLES = 3, 2400
 MEASUREMENTS_FITTED = 200  # by a UQ method that is fitted after training
@@ -54,8 +55,8 @@ class Experiment:
         caveats: The assumptions of the loss that the noise breaks.
     """
 
-    def __init__(self, config: dict[str, Any], saved: dict[str, Any] | None = None) -> None:
-        """`saved` is the config of a run that has a checkpoint, and so no longer needs its `init`."""
+    def __init__(self, config: dict[str, Any], folder: RunFolder | None = None) -> None:
+        """If the run in `folder` has a checkpoint, it no longer needs its `init`."""
         self.config = config = deepcopy(config)
         self.run = construct(RunSettings, "", config)
         self.trainer = construct(TrainerSettings, "trainer", config["trainer"])
@@ -68,7 +69,7 @@ class Experiment:
         for key in ("truths", "observations"):  # so that a run resumes from any directory
             if isinstance(data.source.get(key), str):
                 data.source[key] = str(Path(data.source[key]).absolute())
-        self.model = self._initial_model(saved)
+        self.model = self._initial_model(folder if folder and folder.checkpoint.exists() else None)
         self.loss = Loss.build("loss", config["loss"])
         priors = Prior.build_each("prior", config["prior"])
         self.module = BPINN(self.model, self.loss, priors, self.trainer, self.run.seed)
@@ -111,8 +112,8 @@ class Experiment:
         checkpoint = read_checkpoint(folder.checkpoint)
         if checkpoint["global_step"] < self.trainer.steps:  # only a worker got the signal
             raise Interrupted(stops.requeue_signal or signal.SIGTERM)
-        self.module.load_state_dict(checkpoint["state_dict"])
         self.module.on_load_checkpoint(checkpoint)
+        self.module.load_state_dict(checkpoint["state_dict"])
         self.model.to(self.trainer.device)
 
     def calibrate(self) -> None:
@@ -128,15 +129,15 @@ class Experiment:
         groups = independent_groups(self.data.records["calibration"])
         model.calibration = calibrate(model, batches, observed[0].label is not None, precision, groups)
 
-    def fit_draws(self, start: Sampler | None = None) -> None:
-        """After `calibrate`, since draws start from the intervals. `start` is a sampler to go on fitting."""
+    def fit_draws(self) -> None:
+        """After `calibrate`, since draws start from the intervals."""
         model, precision = self.model, self.trainer.precision
         if model.calibration and (steps := self.trainer.draw_steps):
             frames = self.data.training_frames(min(steps // STEPS_PER_DRAW_EXAMPLE + 1, MOST_DRAW_EXAMPLES))
             generator = torch.Generator().manual_seed(self.run.seed)
             found = trials(model, map(self._with_truth, frames), precision)
             examples = (example_of(trial, generator) for trial in found)
-            model.sampler = fit_sampler(examples, model.calibration, steps, self.run.seed, precision, start)
+            model.sampler = fit_sampler(examples, model.calibration, steps, self.run.seed, precision)
 
     def test(self) -> Evaluation:
         """Runs in one process, so that each image counts once however many devices trained."""
@@ -162,18 +163,20 @@ class Experiment:
         found = trials(self.model, [batch], self.trainer.precision)
         return pretend_batch(batch, torch.cat([trial.posterior.prediction.mean for trial in found]))
 
-    def _initial_model(self, saved: dict[str, Any] | None) -> Model:
+    def _initial_model(self, resumed: RunFolder | None) -> Model:
         start = None
         if self.run.init is not None:
-            if saved is None:
+            if resumed is None:
                 with blame("init: "):
                     start = _load_init(self.run.init, blind=self.config["task"].get("blind") is not None)
-                saved = start.settings
+            saved = start.settings if start else resumed.config() if resumed else {}
             self.config |= {section: saved[section] for section in ("network", "uq")}
         torch.manual_seed(self.run.seed)
         model = Model.build(self.config)
+        if resumed and read_checkpoint(resumed.checkpoint)["bpinn"]["format"] < CHECKPOINT_VERSION:
+            make_legacy(model)
         if start is not None:
-            # A reader, or its listener, can be in one and not in the other.
+            # A kernel estimator, or a part of one, can be in one and not in the other.
             model.method.load_state_dict(start.method.state_dict(), strict=False)
         return model
 
@@ -211,9 +214,9 @@ def _spawning() -> Iterator[None]:
 
 def _load_init(init: str, blind: bool) -> Model:
     model = load_model(None if init == "shipped" else init)
-    if model.specialist and not blind:
-        return model.specialist
-    if blind != bool(model.task.blind):
+    if not blind and (specialist := specialist_of(model)):
+        return specialist
+    if blind != bool(model.task.blind) and not model.takes_psf_prior:
         kinds = ("is told its camera", "is blind")
         raise InputError(f"{init}: this model {kinds[not blind]}, but the task needs one that {kinds[blind]}")
     return model

@@ -9,13 +9,14 @@ import torch
 from lightning import LightningModule
 from torch import Tensor
 
-from bpinn.bayes.camera_losses import reading_terms
+from bpinn.bayes.camera_losses import camera_terms
 from bpinn.bayes.losses import Loss, Supervised, Terms, squared_error
 from bpinn.bayes.priors import ImagePrior, Prior, WeightPrior
 from bpinn.bayes.stand_ins import stand_in_batch
 from bpinn.data.batches import Batch
 from bpinn.data.module import Step
 from bpinn.errors import InputError, RunError, check_choice
+from bpinn.inference.legacy.networks import new_name, renamed
 from bpinn.inference.models.model import Model
 from bpinn.networks import Measurement
 from bpinn.networks.blind_measurement import BlindMeasurement
@@ -27,7 +28,7 @@ from bpinn.physics.camera import Camera
 from bpinn.training.optimizer import Muon, schedule
 from bpinn.training.settings import TrainerSettings
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2  # 1 holds the networks of model formats 1 to 3
 
 
 class BPINN(LightningModule):
@@ -42,7 +43,7 @@ class BPINN(LightningModule):
         self, model: Model, loss: Loss, priors: dict[str, Prior], settings: TrainerSettings, seed: int
     ) -> None:
         super().__init__()
-        self.method = model.method
+        self.method, self.is_legacy = model.method, model.is_legacy
         self.loss, self.settings, self.seed = loss, settings, seed
         self.image_priors = {name: p for name, p in priors.items() if isinstance(p, ImagePrior)}
         self.weight_priors = [prior for prior in priors.values() if isinstance(prior, WeightPrior)]
@@ -80,12 +81,12 @@ class BPINN(LightningModule):
         if batch.hidden is None:
             return self.loss(partial(self.restore, member), batch)
         assert isinstance(self.loss, Supervised) and member.reader is not None
-        hidden, hint = batch.hidden, batch.hidden.hint if member.reader.listener else None
+        hidden, prior = batch.hidden, batch.hidden.prior if member.reader.conditioning else None
         measurement = BlindMeasurement(
-            hidden.view, batch.camera.operator.scale, hidden.window, hidden.flaws, True, hidden.noise, hint
+            hidden.view, batch.camera.operator.scale, hidden.window, hidden.flaws, True, hidden.noise, prior
         )
         terms, kelvin = self.loss.of_estimate(batch, self._draw(member, measurement))
-        return terms | reading_terms(batch, measurement.read_by(member.reader)), kelvin
+        return terms | camera_terms(batch, measurement.read_by(member.reader)), kelvin
 
     def _draw(self, member: Estimator, measurement: Measurement) -> Estimate:
         with autocast(measurement.observed.device, self.settings.precision):
@@ -145,15 +146,16 @@ class BPINN(LightningModule):
                     torch.nn.utils.clip_grad_norm_(part.parameters(), 1, foreach=True)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["bpinn"] = {"format": CHECKPOINT_VERSION, "history": self.history}
+        checkpoint["bpinn"] = {"format": 1 if self.is_legacy else CHECKPOINT_VERSION, "history": self.history}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.history = checkpoint["bpinn"]["history"]
+        checkpoint["state_dict"] = renamed(checkpoint["state_dict"])
 
 
 def _freeze(member: Estimator, names: list[str]) -> None:
     parts = {name: part for name, part in member.named_modules() if name and name.count(".") < 2}
-    for name in names:
+    for name in map(new_name, names):
         check_choice("trainer.frozen", name, tuple(parts))
         parts[name].requires_grad_(False)
     if not any(parameter.requires_grad for parameter in member.parameters()):

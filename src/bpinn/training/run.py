@@ -40,7 +40,7 @@ def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[st
     folder, stops = RunFolder(path), StopRequests()
     with stops.listening(), torch.random.fork_rng([]):
         try:
-            experiment = Experiment(config, folder.config() if folder.checkpoint.exists() else None)
+            experiment = Experiment(config, folder)
         except InputError as error:
             if sweep and not folder.checkpoint.exists():  # a sweep's report lists every job
                 folder.write_config(config)
@@ -60,6 +60,7 @@ def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[st
                 experiment.fit(folder, logger, stops)
                 experiment.calibrate()
                 experiment.fit_draws()
+                experiment.model.provenance = _provenance(folder, experiment.config)
                 save_model(experiment.model, path / FILE_NAME)
                 _write_results(folder, experiment, experiment.test())
                 if logger:
@@ -103,6 +104,8 @@ def _claimed(folder: RunFolder, config: dict[str, Any]) -> Iterator[None]:
 def _recorded(folder: RunFolder, config: dict[str, Any], sweep: str | None) -> Iterator[None]:
     """Keep run.json true to how the run ends."""
     earlier = folder.record() if folder.is_run else {}
+    code = provenance()
+    commits = dict.fromkeys([*earlier.get("earlier_commits", []), earlier.get("git_commit")])
     folder.write_config(config)
     folder.update_record(
         status="running",
@@ -110,7 +113,8 @@ def _recorded(folder: RunFolder, config: dict[str, Any], sweep: str | None) -> I
         id=earlier.get("id") or os.environ.get("WANDB_RUN_ID") or secrets.token_hex(6),
         sweep=sweep or earlier.get("sweep"),
         seed=config["seed"],
-        **provenance(),
+        earlier_commits=[commit for commit in commits if commit not in (None, code["git_commit"])],
+        **code,
     )
     try:
         yield
@@ -123,6 +127,13 @@ def _recorded(folder: RunFolder, config: dict[str, Any], sweep: str | None) -> I
             folder.update_record(status="failed", error=explain(error))
         raise
     folder.update_record(status="finished")
+
+
+def _provenance(folder: RunFolder, config: dict[str, Any]) -> dict[str, Any]:
+    """A run that was resumed on newer code also names the commits on which it began."""
+    record = folder.record()
+    commits = {"commit": record["git_commit"], "earlier_commits": record["earlier_commits"]}
+    return commits | {"seed": config["seed"], "config": config}
 
 
 def _write_results(folder: RunFolder, experiment: Experiment, evaluation: Evaluation) -> None:

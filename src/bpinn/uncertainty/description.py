@@ -13,7 +13,7 @@ CHANNELS = 4 * 9 + 4  # nine planes of four phases each, and the conditions
 def describe(
     mean: Tensor, std: Tensor, observed: Tensor, residual: Tensor, noise: Tensor, blur: Tensor
 ) -> Tensor:
-    """From the fields of a `sampler.Restored`. All is in units of the doubt nearby."""
+    """From the fields of a `sampler.Restored`. All is in units of the standard deviation nearby."""
     size, near = mean.shape[-2:], smoothed(std, 3)
     blurred = smoothed(mean, 3)
     heights = [mean - blurred, mean - functional.interpolate(observed, size, mode="bilinear")]
@@ -34,7 +34,7 @@ def describe(
     return channels_last([*channels, *(condition[:, 0].expand_as(channels[0]) for condition in conditions)])
 
 
-def doubt_nearby(std: Tensor) -> Tensor:
+def std_nearby(std: Tensor) -> Tensor:
     """The largest standard deviation within a few pixels, at half the resolution."""
     return functional.avg_pool2d(even(highest(smoothed(std, 3), 5)), 2)
 

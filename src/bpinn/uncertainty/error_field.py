@@ -2,7 +2,7 @@
 
 A pixel's standard deviation says nothing of a region's, because neighbouring errors cancel or add
 up. An error field here has each pixel's given variance, and a small network only decides how that is
-shared between bands of frequency and a few patterns that stand for doubt about the camera.
+shared between bands of frequency and a few patterns that stand for uncertainty about the camera.
 """
 
 import math
@@ -30,18 +30,15 @@ class ErrorField:
     patterns: Tensor
     gain: Tensor
 
-    def draw(self, generator: torch.Generator, count: int = 1) -> Tensor:
-        """Gaussian errors, shaped (batch, count, rows, columns)."""
-        (batch, _, rows, columns), grid = self.gain.shape, self.amplitudes.shape[-2:]
-        white = torch.randn(batch, count, *grid, generator=generator)
+    def draw(self, white: Tensor, factors: Sequence[Tensor]) -> Tensor:
+        """Gaussian errors shaped (batch, draws, rows, columns), from n on the grid of `amplitudes` and z."""
+        (rows, columns), grid = self.gain.shape[-2:], self.amplitudes.shape[-2:]
         spectrum = torch.zeros(())
         for amplitude, band in zip(self.amplitudes.split(1, 1), self.filters, strict=True):
             spectrum = torch.addcmul(spectrum, torch.view_as_real(torch.fft.rfft2(amplitude * white)), band)
         error = _unpadded(torch.fft.irfft2(torch.view_as_complex(spectrum), grid), rows, columns)
-        for pattern, (_, spacing) in zip(self.patterns.split(1, 1), PATTERNS, strict=True):
-            error = torch.addcmul(
-                error, pattern, smooth_noise((batch, count, rows, columns), spacing, generator)
-            )
+        for pattern, factor in zip(self.patterns.split(1, 1), factors, strict=True):
+            error = torch.addcmul(error, pattern, factor)
         return error * self.gain
 
 
@@ -86,14 +83,6 @@ class DrawHead(nn.Module):
         return _with_variance(std, _doubled(bands, size) * std, patterns)
 
 
-def smooth_noise(shape: Sequence[int], spacing: int | None, generator: torch.Generator) -> Tensor:
-    """Gaussian images of unit variance that change over `spacing` pixels or, with None, not at all."""
-    if spacing is None:
-        return torch.randn(*shape[:-2], 1, 1, generator=generator)
-    down, across = (_interpolation(size, spacing) for size in shape[-2:])
-    return down @ torch.randn(*shape[:-2], down.shape[1], across.shape[1], generator=generator) @ across.T
-
-
 def _with_variance(std: Tensor, amplitudes: Tensor, patterns: Tensor) -> ErrorField:
     """The field whose gain gives each pixel exactly the standard deviation `std`."""
     rows, columns = std.shape[-2:]
@@ -110,7 +99,7 @@ def _with_variance(std: Tensor, amplitudes: Tensor, patterns: Tensor) -> ErrorFi
     return ErrorField(amplitudes, filters, patterns, std * variance.rsqrt())
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=16)
 def _bands(rows: int, columns: int) -> tuple[Tensor, list[Tensor]]:
     """The filters, and for each the spectra of its kernel's products with its own and the later ones.
 
@@ -125,13 +114,6 @@ def _bands(rows: int, columns: int) -> tuple[Tensor, list[Tensor]]:
     for overlap in overlaps:
         overlap[0] /= 2  # a band pairs with itself only once
     return filters[..., None].repeat(1, 1, 1, 2), overlaps
-
-
-@lru_cache(maxsize=16)
-def _interpolation(size: int, spacing: int) -> Tensor:
-    knots = torch.arange(-1, size // spacing + 3) * spacing
-    distance = (torch.arange(size)[:, None] - knots) / spacing
-    return functional.normalize(torch.exp(-distance.square()) * (distance.abs() < 3), dim=1)
 
 
 def _unpadded(images: Tensor, rows: int, columns: int) -> Tensor:

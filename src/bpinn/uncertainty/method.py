@@ -16,11 +16,12 @@ _GENERATOR = threading.Lock()
 
 
 class Moments(NamedTuple):
-    """The mean signal and the two parts of its variance, before calibration."""
+    """The mean signal, the two parts of its variance and its skew, before calibration."""
 
     mean: Tensor
     weight_variance: Tensor
     measurement_variance: Tensor
+    skew: Tensor
 
 
 class UQMethod(nn.Module, Component):
@@ -93,7 +94,7 @@ class NoUncertainty(UQMethod, name="none"):
 
 
 def kernels(member: Estimator) -> dict[str, Tensor]:
-    """The weights w of the maths: the kernels and matrices behind the mean, less the camera reader's."""
+    """The weights w of the maths: the kernels and matrices behind the mean, less the kernel estimator's."""
     return {
         name: weight
         for name, weight in member.named_parameters()
@@ -103,13 +104,15 @@ def kernels(member: Estimator) -> dict[str, Tensor]:
 
 def accumulate(estimates: Iterable[Estimate]) -> Moments:
     """Welford's running moments, whose memory does not grow with the number of estimates."""
-    for count, (scene, scale) in enumerate(estimates, 1):
+    for count, (scene, scale, skew) in enumerate(estimates, 1):
         if count == 1:
-            mean, scatter, learned = scene, torch.zeros_like(scene), torch.zeros_like(scene)
+            mean, (scatter, learned, skews) = scene, (torch.zeros_like(scene) for _ in range(3))
         else:
             deviation = scene - mean
             mean = mean + deviation / count
             scatter.addcmul_(deviation, scene - mean)
         if scale is not None:
             learned.addcmul_(scale, scale, value=2)  # the variance of a Laplace distribution
-    return Moments(mean, scatter.div_(max(count - 1, 1)), learned.div_(count))
+        if skew is not None:
+            skews += skew
+    return Moments(mean, scatter.div_(max(count - 1, 1)), learned.div_(count), skews.div_(count))

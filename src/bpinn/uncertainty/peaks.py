@@ -5,7 +5,6 @@ part, and too little on a tiny one. So its quantiles are learned directly.
 """
 
 import math
-from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import torch
@@ -14,7 +13,6 @@ from torch.nn import functional
 
 from bpinn.networks.measurement import channels_last, phases
 from bpinn.uncertainty.description import CHANNELS, block, doubled, even, highest
-from bpinn.uncertainty.error_field import smooth_noise
 
 WIDTH, DILATIONS = 48, (1, 2, 1)
 #: A quantile is a broken line in a standard Gaussian z, whose pieces span these.
@@ -22,7 +20,6 @@ PIECES = ((-math.inf, -1.0), (-1.0, 0.0), (0.0, 1.0), (1.0, math.inf))
 START_HEIGHT, START_SLOPE = 0.8, 0.6  # in standard deviations, as suits Gaussian errors
 #: z has one value for so many pixels a side. It holds over some, so a part's peaks rise and fall together.
 Z_PIXELS, Z_SPACING = 4, 4
-STRATA = 40  # and so the usual number of draws
 LEAST_WEALTH = 0.3  # so that a few calm pixels never pay for a whole flat part
 
 
@@ -38,23 +35,6 @@ def peaks_of(images: Tensor) -> Tensor:
     return highest(cell_tops(images), 3)
 
 
-def random_z(shape: Sequence[int], generator: torch.Generator) -> Tensor:
-    """For scenes of this shape, independent of each other."""
-    return smooth_noise((*shape[:2], *(-(-size // Z_PIXELS) for size in shape[2:])), Z_SPACING, generator)
-
-
-def stratified_z(rows: int, columns: int, generator: torch.Generator) -> Iterator[Tensor]:
-    """Endless. At each place the first STRATA are the quantiles at k/(STRATA + 1), in some order.
-
-    So a peak's interval is the learned one, whatever the seed. Its long upper tail would otherwise swing.
-    """
-    fields = random_z((1, STRATA, rows, columns), generator)
-    strata = torch.special.ndtri(torch.arange(1.0, STRATA + 1) / (STRATA + 1))[:, None, None]
-    yield from fields.scatter_(1, fields.argsort(1), strata.expand_as(fields)).split(1, 1)
-    while True:
-        yield random_z((1, 1, rows, columns), generator)
-
-
 class Peaks(NamedTuple):
     """The distribution of `peaks_of` the truth: its median, and the slope of each of the PIECES."""
 
@@ -67,13 +47,18 @@ class Peaks(NamedTuple):
             height = torch.addcmul(height, slope, z.clamp(low, high) - min(max(0.0, low), high))
         return height
 
-    def give(self, scenes: Tensor, std: Tensor, z: Tensor) -> Tensor:
-        """Cut each scene off at the quantiles of its `z`, and lift its own peaks to them.
+    def heights(self, z: Tensor, like: Tensor) -> Tensor:
+        """The quantiles of a coarse `z`, at each pixel."""
+        return doubled(self.quantiles(doubled(z, self.median)), like)
+
+    @staticmethod
+    def give(scenes: Tensor, std: Tensor, heights: Tensor) -> Tensor:
+        """Cut each scene off at `heights`, and lift its own peaks to them.
 
         A camera measures a part's whole light well. So the pixels nearby pay for the change, each by its
         variance: a higher peak is narrower, and a lower one wider.
         """
-        heights, plain = doubled(self.quantiles(doubled(z, self.median)), scenes), scenes.detach()
+        plain = scenes.detach()
         is_set = plain >= doubled(peaks_of(plain), scenes).minimum(heights)
         variance = std.square()
         payers = variance * ~is_set
@@ -84,22 +69,32 @@ class Peaks(NamedTuple):
 
 
 class PeakHead(nn.Module):
-    def __init__(self) -> None:
+    """Gives the peaks of the scene and, if `is_two_sided`, those of its negative too."""
+
+    def __init__(self, is_two_sided: bool = True) -> None:
         super().__init__()
-        self.entry = nn.Conv2d(CHANNELS + 9, WIDTH, 3, padding=1)
+        self.signs = (1, -1) if is_two_sided else (1,)
+        self.entry = nn.Conv2d(CHANNELS + 9 + 4 * is_two_sided, WIDTH, 3, padding=1)
         self.blocks = nn.ModuleList(block(WIDTH, dilation) for dilation in DILATIONS)
-        self.exit = nn.Conv2d(WIDTH, 1 + len(PIECES), 3, padding=1)
+        self.exit = nn.Conv2d(WIDTH, len(self.signs) * (1 + len(PIECES)), 3, padding=1)
         for parameter in self.exit.parameters():
             nn.init.zeros_(parameter)
 
-    def forward(self, description: Tensor, mean: Tensor, observed: Tensor, unit: Tensor) -> Peaks:
-        """`unit` is the doubt nearby."""
-        features = self.entry(torch.cat([description, _relief(mean, observed, unit)], 1))
+    def forward(
+        self, description: Tensor, mean: Tensor, observed: Tensor, unit: Tensor, skew: Tensor | None = None
+    ) -> list[Peaks]:
+        """`unit` is the standard deviation nearby."""
+        skews = [] if skew is None else [channels_last(phases(even(2 * skew), 2))]
+        features = self.entry(torch.cat([description, _relief(mean, observed, unit), *skews], 1))
         for one in self.blocks:
             features = features + one(features)
-        height, slopes = self.exit(features).float().split([1, len(PIECES)], 1)
-        slopes = START_SLOPE * (4 * torch.tanh(slopes / 4)).exp()
-        return Peaks(peaks_of(mean) + unit * (START_HEIGHT + height), unit * slopes)
+        found = []
+        for sign, knobs in zip(
+            self.signs, self.exit(features).float().chunk(len(self.signs), 1), strict=True
+        ):
+            height, slopes = knobs[:, :1], START_SLOPE * (4 * torch.tanh(knobs[:, 1:] / 4)).exp()
+            found.append(Peaks(peaks_of(sign * mean) + unit * (START_HEIGHT + height), unit * slopes))
+        return found
 
 
 def _cell_sums(images: Tensor) -> Tensor:

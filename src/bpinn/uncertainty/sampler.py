@@ -1,30 +1,40 @@
-"""Draws from a posterior: a Gaussian field with each pixel's calibrated spread, bent by a shaper."""
+"""Draws from a posterior: a Gaussian field, stretched to each pixel's two bounds and given its extremes."""
 
 import math
-from collections.abc import Callable, Iterator
-from itertools import count
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count, islice, product
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from bpinn.networks.devices import CPU
 from bpinn.networks.precision import autocast
 from bpinn.uncertainty.calibration import Calibration
-from bpinn.uncertainty.error_field import DrawHead
-from bpinn.uncertainty.peaks import random_z, stratified_z
-from bpinn.uncertainty.shaping import Shaper
+from bpinn.uncertainty.description import describe, std_nearby
+from bpinn.uncertainty.error_field import PADDING, PATTERNS, DrawHead, ErrorField
+from bpinn.uncertainty.noise import STRATA, SmoothNoise, Window, stratified
+from bpinn.uncertainty.peaks import Z_PIXELS, Z_SPACING, PeakHead, Peaks
 
 GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+#: Draws are made tile by tile, so that a few regions cost only their own tiles. Both suit every scale.
+TILE, HALO = 72, 12
+DRAWS_AT_ONCE = 8
+LEAST_OWN_SHARE = 0.1  # of a pixel's variance, beside that of its stripes
 
 
 class Restored(NamedTuple):
     """What every model gives, as signals shaped (batch, 1, rows, columns).
 
-    `observed` and `residual` may be on a coarser grid. `noise` and `blur`, the σ of the PSF in pixels
-    of the result, are shaped (batch, 1, 1, 1).
+    Attributes:
+        std: With `skew`, such that mean ± 1.645 × std × exp(±skew) is the calibrated 90% interval.
+        observed: With `residual` and `stripe_std`, on a grid that may be coarser.
+        noise: With `blur`, the σ of the PSF in pixels of the result, shaped (batch, 1, 1, 1).
+        stripe_std: Of the offsets of the columns and of the rows, as two channels.
     """
 
     mean: Tensor
@@ -33,45 +43,130 @@ class Restored(NamedTuple):
     residual: Tensor
     noise: Tensor
     blur: Tensor
+    skew: Tensor
+    stripe_std: Tensor
+
+    @property
+    def scale(self) -> int:
+        return self.mean.shape[-1] // self.observed.shape[-1]
+
+    def within(self, window: Window) -> "Restored":
+        """The window is in pixels of the result, and holds whole observed ones."""
+        coarse = _coarser(window, self.scale)
+        mean, std, skew = (image[..., *window] for image in (self.mean, self.std, self.skew))
+        observed, residual, stripes = (
+            x[..., *coarse] for x in (self.observed, self.residual, self.stripe_std)
+        )
+        return Restored(mean, std, observed, residual, self.noise, self.blur, skew, stripes)
+
+
+class Randomness:
+    """All that some draws of a frame differ by. Each has a factor on its whole error among `sizes`."""
+
+    def __init__(self, restored: Restored, sizes: Sequence[float], generator: torch.Generator) -> None:
+        (batch, _, rows, columns), self.scale = restored.mean.shape, restored.scale
+        self.sizes, each = torch.tensor(sizes, dtype=torch.float32)[:, None, None], (batch, len(sizes))
+        self.white = torch.randn(*each, rows + 4 * PADDING, columns + 4 * PADDING, generator=generator)
+        self.factors = [SmoothNoise((*each, rows, columns), spacing, generator) for _, spacing in PATTERNS]
+        self.columns = torch.randn(*each, 1, columns // self.scale, generator=generator)
+        self.rows = torch.randn(*each, rows // self.scale, 1, generator=generator)
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Of the scene in one window."""
+
+    restored: Restored
+    field: ErrorField
+    peaks: Peaks
+    troughs: Peaks  # the peaks of the negative scene
+
+    def draw(self, random: Randomness, window: Window, z: Sequence[Tensor]) -> Tensor:
+        """Scenes shaped (batch, draws, rows, columns). `z` picks the quantiles of peaks and troughs."""
+        restored, (down, across) = self.restored, _coarser(window, random.scale)
+        (rows, columns), stripes = self.field.amplitudes.shape[-2:], restored.stripe_std
+        white = random.white[..., window[0].start :, window[1].start :][..., :rows, :columns]
+        errors = self.field.draw(white, [factor.within(window) for factor in random.factors])
+        if stripes.any():
+            offsets = (
+                stripes[:, :1] * random.columns[..., across] + stripes[:, 1:] * random.rows[..., down, :]
+            )
+            errors = errors + functional.interpolate(offsets, errors.shape[-2:])
+        errors = errors * random.sizes
+        scenes = restored.mean + errors * restored.skew.cosh() + errors.abs() * restored.skew.sinh()
+        floor, ceiling = self.troughs.heights(z[1], scenes), self.peaks.heights(z[0], scenes)
+        scenes = -Peaks.give(-scenes, restored.std, floor)
+        return Peaks.give(scenes, restored.std, ceiling).maximum((-floor).minimum(ceiling))
 
 
 class Sampler(nn.Module):
-    """Runs on the CPU. That of a model file of format 2 has no shaper."""
+    """Runs on the CPU."""
 
-    def __init__(self, shaped: bool = True) -> None:
+    def __init__(self) -> None:
         super().__init__()
         self.draw_head = DrawHead()
-        self.shaper = Shaper().to(memory_format=torch.channels_last) if shaped else None  # type: ignore[call-overload]
+        self.peak_head = PeakHead().to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
-    def forward(self, restored: Restored, precision: str) -> Callable[..., Tensor]:
-        """A function that gives one error for each of some `sizes`, shaped (batch, sizes, rows, columns)."""
-        field, shaper = self.draw_head(*restored[:4]), self.shaper
+    def forward(self, restored: Restored, precision: str) -> Distribution:
+        mean, std, observed, residual = restored[:4]
+        stripes = functional.interpolate(restored.stripe_std.square().sum(1, keepdim=True), mean.shape[-2:])
+        own = (std.square() - stripes).maximum(LEAST_OWN_SHARE * std.square()).sqrt()
+        with torch.no_grad():  # they have a score of their own
+            extremes = self.extremes(restored, precision)
+        return Distribution(restored, self.draw_head(mean, own, observed, residual), *extremes)
+
+    def extremes(self, restored: Restored, precision: str) -> list[Peaks]:
+        mean, std, observed, *_ = restored
         with autocast(CPU, precision):
-            shape = shaper and shaper(*restored)
-
-        def errors(
-            sizes: Tensor, generator: torch.Generator, peak_z: Iterator[Tensor] | None = None
-        ) -> Tensor:
-            gaussian: Tensor = field.draw(generator, len(sizes)) * sizes[:, None, None]
-            if shaper is None:
-                return gaussian
-            z = next(peak_z) if peak_z else random_z(gaussian.shape, generator)
-            with autocast(CPU, precision):
-                bent: Tensor = shaper.bend(shape, gaussian, z, generator)
-            return bent
-
-        return errors
+            found: list[Peaks] = self.peak_head(
+                describe(*restored[:6]), mean, observed, std_nearby(std), restored.skew
+            )
+        return found
 
     @torch.no_grad()
     def draws(
-        self, restored: Restored, calibration: Calibration, seed: tuple[int, ...], precision: str = "auto"
+        self,
+        restored: Restored,
+        calibration: Calibration,
+        seed: tuple[int, ...],
+        precision: str = "auto",
+        where: Tensor | None = None,
     ) -> Iterator[Tensor]:
-        """Endless, and the first few are the same however many are taken."""
-        errors, rng = self(restored, precision), np.random.default_rng(seed)
-        generator = torch.Generator().manual_seed(int(rng.integers(2**62)))
-        peak_z = stratified_z(restored.mean.shape[-2], restored.mean.shape[-1], generator)
-        for size in sizes(calibration, rng):
-            yield errors(torch.tensor([size]), generator, peak_z).add_(restored.mean)
+        """Endless, and the first few are the same however many are taken.
+
+        With `where`, a mask of the result's pixels, only those are sure to be drawn. They come out as
+        they do in a draw of the whole frame.
+        """
+        rng, shape = np.random.default_rng(seed), restored.mean.shape[-2:]
+        generator, factors = torch.Generator().manual_seed(int(rng.integers(2**62))), sizes(calibration, rng)
+        tiles = [tile for tile in _tiles(shape) if where is None or where[..., *tile[0]].any()]
+        distributions = [self(restored.within(window), precision) for _, window in tiles]
+        for index, first in (
+            (index, first) for index in count() for first in range(0, STRATA, DRAWS_AT_ONCE)
+        ):
+            if first == 0:
+                noise = peak_noise((1, STRATA, *shape), generator)
+                zs = [peak_z(noise, window, is_stratified=index == 0) for _, window in tiles]
+            random = Randomness(restored, list(islice(factors, DRAWS_AT_ONCE)), generator)
+            scenes = restored.mean.repeat(1, DRAWS_AT_ONCE, 1, 1)
+            for (kept, window), distribution, z in zip(tiles, distributions, zs, strict=True):
+                drawn = distribution.draw(
+                    random, window, [one[:, first : first + DRAWS_AT_ONCE] for one in z]
+                )
+                own = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(kept, window, strict=True))
+                scenes[..., *kept] = drawn[..., *own]
+            yield from scenes.split(1, 1)
+
+
+def peak_noise(shape: Sequence[int], generator: torch.Generator) -> list[SmoothNoise]:
+    """For the peaks and for the troughs of scenes of this shape."""
+    coarse = *shape[:2], *(-(-size // Z_PIXELS) for size in shape[2:])
+    return [SmoothNoise(coarse, Z_SPACING, generator) for _ in range(2)]
+
+
+def peak_z(noise: list[SmoothNoise], window: Window, is_stratified: bool = False) -> list[Tensor]:
+    fields = [one.within(_coarser(window, Z_PIXELS)) for one in noise]
+    return [stratified(field) for field in fields] if is_stratified else fields
 
 
 def sizes(calibration: Calibration, rng: np.random.Generator) -> Iterator[float]:
@@ -83,3 +178,23 @@ def sizes(calibration: Calibration, rng: np.random.Generator) -> Iterator[float]
     for index in count():
         share = min(max((start + index * GOLDEN_RATIO) % 1, 1e-3), 1 - 1e-3)
         yield median * math.exp(spread * NormalDist().inv_cdf(share))
+
+
+def _tiles(shape: Sequence[int]) -> list[tuple[Window, Window]]:
+    """The pixels that each one gives, and those that it reads."""
+    down, across = (
+        [
+            (
+                slice(start, min(start + TILE, size)),
+                slice(max(start - HALO, 0), min(start + TILE + HALO, size)),
+            )
+            for start in range(0, size, TILE)
+        ]
+        for size in shape
+    )
+    return [((rows[0], columns[0]), (rows[1], columns[1])) for rows, columns in product(down, across)]
+
+
+def _coarser(window: Window, factor: int) -> Window:
+    down, across = (slice(part.start // factor, -(-part.stop // factor)) for part in window)
+    return down, across

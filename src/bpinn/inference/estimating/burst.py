@@ -20,14 +20,14 @@ from bpinn.files.frame import Frame
 from bpinn.inference.estimating.burst_account import BurstAccount
 from bpinn.inference.estimating.estimate import estimate
 from bpinn.inference.estimating.known_motion import frames_for
-from bpinn.inference.estimating.posterior import Evidence, Posterior
+from bpinn.inference.estimating.posterior import Basis, Posterior
 from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.identify import identify
 from bpinn.inference.identifying.signal import Signal
 from bpinn.inference.models.model import Model, Observation, Prediction
 from bpinn.inference.settings import Settings
 from bpinn.physics.gaps import MISSING, SATURATED
-from bpinn.physics.hints import Fit
+from bpinn.physics.psf_prior import Fit
 from bpinn.physics.responses import Response
 
 LEAST_SIDE = 16  # pixels; a smaller frame cannot be aligned
@@ -42,14 +42,14 @@ BINNED_VARIANCE = 0.5
 class BurstPosterior(Posterior):
     """It keeps the reference's frame and camera. Its sampler reads the fused observation."""
 
-    def __init__(
-        self, alone: Posterior, prediction: Prediction, evidence: Evidence, account: BurstAccount
-    ) -> None:
-        super().__init__(alone.model, alone.camera, alone.signal, prediction, alone.findings, alone.precision)
-        self._evidence, self.burst = evidence, account
+    def __init__(self, alone: Posterior, prediction: Prediction, basis: Basis, account: BurstAccount) -> None:
+        super().__init__(
+            alone.model, alone.camera, alone.signal, prediction, alone.found, alone.precision, alone.failure
+        )
+        self._basis, self.burst = basis, account
 
-    def evidence(self) -> Evidence:
-        return self._evidence
+    def basis(self) -> Basis:
+        return self._basis
 
 
 def estimate_burst(
@@ -92,10 +92,10 @@ def estimate_burst(
     together = _restored(fused, is_finer, alone, model, settings)
     news = fused.variety / EVEN_VARIETY if is_finer else (fused.count - 1).clamp_min(0).square()
     share = (news / (news + 1)).masked_fill_(_near_saturation(alone.signal), 0)
-    prediction, evidence = _on_grid_of(alone, together)
+    prediction, basis = _on_grid_of(alone, together)
     if camera.fit is Fit.EXACT and together.camera.fit is not Fit.EXACT:
         account = replace(account, doubts_psf=True)
-    return BurstPosterior(alone, _blended(alone.prediction, prediction, share), evidence, account)
+    return BurstPosterior(alone, _blended(alone.prediction, prediction, share), basis, account)
 
 
 def _signal(
@@ -132,26 +132,28 @@ def _restored(fused: Fused, is_finer: bool, alone: Posterior, model: Model, sett
     return estimate(Signal.of(frame, model, None), camera, model, settings, observation)
 
 
-def _on_grid_of(alone: Posterior, together: Posterior) -> tuple[Prediction, Evidence]:
-    """In its calibration too, since one of them may be the specialist's."""
-    mean, *variances, _ = together.prediction
-    evidence, factor = together.evidence(), 1.0
+def _on_grid_of(alone: Posterior, together: Posterior) -> tuple[Prediction, Basis]:
+    """In its calibration too, since an old model file may hold two."""
+    mean, weights, measurement, skew, _ = together.prediction
+    basis, factor = together.basis(), 1.0
     if alone.calibration and together.calibration:
         factor = (together.calibration.gaussian_factor / alone.calibration.gaussian_factor) ** 2
     if mean.shape != alone.prediction.mean.shape:  # at scale 1, the frames were fused at 2 all the same
-        images = mean, *variances, evidence.observed, evidence.residual
-        mean, *variances, observed, residual = (functional.avg_pool2d(image, 2) for image in images)
-        evidence = Evidence(observed, residual, evidence.noise / 2, evidence.blur / 2)
+        images = mean, weights, measurement, skew, basis.observed, basis.residual, basis.stripe_std
+        mean, weights, measurement, skew, observed, residual, stripe_std = (
+            functional.avg_pool2d(image, 2) for image in images
+        )
+        basis = Basis(observed, residual, basis.noise / 2, basis.blur / 2, stripe_std)
         factor *= BINNED_VARIANCE
-    return Prediction(mean, factor * variances[0], factor * variances[1], alone.prediction.residual), evidence
+    return Prediction(mean, factor * weights, factor * measurement, skew, alone.prediction.residual), basis
 
 
 def _blended(alone: Prediction, together: Prediction, share: Tensor) -> Prediction:
     share = functional.interpolate(share, alone.mean.shape[-2:], mode="bilinear")
-    mean, weights, measurement = (
-        one.lerp(other, share) for one, other in zip(alone[:3], together, strict=False)
+    mean, weights, measurement, skew = (
+        one.lerp(other, share) for one, other in zip(alone[:4], together, strict=False)
     )
-    return Prediction(mean, weights, measurement, alone.residual)
+    return Prediction(mean, weights, measurement, skew, alone.residual)
 
 
 def _near_saturation(signal: Signal) -> Tensor:

@@ -10,14 +10,15 @@ from torch import Tensor
 from torch.nn import functional
 
 from bpinn.inference.estimating.burst_account import BurstAccount
+from bpinn.inference.estimating.check import Failure
 from bpinn.inference.estimating.intervals import Interval, interval, std_in_kelvin
 from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.signal import Signal
-from bpinn.inference.models.findings import Findings
 from bpinn.inference.models.model import Model, Prediction
+from bpinn.networks.camera_estimate import CameraEstimate
 from bpinn.physics.gaps import fill_gaps, gap_variance, wide_gaps
-from bpinn.uncertainty.error_field import smooth_noise
-from bpinn.uncertainty.sampler import Restored
+from bpinn.uncertainty.noise import smooth_noise
+from bpinn.uncertainty.sampler import Restored, Sampler
 
 USUAL_BLUR = 1.0  # stands in for the σ of a model's own operator, which is the same in all its frames
 FILL_SPACING = 12  # pixels of the frame over which the error of a filled gap holds its sign
@@ -27,13 +28,14 @@ SUSPECT_PERIOD = 5
 SPIKE_GAIN = 1.5
 
 
-class Evidence(NamedTuple):
-    """What a restoration rests on: the last fields of a `Restored`."""
+class Basis(NamedTuple):
+    """What a restoration rests on, as a `Restored` holds it."""
 
     observed: Tensor
     residual: Tensor
     noise: Tensor
     blur: Tensor
+    stripe_std: Tensor
 
 
 class Posterior:
@@ -52,11 +54,12 @@ class Posterior:
         camera: IdentifiedCamera,
         signal: Signal,
         prediction: Prediction,
-        findings: Findings | None,
+        found: CameraEstimate | None,
         precision: str,
+        failure: Failure | None = None,
     ) -> None:
         self.model, self.camera, self.signal, self.prediction = model, camera, signal, prediction
-        self.findings, self.precision = findings, precision
+        self.found, self.precision, self.failure = found, precision, failure
         self.calibration = model.calibration
         for end in signal.saturations:
             pixels, read = self.enlarged(end.pixels), self.enlarged(signal.raw)
@@ -66,15 +69,19 @@ class Posterior:
     def noise(self) -> float:
         if self.camera.physics.noise is not None:
             return self.camera.physics.noise
-        assert self.findings is not None
-        return self.findings.noise
+        assert self.found is not None
+        return float(self.found.own_noise)
 
     @property
     def psf_sigma(self) -> float | None:
         """None for a model's own operator."""
-        if self.findings and not self.camera.physics.has_blur:
-            return round(self.findings.sigma, 2)
+        if self.found and not self.camera.physics.has_blur:
+            return round(self.found.sigma, 2)
         return self.camera.physics.sigma
+
+    @property
+    def destripes(self) -> bool:
+        return bool(self.model.task.blind) or self.camera.has_stripes
 
     def mean(self) -> Tensor:
         return self.signal.response.kelvin(self.prediction.mean)
@@ -83,9 +90,10 @@ class Posterior:
         """Open-ended where the sensor was saturated."""
         assert self.calibration is not None
         mean, half_width = self.prediction.mean, self.calibration.multiplier(level) * self.raw_std
-        bounds = interval(self.signal.response, mean, half_width)
+        widths = half_width / self.stretch, half_width * self.stretch
+        bounds = interval(self.signal.response, mean, *widths)
         if self._otherwise is not None:
-            other = interval(self.signal.response, mean + self._otherwise(1.0), half_width)
+            other = interval(self.signal.response, mean + self._otherwise(1.0), *widths)
             bounds = Interval(bounds.lower.minimum(other.lower), bounds.upper.maximum(other.upper))
         for end in self.signal.saturations:
             near, far = bounds if end.sign > 0 else bounds[::-1]
@@ -96,7 +104,7 @@ class Posterior:
     def spreads(self) -> dict[str, Tensor]:
         """The calibrated standard deviation, and its two parts."""
         assert self.calibration is not None
-        spread = self.calibration.rms * self.raw_std
+        spread = (2 * self.skew).cosh_().sqrt_().mul_(self.raw_std).mul_(self.calibration.rms)
         if self._otherwise is not None:
             spread = spread.hypot(self._otherwise(0.5) / SUSPECT_PERIOD**0.5)
         std = std_in_kelvin(self.signal.response, self.prediction.mean, spread)
@@ -119,17 +127,39 @@ class Posterior:
         """What a sampler reads."""
         assert self.calibration is not None
         std = self.prediction.raw_std() * self.calibration.gaussian_factor
-        return Restored(self.prediction.mean, std, *self.evidence())
+        return Restored(self.prediction.mean, std, skew=self.prediction.skew, **self.basis()._asdict())
 
-    def evidence(self) -> Evidence:
-        sigma = self.findings.sigma if self.findings else self.psf_sigma or USUAL_BLUR
+    def basis(self) -> Basis:
+        sigma = self.found.sigma if self.found else self.psf_sigma or USUAL_BLUR
         noise, blur = (torch.full((1, 1, 1, 1), value) for value in (self.noise, self.camera.scale * sigma))
-        return Evidence(self.signal.observation().signal, self.prediction.residual, noise, blur)
+        observed = self.signal.observation().signal
+        stripe_std = (
+            self.found.stripe_std
+            if self.found and self.destripes
+            else torch.zeros(()).expand(1, 2, *observed.shape[-2:])
+        )
+        return Basis(observed, self.prediction.residual, noise, blur, stripe_std)
 
-    def signal_draws(self, seed: int) -> Iterator[Tensor]:
+    def pixel_quantiles(self, pixels: np.ndarray, drawn: np.ndarray) -> np.ndarray:
+        """Replace n drawn values of some pixels, (n, pixels), by the quantiles at k/(n + 1) in their order.
+
+        A single pixel is then read with exactly the bounds of the images. `pixels` are flat indices.
+        """
+        if not isinstance(self.model.sampler, Sampler) or self.calibration is None:
+            return drawn
+        sides = 2 * np.arange(1, len(drawn) + 1) / (len(drawn) + 1) - 1
+        factors = np.sign(sides) * [self.calibration.multiplier(abs(side)) for side in sides]
+        mean, std, stretch = (x.flatten()[pixels] for x in (self.prediction.mean, self.raw_std, self.stretch))
+        ranked = torch.from_numpy(factors[drawn.argsort(0).argsort(0)])
+        values = self.signal.response.kelvin(mean + ranked * std * stretch ** ranked.sign()).numpy()
+        is_plain = self.enlarged(~self.signal.bad.suspect & (self.signal.measured | self.signal.missing))
+        return np.where(is_plain.flatten()[pixels], values, drawn)
+
+    def signal_draws(self, seed: int, where: np.ndarray | None = None) -> Iterator[Tensor]:
         """Endless scenes that each could be the truth. Where it is saturated, they stop at the limit.
 
-        They are seeded by the frame's place in its file too, so that --frames does not change them.
+        They are seeded by the frame's place in its file too, so that --frames does not change them. With
+        `where`, a mask of observed pixels, the others may be left at the estimate.
         """
         self.model.check_can_draw()
         assert self.calibration is not None and self.model.sampler is not None
@@ -138,7 +168,8 @@ class Posterior:
         generator = torch.Generator().manual_seed(int(rng.integers(2**62)))
         fill_std = self.calibration.gaussian_factor * self._fill_variance.sqrt()
         has_fill, ends = bool(fill_std.any()), [(e, self.enlarged(e.pixels)) for e in self.signal.saturations]
-        draws = self.model.sampler.draws(self.restored(), self.calibration, stream, self.precision)
+        wanted = None if where is None else self.enlarged(where)
+        draws = self.model.sampler.draws(self.restored(), self.calibration, stream, self.precision, wanted)
         for index, draw in enumerate(draws):
             if has_fill:
                 draw.addcmul_(fill_std, smooth_noise(draw.shape, FILL_SPACING * self.camera.scale, generator))
@@ -161,6 +192,18 @@ class Posterior:
     def raw_std(self) -> Tensor:
         return self.prediction.raw_std().square_().add_(self._fill_variance).sqrt_()
 
+    @cached_property
+    def skew(self) -> Tensor:
+        """What a filled gap adds to the variance is symmetric."""
+        if not self._fill_variance.any():
+            return self.prediction.skew
+        return self.prediction.skew * (self.prediction.raw_std() / self.raw_std).square_()
+
+    @cached_property
+    def stretch(self) -> Tensor:
+        """The factor on `raw_std` above the estimate, and its divisor below."""
+        return self.skew.exp()
+
     def _within_scene(self, image: Tensor) -> np.ndarray:
         if self.signal.outside.any():
             image = image.masked_fill(self.enlarged(self.signal.outside), torch.nan)
@@ -168,7 +211,7 @@ class Posterior:
 
     @cached_property
     def _fill_variance(self) -> Tensor:
-        """The doubt about filled pixels that the model has not learned: no network sees across a wide gap."""
+        """The variance of filled pixels that the model has not learned: no network sees across a wide gap."""
         signal = self.signal
         unseen = wide_gaps(signal.missing) if self.model.heeds_flaws else ~signal.measured
         if not unseen.any():

@@ -1,4 +1,4 @@
-"""What is known of the camera of a recording. A given PSF and a guessed one differ only in their doubt."""
+"""What is known of the camera of a recording. A given PSF and a guessed one differ only in their spread."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,22 +8,23 @@ from bpinn.inference.identifying.defects import Defects
 from bpinn.inference.identifying.given import GivenPhysics
 from bpinn.inference.identifying.profile import Profile
 from bpinn.inference.identifying.signal import Signal
-from bpinn.physics.hints import Fit, Hint
+from bpinn.inference.models.model import Model
+from bpinn.physics.psf_prior import Fit, PSFPrior
 
 
 @dataclass(frozen=True)
 class IdentifiedCamera:
-    """It holds for every frame. What it leaves open, a blind model reads from each frame.
+    """It holds for every frame. What it leaves open, a blind model infers from each frame.
 
     Attributes:
         physics: The scale, and the PSF and the noise as far as they are settled.
         psf_source: With `noise_source`: "given", "estimated" or "model".
-        hint: The given PSF with the verdict on it, for a model that listens.
-        has_no_blur: Whether the frames are to be taken as sharp, whatever the reader makes of each.
-        width_doubt: The standard deviation of the log of the PSF's width, for a model that does not.
+        prior: The given PSF with the posterior weights of its mixture, for a model that takes one.
+        width_std: The standard deviation of the log of the PSF's width, for a non-blind model.
         has_stripes: Whether to remove them before a model that knows of none sees the frame.
         defects: None if every pixel is to be taken for a measurement.
         limits: Where the sensor was seen to clip.
+        model: Another one that is to restore the frames, as old model files may hold.
         profile: The one that was given, even if its PSF was set aside.
         signals: Of the frames that it was identified from, which need not be prepared again.
     """
@@ -32,12 +33,12 @@ class IdentifiedCamera:
     scale: int
     psf_source: str
     noise_source: str
-    hint: Hint | None = None
-    has_no_blur: bool = False
-    width_doubt: float = 0.0
+    prior: PSFPrior | None = None
+    width_std: float = 0.0
     has_stripes: bool = False
     defects: Defects | None = None
     limits: Limits = (None, None)
+    model: Model | None = field(default=None, repr=False)
     profile: Profile | None = None
     warnings: dict[str, str] = field(default_factory=dict)
     signals: Sequence[Signal] = field(default=(), repr=False)
@@ -45,4 +46,4 @@ class IdentifiedCamera:
     @property
     def fit(self) -> Fit | None:
         """The likeliest way in which the given PSF fits."""
-        return None if self.hint is None else Fit(int(self.hint.trust.argmax()))
+        return None if self.prior is None else Fit(int(self.prior.weights.argmax()))

@@ -7,7 +7,6 @@ from bpinn.files.units import SYMBOLS, from_kelvin
 from bpinn.inference.identifying.given import GivenPhysics
 from bpinn.inference.identifying.profile import Profile
 from bpinn.inference.identifying.signal import Signal
-from bpinn.inference.models.findings import Findings
 from bpinn.inference.models.model import Model
 from bpinn.physics.task import Variation
 
@@ -25,38 +24,33 @@ def too_small(frame: Frame) -> Warnings:
     return {"size": "the frame is too small to show its blur and noise, so trust the result less"}
 
 
-def psf_disagrees(given: GivenPhysics, found: Findings) -> Warnings:
+def psf_disagrees(given: GivenPhysics, sigma: float) -> Warnings:
     return {
         "psf": f"the frame disagrees with {_named(given)}, which does not fit it; "
-        f"the blur that the frame shows (about {found.sigma:.2f} px) was used instead"
+        f"the result rests on the blur that the frame shows (about {sigma:.2f} px)"
     }
 
 
-def psf_is_rough(given: GivenPhysics, found: Findings) -> Warnings:
-    narrower, wider = sorted([found.sigma, given.sigma or 0])
-    if wider <= 1.4 * narrower + 0.3:
-        return {}
+def psf_is_rough(given: GivenPhysics, sigma: float) -> Warnings:
+    cause = " Has the focus or the camera's sharpening changed?" * bool(given.profile)
     return {
-        "psf": f"the frame disagrees with {_named(given)}: it shows about {found.sigma:.2f} px of blur. "
-        "That served only as a guide, and the intervals allow for it"
-    }
-
-
-def noise_has_changed(given: GivenPhysics, ratio: float) -> Warnings:
-    return {
-        "firmware": f"the frame disagrees with {_named(given)}: its finest noise is {ratio:.2f} "
-        "times as strong, so the profile was set aside. Measure again if the camera's sharpening or "
-        "smoothing has changed; if only its noise has, give --noise"
+        "psf": f"the frame disagrees with {_named(given)}: by itself it shows about {sigma:.2f} px of blur. "
+        f"The result weighs both, and its intervals allow for that.{cause}".removesuffix(".")
     }
 
 
 def other_size(profile: Profile, frame: Frame) -> Warnings:
     (width, height), (rows, columns) = profile.frame_size, frame.values.shape
-    if not profile.dead_pixels or (width, height) == (columns, rows):
+    if profile.is_turned_in(frame):
+        effect = "the frame was turned. Which way is not known, so the PSF was averaged over both"
+        effect += " and the dead pixels were not used" * bool(profile.dead_pixels)
+    elif profile.dead_pixels and (width, height) != (columns, rows):
+        effect = "its dead pixels were not used, and the frame was taken to be the same way up"
+    else:
         return {}
     return {
-        "profile": f"the profile is of {width} x {height} pixels and the frame {columns} x {rows}, "
-        "so its dead pixels were not used"
+        "profile": f"the profile is of {width} x {height} pixels and the frame {columns} x {rows}, so "
+        + effect
     }
 
 
@@ -76,7 +70,7 @@ def untrained_physics(model: Model, physics: GivenPhysics, frame: Frame) -> Warn
     warnings: Warnings = {}
     if family := task.variation or task.blind:
         sigmas = family.psf_sigma if isinstance(family, Variation) else family.gaussian_sigma
-        if physics.sigma is not None and (task.variation or (model.listens and physics.psf is None)):
+        if physics.sigma is not None and (task.variation or (model.takes_psf_prior and physics.psf is None)):
             warnings |= _outside("the PSF's sigma", physics.sigma, sigmas, "pixels")
         if physics.noise is not None and frame.unit != "counts":
             warnings |= _outside("the noise", physics.noise, family.noise_kelvin, "K")
@@ -109,6 +103,11 @@ def of_signal(signal: Signal, unit: str) -> Warnings:
             f"{saturation.pixels.sum()} pixel(s) are saturated at {limit:.5g} {SYMBOLS[unit]}: their true "
             f"values may be any amount {truth}, so their intervals are open-ended"
         )
+    if (factor := _repetition(signal.frame.values)) > 1:
+        warnings["enlarged"] = (
+            f"each pixel is repeated {factor} x {factor} times, so the frame was enlarged and holds no "
+            "detail that fine; restore the camera's own pixels, with --scale to enlarge them"
+        )
     values = signal.frame.values[signal.measured]
     if unit != "counts" and not USUAL_KELVIN[0] <= values.min() <= values.max() <= USUAL_KELVIN[1]:
         warnings["range"] = (
@@ -116,6 +115,15 @@ def of_signal(signal: Signal, unit: str) -> Warnings:
             "beyond the synthetic training scenes; check its unit"
         )
     return warnings
+
+
+def _repetition(values: np.ndarray) -> int:
+    """The side of the blocks of equal pixels that a frame is made of."""
+    sides = []
+    for lines in (values[:: len(values) // 16 + 1], values.T[:: len(values.T) // 16 + 1]):
+        changes = np.flatnonzero((lines[:, 1:] != lines[:, :-1]).any(0))
+        sides.append(int(np.gcd.reduce(np.diff(changes))) if len(changes) >= MIN_SIZE else 1)
+    return sides[0] if sides[0] == sides[1] else 1
 
 
 def _outside(what: str, value: float, trained: list[float], unit: str) -> Warnings:

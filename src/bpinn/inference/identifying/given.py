@@ -13,15 +13,18 @@ import torch
 from numpy.typing import ArrayLike
 
 from bpinn.errors import InputError, check_choice, check_positive, check_range
+from bpinn.files.frame import Frame
 from bpinn.files.read import read_psf
 from bpinn.inference.identifying.profile import Profile
 from bpinn.inference.models.model import Model
+from bpinn.networks.local_spectra import FINEST_OF_WHITE
 from bpinn.physics import Chain, Operator, Response, transfer
-from bpinn.physics.hints import Fit, Hint
 from bpinn.physics.psf import centred, equivalent_sigma, gaussian
+from bpinn.physics.psf_prior import PSFPrior
 
 PathLike = str | os.PathLike[str]
 LEAST_SHIFT = 0.01  # pixels; less is rounding
+GUESSED_SPREAD = 0.12  # of the log of a σ that comes without its noise, and so was hardly measured
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class GivenPhysics:
     profile: Profile | None = None
     #: Fused and simulated frames have another noise, which says nothing of the profile's firmware.
     has_sensor_noise: bool = True
+    #: That of a simulated frame, whose spread is known.
+    prior: PSFPrior | None = None
 
     def check(self, model: Model) -> None:
         if self.psf is not None and self.psf_sigma is not None:
@@ -62,15 +67,27 @@ class GivenPhysics:
         # The faint rim of a measured PSF is mostly noise, which a second moment would heed.
         return float(transfer.mtf_sigma(self.psf)) if self.profile else equivalent_sigma(centred(self.psf))
 
-    def hint(self) -> Hint:
-        """The PSF about its own centroid, before any verdict."""
+    def turned_for(self, frame: Frame) -> "GivenPhysics":
+        if not (self.profile and self.has_sensor_noise and self.profile.is_turned_in(frame)):
+            return self
+        return replace(self, profile=self.profile.turned(), psf=self.profile.turned().kernel())
+
+    def psf_prior(self, frame: Frame) -> PSFPrior:
+        """The PSF about its own centroid, with its spread."""
+        if self.prior:
+            return self.prior
         psf = centred(self.psf) if self.psf is not None else gaussian(self.psf_sigma or 0.1)
         offsets = np.arange(len(psf)) - len(psf) // 2
         shift = np.array([psf.sum(1) @ offsets, psf.sum(0) @ offsets])
         shift *= np.abs(shift).max() > LEAST_SHIFT and self.profile is None  # a profile is centred already
         down, across = np.exp(2j * np.pi * np.outer(shift, transfer.FREQUENCIES))
         kernel = transfer.kernel(lambda at: transfer.of_psf(psf)(at) * np.outer(down, across))
-        return Hint(torch.from_numpy(kernel).float()[None], torch.zeros(1, len(Fit)), (shift[0], shift[1]))
+        spread, finest = GUESSED_SPREAD * (self.psf is None and self.noise is None), None
+        if self.profile:
+            spread = self.profile.spread
+            if self.has_sensor_noise and self.noise is None and self.profile.shares_unit(frame):
+                finest = self.profile.finest_noise and self.profile.finest_noise / FINEST_OF_WHITE
+        return PSFPrior.of(torch.from_numpy(kernel), spread, finest)._replace(shift=(shift[0], shift[1]))
 
     def refined(self, fineness: int, scale: int) -> "GivenPhysics":
         """For a fused burst, whose grid is this much finer. The sensor's pixel is then part of the blur."""

@@ -2,13 +2,14 @@
 
 import math
 import os
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bpinn.errors import InputError, blame, check_positive, check_range, explain
+from bpinn.files.frame import Frame
 from bpinn.physics import transfer
 from bpinn.physics.psf import centred
 from bpinn.registry import construct
@@ -18,6 +19,7 @@ FORMAT_VERSION = 1
 MOST_BYTES = 2**22
 #: Within these, one PSF is known to hold for the whole frame. Beyond them it is a rough guide.
 MOST_DOUBT, MOST_SCATTER = 0.04, 0.12
+LEAST_SPREAD = 0.01  # no focus is set again more precisely
 NOISES = ("temporal", "columns", "rows", "fixed_pattern")
 
 
@@ -64,6 +66,24 @@ class Profile:
     @property
     def is_precise(self) -> bool:
         return self.mtf_doubt <= MOST_DOUBT and self.width_scatter <= MOST_SCATTER
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of the log of the PSF's width, as a prior for a later frame."""
+        return math.hypot(LEAST_SPREAD, self.mtf50_std / self.mtf50, self.width_scatter / 2)
+
+    def shares_unit(self, frame: Frame) -> bool:
+        """Whether its noise can be compared with the frame's."""
+        return (frame.unit == "counts") == (self.unit == "counts")
+
+    def is_turned_in(self, frame: Frame) -> bool:
+        """Only a quarter turn of a frame that is not square can be seen."""
+        return tuple(self.frame_size) == frame.values.shape != frame.values.shape[::-1]
+
+    def turned(self) -> "Profile":
+        """By a quarter, either way."""
+        psf = (np.rot90(self.psf) + np.rot90(self.psf, -1)) / 2
+        return replace(self, psf=psf, frame_size=tuple(self.frame_size[::-1]), dead_pixels=[])
 
     def kernel(self) -> np.ndarray:
         """The PSF on the sensor's grid."""
@@ -124,6 +144,9 @@ class Profile:
     def _checked(self) -> "Profile":
         object.__setattr__(self, "psf", centred(self.psf))
         check_range("fineness", self.fineness, 1, 8)
+        check_positive("mtf50", self.mtf50)
+        for name in ("mtf50_std", "width_scatter"):
+            check_range(name, getattr(self, name), 0, 10)
         if self.finest_noise is not None:
             check_positive("finest_noise", self.finest_noise)
         width, height = self.frame_size

@@ -21,33 +21,22 @@ from bpinn.networks.devices import CPU, choose_device
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.sampler import Sampler
 
-#: 2 adds the draw head. 3 adds the shaper, the reader's listener and a specialist.
-FORMAT_VERSION = 3
-SPECIALIST = "specialist"
+#: 2 adds draws, and 3 given PSFs. 4 has skewed errors, uncertain stripes, a PSF prior and the provenance.
+FORMAT_VERSION = 4
+PROVENANCE = ("commit", "earlier_commits", "seed", "config")
 FILE_NAME = "model.safetensors"
 SHIPPED = Path(__file__).with_name("shipped.safetensors")
 
 
-def save_model(model: Model, path: Path, dtype: torch.dtype | None = None) -> None:
-    header, state = _taken_apart(model, "")
-    weights = {name: value.to(CPU, dtype).contiguous() for name, value in state.items()}
-    write_bytes(
-        path, safetensors.torch.save(weights, {"bpinn": json.dumps({"format": FORMAT_VERSION} | header)})
-    )
-
-
-def _taken_apart(model: Model, prefix: str) -> tuple[dict[str, Any], dict[str, Tensor]]:
-    header: dict[str, Any] = {
-        "settings": model.settings,
+def save_model(model: Model, path: Path) -> None:
+    header = {"format": FORMAT_VERSION, **model.provenance, "settings": model.settings}
+    header |= {
+        "legacy_networks": model.is_legacy,
         "calibration": model.calibration and asdict(model.calibration),
     }
-    state = model.method.state_dict(prefix=prefix) | (
-        model.sampler.state_dict(prefix=prefix) if model.sampler else {}
-    )
-    if model.specialist:
-        header[SPECIALIST], more = _taken_apart(model.specialist, f"{prefix}{SPECIALIST}.")
-        state |= more
-    return header, state
+    state = model.method.state_dict() | (model.sampler.state_dict() if model.sampler else {})
+    weights = {name: value.to(CPU).contiguous() for name, value in state.items()}
+    write_bytes(path, safetensors.torch.save(weights, {"bpinn": json.dumps(header)}))
 
 
 def load_model(path: str | os.PathLike[str] | None = None, device: str = "auto") -> Model:
@@ -84,20 +73,22 @@ def _read(file: Path) -> Model:
         raise InputError("holds weights that are not finite")
     origin = f"{'shipped' if file == SHIPPED else file} (sha256 {hashlib.sha256(content).hexdigest()[:12]})"
     with torch.random.fork_rng([]):  # the initial weights must not disturb the caller's randomness
-        return _put_together(header, weights, origin)
+        if header["format"] < FORMAT_VERSION or header["legacy_networks"]:
+            from bpinn.inference.legacy.files import legacy_model
+
+            return legacy_model(header, weights, origin)
+        return filled(Model.build(header["settings"]), header, weights, origin)
 
 
-def _put_together(header: dict[str, Any], weights: dict[str, Tensor], origin: str) -> Model:
-    model, parts = Model.build(header["settings"]), {name.partition(".")[0] for name in weights}
-    if "draw_head" in parts:
-        model.sampler = Sampler(shaped="shaper" in parts)
+def filled(model: Model, header: dict[str, Any], weights: dict[str, Tensor], origin: str) -> Model:
+    """Give an untrained model the contents of its file."""
+    if any(name.startswith("peak_head.") for name in weights):
+        model.sampler = Sampler()
+    if model.sampler:
         model.sampler.load_state_dict({name: weights.pop(name) for name in model.sampler.state_dict()})
-    if SPECIALIST in header:
-        names = [name for name in weights if name.startswith(f"{SPECIALIST}.")]
-        own = {name.partition(".")[2]: weights.pop(name) for name in names}
-        model.specialist = _put_together(header[SPECIALIST], own, origin)
     model.method.load_state_dict(weights)
     model.calibration, model.origin = header["calibration"] and Calibration(**header["calibration"]), origin
+    model.provenance = {key: header[key] for key in PROVENANCE if key in header}
     return model
 
 

@@ -1,31 +1,35 @@
 """A trained model: its physics, its networks and its calibration."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from bpinn.errors import InputError
-from bpinn.inference.models.findings import Findings
 from bpinn.inference.models.tiling import Mosaic, Tile
-from bpinn.inference.settings import DEFAULT_SAMPLES
+from bpinn.inference.settings import DEFAULT_SAMPLES, Settings
 from bpinn.networks import Measurement, Network
-from bpinn.networks.blind_measurement import BlindMeasurement
+from bpinn.networks.blind_measurement import BlindMeasurement, InferredMeasurement
+from bpinn.networks.camera_estimate import CameraEstimate
 from bpinn.networks.devices import CPU
 from bpinn.networks.measurement import contrast_of
 from bpinn.networks.memory import keep_freed_memory
 from bpinn.networks.nonlinear_measurement import measurement_of
 from bpinn.networks.precision import autocast
 from bpinn.physics.camera import Camera
-from bpinn.physics.hints import Hint
+from bpinn.physics.psf_prior import PSFPrior
 from bpinn.physics.solvers import solver_for
 from bpinn.physics.task import Task
 from bpinn.uncertainty import UQMethod
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.method import Moments
 from bpinn.uncertainty.sampler import Sampler
+
+if TYPE_CHECKING:
+    from bpinn.inference.legacy.sampler import LegacySampler
 
 
 class Observation(NamedTuple):
@@ -36,11 +40,12 @@ class Observation(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """The frames' signal and the two parts of its raw variance, and g − Hx on the observed grid."""
+    """The frames' signal, the two parts of its raw variance, its skew, and g − Hx on the observed grid."""
 
     mean: Tensor
     weight_variance: Tensor
     measurement_variance: Tensor
+    skew: Tensor
     residual: Tensor
 
     def raw_std(self) -> Tensor:
@@ -56,9 +61,13 @@ class Model:
     method: UQMethod
     calibration: Calibration | None = None
     origin: str = "unsaved"
-    sampler: Sampler | None = None
-    #: A model that takes over from a blind one when a given PSF is judged exact.
-    specialist: "Model | None" = None
+    sampler: "Sampler | LegacySampler | None" = None
+    #: The `commit`, the `seed` and the whole `config` of the run that made it.
+    provenance: dict[str, Any] = field(default_factory=dict)
+    #: Whether its networks are as a model file of format 3 or earlier holds them.
+    is_legacy: bool = False
+    #: The rules by which such a model weighs what it is told of the camera.
+    legacy_rules: Callable[..., Any] | None = None
 
     @staticmethod
     def build(settings: dict[str, Any]) -> "Model":
@@ -69,7 +78,7 @@ class Model:
         method.attach(lambda: Network.build("network", settings["network"]))
         if task.blind:
             for member in method.members:
-                member.make_blind(listens=task.blind.told > 0)
+                member.make_blind(takes_prior=task.blind.told > 0)
         for module in method.modules():
             if isinstance(module, torch.nn.Conv2d | torch.nn.ConvTranspose2d):
                 module.weight.data = module.weight.data.contiguous(memory_format=torch.channels_last)
@@ -80,7 +89,7 @@ class Model:
         return next(self.method.parameters()).device
 
     @property
-    def listens(self) -> bool:
+    def takes_psf_prior(self) -> bool:
         """Whether it weighs a given PSF against the frame."""
         return bool(self.task.blind and self.task.blind.told)
 
@@ -111,8 +120,6 @@ class Model:
 
     def to(self, device: torch.device) -> "Model":
         self.method.to(device)
-        if self.specialist:
-            self.specialist.to(device)
         return self
 
     @torch.no_grad()
@@ -145,48 +152,52 @@ class Model:
         self,
         observation: Observation,
         scale: int,
-        samples: int = DEFAULT_SAMPLES,
-        seed: int = 0,
-        precision: str = "auto",
+        settings: Settings,
         noise: float | None = None,
-        hint: Hint | None = None,
-    ) -> tuple[Prediction, Findings]:
-        """Each tile reads its own camera, as far as `noise` and `hint` leave it open."""
-        mosaic, found, reader = Mosaic(observation.signal, scale, 0, True), [], self.method.members[0].reader
-        assert reader is not None
+        prior: PSFPrior | None = None,
+    ) -> tuple[Prediction, CameraEstimate]:
+        """Each tile infers its own camera, as far as `noise` and `prior` leave it open."""
+        mosaic, cameras = Mosaic(observation.signal, scale, 0, True), []
         for tile in mosaic.tiles:
-            measurement = self._measurement(observation, tile, scale, noise, hint)
-            moments = self._moments(measurement, samples, seed, precision)
-            inferred = measurement.read_by(reader)
-            found.append(Findings.of(inferred))
-            mosaic.add(
-                tile, [*moments, inferred.residual(moments.mean), inferred.stripes * inferred.contrast]
-            )
-        *images, stripes = mosaic.images
-        return Prediction(*images), Findings.joined(found, stripes[0, 0])
+            measurement = self._measurement(observation, tile, scale, settings, noise, prior)
+            moments = self._moments(measurement, settings.samples, settings.seed, settings.precision)
+            inferred = self._inferred(measurement)
+            cameras.append(camera := inferred.camera.in_signal(inferred.contrast))
+            mosaic.add(tile, [*moments, inferred.residual(moments.mean), camera.stripes, camera.stripe_std])
+        return Prediction(*mosaic.images[:-2]), CameraEstimate.joined(cameras, *mosaic.images[-2:])
 
     @torch.no_grad()
-    def read_camera(
-        self, observation: Observation, scale: int, hint: Hint | None, precision: str
-    ) -> Findings:
-        """Without the cost of restoring. A hint that has no trust yet is only judged."""
-        mosaic, found, reader = Mosaic(observation.signal, scale, 0, True), [], self.method.members[0].reader
-        assert reader is not None
+    def estimate_camera(
+        self, observation: Observation, scale: int, settings: Settings, prior: PSFPrior | None = None
+    ) -> CameraEstimate:
+        """Without the cost of restoring."""
+        mosaic, cameras = Mosaic(observation.signal, scale, 0, True), []
         for tile in mosaic.tiles:
-            with autocast(self.device, precision):
-                inferred = self._measurement(observation, tile, scale, None, hint).read_by(reader)
-            found.append(Findings.of(inferred))
-            mosaic.add(tile, [inferred.stripes * inferred.contrast])
-        return Findings.joined(found, mosaic.images[0][0, 0])
+            with autocast(self.device, settings.precision):
+                inferred = self._inferred(self._measurement(observation, tile, scale, settings, None, prior))
+            cameras.append(camera := inferred.camera.in_signal(inferred.contrast))
+            mosaic.add(tile, [camera.stripes, camera.stripe_std])
+        return CameraEstimate.joined(cameras, *mosaic.images)
+
+    def _inferred(self, measurement: BlindMeasurement) -> InferredMeasurement:
+        estimator = self.method.members[0].reader
+        assert estimator is not None
+        return measurement.read_by(estimator)
 
     def _measurement(
-        self, observation: Observation, tile: Tile, scale: int, noise: float | None, hint: Hint | None
+        self,
+        observation: Observation,
+        tile: Tile,
+        scale: int,
+        settings: Settings,
+        noise: float | None,
+        prior: PSFPrior | None,
     ) -> BlindMeasurement:
         view = tile.of(observation.signal).to(self.device)
         flaws = None if observation.flaws is None else tile.of(observation.flaws).to(view)
-        level = None if noise is None else view.new_tensor(noise)
+        level, prior = None if noise is None else view.new_tensor(noise), prior and prior.to(self.device)
         return BlindMeasurement(
-            view, scale, None, flaws, self.heeds_flaws, level, hint and hint.to(self.device)
+            view, scale, None, flaws, self.heeds_flaws, level, prior, not settings.keep_stripes
         )
 
     def _moments(self, measurement: Measurement, samples: int, seed: int, precision: str) -> Moments:

@@ -64,7 +64,10 @@ class Mosaic:
             return
         batch, _, rows, columns = self.shape
         scales = [part.shape[-1] // (tile.across.read.stop - tile.across.read.start) for part in parts]
-        self.images = self.images or [torch.zeros(batch, 1, rows * s, columns * s) for s in scales]
+        self.images = self.images or [
+            torch.zeros(batch, part.shape[1], rows * scale, columns * scale)
+            for part, scale in zip(parts, scales, strict=True)
+        ]
         for image, part, scale in zip(self.images, parts, scales, strict=True):
             down, across = tile.down.blend(scale), tile.across.blend(scale)
             kept, weight = part[..., down.in_tile, across.in_tile], torch.outer(down.weight, across.weight)

@@ -23,5 +23,5 @@ def is_as_calibrated(posterior: Posterior, samples: int) -> bool:
     return (
         was_always_told
         and camera.physics.psf is None
-        and not (posterior.findings and posterior.findings.is_striped)
+        and not (posterior.found and posterior.found.is_striped)
     )

@@ -15,10 +15,11 @@ from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.signal import response_for
 from bpinn.inference.results.guarantee import is_as_calibrated
 from bpinn.inference.settings import Settings
-from bpinn.physics.hints import Fit
+from bpinn.physics.psf_prior import Fit
 from bpinn.version import __version__
 
 RECORD_VERSION = 1
+NEGLIGIBLE_STRIPES = 0.15  # of their amplitude
 LISTED_DEFECTS, NAMED_DEFECTS = 1000, 3
 
 
@@ -37,11 +38,16 @@ class Record:
         self.defects: np.ndarray | bool = False
         self.suspects: np.ndarray | bool = False
         self.saturated = 0
+        self.stripes_left: list[float] = []
+        self.failed_frames: list[int] = []
 
     def add(self, posterior: Posterior) -> None:
-        signal, findings, camera = posterior.signal, posterior.findings, posterior.camera
+        signal, found, camera = posterior.signal, posterior.found, posterior.camera
         self.header = self.header or self._header(posterior)
         frame, warnings = signal.frame, camera.warnings | cautions.of_signal(signal, self.unit)
+        if posterior.failure:
+            which = f"in frame {frame.number} " * (self.length > 1 and not posterior.burst)
+            warnings["check"] = which + posterior.failure.warning()
         burst = posterior.burst
         if burst:
             warnings |= burst.warnings()
@@ -58,8 +64,10 @@ class Record:
         self.frames[-1] |= {"worth": round(burst.worth, 1)} if burst else {}
         if signal.outside.any():
             self.assumptions.add([f"{signal.outside.sum()} pixel(s) of the no-data area stay empty"])
-        if findings and findings.is_striped and (posterior.model.task.blind or camera.has_stripes):
-            self.assumptions.add(["stripes were removed"])
+        if found and found.is_striped and posterior.destripes:
+            self.stripes_left.append(found.stripes_left)
+        if posterior.failure:
+            self.failed_frames.append(frame.number)
         if camera.fit is Fit.ROUGH:
             self.assumptions.add(["the given PSF fits only roughly, so the blur was partly inferred"])
         for kind, warning in warnings.items():
@@ -75,7 +83,11 @@ class Record:
 
     def finish(self) -> dict[str, Any]:
         defects, suspects = np.argwhere(self.defects), np.argwhere(self.suspects)
-        assumptions = list(self.assumptions)
+        assumptions, warnings = list(self.assumptions), dict(self.warnings)
+        if (more := len(self.failed_frames) - 1) > 0:
+            warnings["check"] += f". The same goes for {more} more frame(s)"
+        if self.stripes_left:
+            assumptions.append(_of_stripes(float(np.mean(self.stripes_left))))
         if len(defects):
             assumptions.append(
                 f"{len(defects)} dead, stuck or blinking pixel(s) were treated as missing "
@@ -88,34 +100,36 @@ class Record:
             )
         return self.header | {
             "assumptions": assumptions,
-            "warnings": [*self.doubts, *self.warnings.values()],
+            "warnings": [*self.doubts, *warnings.values()],
             "defects": {"count": len(defects), "pixels": defects[:LISTED_DEFECTS].tolist()},
             "suspects": {"count": len(suspects), "pixels": suspects[:LISTED_DEFECTS].tolist()},
+            "failed_check": self.failed_frames,
             "saturated_pixels": self.saturated,
             "mean_std": {key: float(np.mean(means)) for key, means in self.spreads.items()},
             "frames": self.frames,
         }
 
     def _header(self, posterior: Posterior) -> dict[str, Any]:
-        frame, findings, camera = posterior.signal.frame, posterior.findings, posterior.camera
+        frame, found, camera = posterior.signal.frame, posterior.found, posterior.camera
         used = (
             camera.physics
             if camera.physics.has_blur
             else replace(camera.physics, psf_sigma=posterior.psf_sigma)
         )
-        trust = camera.hint and {fit.name.lower(): round(float(camera.hint.trust[0, fit]), 3) for fit in Fit}
+        prior = camera.prior if camera.physics.has_blur or not posterior.model.is_legacy else None
+        fits = prior and {fit.name.lower(): round(float(prior.weights[0, fit]), 3) for fit in Fit}
         physics = {
             "operator": used.steps(posterior.model),
             "scale": camera.scale,
             "psf_sigma": posterior.psf_sigma,
             "psf_source": camera.psf_source,
-            "psf_fit": trust,
+            "psf_fit": fits,
             "profile": _use_of_profile(camera),
             "noise": posterior.noise,
             "noise_source": camera.noise_source,
             "response": response_for(posterior.model, frame)[1],
             "noise_unit": "counts" if frame.unit == "counts" else "K",
-            "found": findings and findings.describe(),
+            "found": found and found.describe(),
         }
         return {
             "bpinn": __version__,
@@ -142,6 +156,12 @@ class Record:
             "samples": self.settings.samples,
             "seed": self.settings.seed,
         }
+
+
+def _of_stripes(left: float) -> str:
+    if left < NEGLIGIBLE_STRIPES:
+        return "stripes were removed"
+    return f"stripes were reduced; about {round(left, 1):.0%} of them remain, which the intervals allow for"
 
 
 def _use_of_profile(camera: IdentifiedCamera) -> dict[str, Any] | None:

@@ -13,8 +13,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from bpinn.networks.measurement import channels_last, phases, unfolded
-from bpinn.uncertainty.description import CHANNELS, block, describe, doubled, doubt_nearby, even, highest
-from bpinn.uncertainty.error_field import smooth_noise
+from bpinn.uncertainty.description import CHANNELS, block, describe, doubled, even, highest, std_nearby
+from bpinn.uncertainty.noise import smooth_noise
 from bpinn.uncertainty.peaks import PeakHead, Peaks
 
 TRUNK, WIDTH = 48, 32  # channels, at half the resolution
@@ -55,8 +55,6 @@ class Shape:
 
 
 class Shaper(nn.Module):
-    """It starts by bending nothing but the peaks, so a short fitting leaves the draws nearly Gaussian."""
-
     def __init__(self) -> None:
         super().__init__()
         self.entry = nn.Conv2d(CHANNELS, TRUNK, 3, padding=1)
@@ -67,15 +65,12 @@ class Shaper(nn.Module):
         self.from_noise = nn.Conv2d(4 + len(NOISE_SPACINGS), WIDTH, 3, padding=1, bias=False)
         self.body = block(WIDTH, 1)
         self.exit = nn.Conv2d(WIDTH, 4, 3, padding=1)
-        for parameter in (*self.knobs.parameters(), *self.floor.parameters(), *self.exit.parameters()):
-            nn.init.zeros_(parameter)
-        self.peak_head = PeakHead()
+        self.peak_head = PeakHead(is_two_sided=False)
 
     def forward(self, mean: Tensor, std: Tensor, observed: Tensor, *evidence: Tensor) -> Shape:
         """From the fields of a `sampler.Restored`."""
-        description, unit = describe(mean, std, observed, *evidence), doubt_nearby(std)
-        with torch.no_grad():  # it has a score of its own
-            peaks = self.peak_head(description, mean, observed, unit)
+        description, unit = describe(mean, std, observed, *evidence), std_nearby(std)
+        (peaks,) = self.peak_head(description, mean, observed, unit)
         features = self.entry(description)
         for one in self.trunk:
             features = features + one(features)
@@ -105,7 +100,7 @@ class Shaper(nn.Module):
         image = unfolded(torch.addcmul(for_each(shape.shift), bent, stretch), 2)
         scenes = torch.addcmul(shape.mean, image[..., :rows, :columns].reshape(errors.shape), shape.std)
         with torch.autocast("cpu", enabled=False):
-            errors = shape.peaks.give(scenes, shape.std, peak_z) - shape.mean
+            errors = Peaks.give(scenes, shape.std, shape.peaks.heights(peak_z, scenes)) - shape.mean
         return errors.maximum(-shape.floor.draw(count, generator))
 
 

@@ -12,7 +12,7 @@ BLOCK = 104  # pixels, about
 BLEND, TAPER = 8, 16  # beyond each side of a block: where it fades into the next, and then out
 
 
-class Patchwork:
+class OverlapAdd:
     """Cuts frames of one shape into a grid of overlapping blocks.
 
     Spectra are shaped (batch, grid rows, grid columns, frequencies down, frequencies across).
@@ -52,8 +52,8 @@ class Patchwork:
 
 
 @lru_cache(maxsize=8)
-def patchwork_for(shape: Shape, device: torch.device) -> Patchwork:
-    return Patchwork(shape, device)
+def overlap_add_for(shape: Shape, device: torch.device) -> OverlapAdd:
+    return OverlapAdd(shape, device)
 
 
 class _Axis:

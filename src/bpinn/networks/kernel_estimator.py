@@ -11,37 +11,19 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from bpinn.networks.camera_estimate import CameraEstimate
 from bpinn.networks.kernel_head import KernelHead
-from bpinn.networks.listener import Listener
 from bpinn.networks.local_spectra import PATCH, QUANTILES, RINGS, LocalSpectra
 from bpinn.networks.measurement import channels_last, phases
 from bpinn.networks.network import convolution, perceptron, residual_blocks
-from bpinn.physics.hints import Hint
+from bpinn.networks.psf_conditioning import PSFConditioning
+from bpinn.networks.stripes import DECAYS, Destriper
+from bpinn.physics.psf_prior import PSFPrior
 
 CODE_CHANNELS, EVIDENCE_CHANNELS, HEADS = 96, 96, 4
 NOISE_RANGE = (1e-4, 3.0)  # on the normalised scale
-TRUST_KNOTS, STRIPE_DECAYS = 7, (0.0, 0.5, 0.75, 0.9)
-
-
-class Reading(NamedTuple):
-    """What a frame shows of its camera. Each field starts with the batch's axis.
-
-    Attributes:
-        code: Describes the camera at each block: (channels, grid rows, grid columns).
-        kernels: The PSF at each block, in observed pixels: (grid rows, grid columns, size, size).
-        caution: The log of a factor on the weight of a least-squares step, for the first step and
-            for later ones: (grid rows, grid columns, 2, knots of frequency).
-        noise: The NETD on the frame's normalised scale: (1, 1, 1).
-        stripes: How much of the steps between columns, and between rows, is stripes: (2, decays).
-        verdict: With a hint, the logits of each way in which it may fit.
-    """
-
-    code: Tensor
-    kernels: Tensor
-    caution: Tensor
-    noise: Tensor
-    stripes: Tensor
-    verdict: Tensor | None
+NOISE_LEEWAY = 2.0  # how far a given noise may move the inferred one, as a factor either way
+REGULARISATION_KNOTS = 7
 
 
 class Places(NamedTuple):
@@ -51,10 +33,10 @@ class Places(NamedTuple):
     width: float
 
 
-class CameraReader(nn.Module):
-    """One that `listens` also takes a hint."""
+class KernelEstimator(nn.Module):
+    """Infers the PSF of each block, the noise and the stripes. If `takes_prior`, a given PSF guides it."""
 
-    def __init__(self, listens: bool = False) -> None:
+    def __init__(self, takes_prior: bool = False) -> None:
         super().__init__()
         self.edges, self.spectra = _Edges(), _Spectra()
         self.pools = nn.ModuleList([_Pool(stride=8), _Pool(stride=PATCH // 2)])
@@ -62,12 +44,13 @@ class CameraReader(nn.Module):
         self.whole = perceptron(whole, 128, CODE_CHANNELS)
         self.local = perceptron(2 * (EVIDENCE_CHANNELS + HEADS) + CODE_CHANNELS, 128, CODE_CHANNELS)
         self.kernel = KernelHead(CODE_CHANNELS)
-        self.caution = nn.Linear(CODE_CHANNELS, 2 * TRUST_KNOTS)
-        self.sensor = nn.Linear(CODE_CHANNELS, 1 + 2 * len(STRIPE_DECAYS))
-        for layer in (self.caution, self.sensor):
+        self.regularisation = nn.Linear(CODE_CHANNELS, 2 * REGULARISATION_KNOTS)
+        self.sensor = nn.Linear(CODE_CHANNELS, 1 + 2 * len(DECAYS))
+        for layer in (self.regularisation, self.sensor):
             nn.init.zeros_(layer.weight)
             nn.init.zeros_(layer.bias)
-        self.listener = Listener(CODE_CHANNELS) if listens else None
+        self.conditioning: nn.Module | None = PSFConditioning(CODE_CHANNELS) if takes_prior else None
+        self.destriper: nn.Module = Destriper()
 
     def forward(
         self,
@@ -75,9 +58,14 @@ class CameraReader(nn.Module):
         scale: int,
         places: tuple[Places, Places],
         measured: Tensor | None = None,
-        hint: Hint | None = None,
-    ) -> Reading:
-        """`measured` is 0 at pixels that were filled in, which say nothing of the camera."""
+        prior: PSFPrior | None = None,
+        given_noise: Tensor | None = None,
+    ) -> tuple[CameraEstimate, Tensor]:
+        """Return the estimate, and a code that describes each block: (channels, grid rows, grid columns).
+
+        `measured` is 0 at pixels that were filled in, which say nothing of the camera. `given_noise` may
+        be NaN for some images.
+        """
         spectra = LocalSpectra.of(frames, measured)
         evidence = self.edges(frames, spectra.floor), self.spectra(spectra)
         with torch.autocast(frames.device.type, enabled=False):
@@ -93,20 +81,25 @@ class CameraReader(nn.Module):
             local = torch.cat([pooled[0][1], pooled[1][1]], 1)
             overall = self.whole(whole)
             code = overall + self.local(torch.cat([local, overall.expand(-1, -1, *local.shape[-2:])], 1))
-            kernels, verdict = self.kernel(code.movedim(1, -1)), None
-            if hint is not None and self.listener is not None:
-                code, share, verdict = self.listener(code, kernels.detach().mean((1, 2)), spectra, hint)
-                given = hint.kernels[:, None, None]
+            kernels = own = self.kernel(code.movedim(1, -1))
+            logits = None
+            if prior is not None and self.conditioning is not None:
+                code, share, logits = self.conditioning(code, own.detach().mean((1, 2)), spectra, prior)
+                given = prior.kernels[:, None, None]
                 kernels = self.kernel(code.movedim(1, -1)).lerp(given, share[:, 0, ..., None, None])
-            by_block, sensor = code.movedim(1, -1), self.sensor(overall.flatten(1))
-            return Reading(
-                code,
-                kernels,
-                self.caution(by_block).unflatten(-1, (2, -1)),
-                (spectra.floor * (0.3 * sensor[:, :1, None, None]).exp()).clamp(*NOISE_RANGE),
-                0.3 * sensor[:, 1:].unflatten(1, (2, -1)),
-                verdict,
-            )
+            sensor = 0.3 * self.sensor(overall.flatten(1))
+            own_noise = (spectra.floor * sensor[:, :1, None, None].exp()).clamp(*NOISE_RANGE)
+            noise = own_noise.detach()
+            if given_noise is not None:
+                near = given_noise.clamp(noise / NOISE_LEEWAY, noise * NOISE_LEEWAY)
+                noise = noise.where(given_noise.isnan(), near)
+            stripes, stripe_std = self._stripes(frames, noise, sensor[:, 1:].unflatten(1, (2, -1)))
+            return CameraEstimate(kernels, own, noise, own_noise, stripes, stripe_std, logits), code
+
+    def _stripes(self, frames: Tensor, noise: Tensor, strengths: Tensor) -> list[Tensor]:
+        columns = self.destriper(frames, noise, strengths[:, 0], False)
+        rows = self.destriper(frames.mT, noise, strengths[:, 1], True)
+        return [torch.cat(torch.broadcast_tensors(a, b.mT), 1) for a, b in zip(columns, rows, strict=True)]
 
 
 class _Edges(nn.Module):
