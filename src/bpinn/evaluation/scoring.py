@@ -82,9 +82,16 @@ def mean_of(rows: Sequence[dict[str, float]]) -> dict[str, float]:
 def format_scores(scores: Scores) -> str:
     """A table of the restorers, and then a line for each other figure."""
     restorers = {name: row for name, row in scores.items() if "ssim" in row}
-    titles = ("PSNR dB", "SSIM", "RMSE K", "peak error K")
-    lines = [" " * 12 + "".join(f"{title:>14}" for title in titles)] if restorers else []
-    lines += [f"{name:<12}" + "".join(f"{v:14.3f}" for v in row.values()) for name, row in restorers.items()]
+    titles = {
+        "psnr_db": "PSNR dB",
+        "ssim": "SSIM",
+        "rmse_kelvin": "RMSE K",
+        "peak_error_kelvin": "peak error K",
+    }
+    lines = [" " * 12 + "".join(f"{title:>14}" for title in titles.values())] if restorers else []
+    lines += [
+        f"{name:<12}" + "".join(f"{row[key]:14.3f}" for key in titles) for name, row in restorers.items()
+    ]
     for name, row in scores.items():
         if name not in restorers:
             lines += [f"{name + '/' + key:<40}{value:8.3f}" for key, value in row.items()]
