@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -6,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from PIL import Image
 from safetensors.torch import load_file
 from scipy import ndimage
 
@@ -14,13 +16,14 @@ from bpinn.data.scenes import synthetic_scene
 ROOT = Path(__file__).parents[1]
 BPINN = [sys.executable, "-c", "import sys; from bpinn.cli.main import main; sys.exit(main())"]
 FORMAT_2 = ROOT / "tests/inference/format_2"
+FORMAT_3 = ROOT / "tests/inference/format_3"
 SMALL = ("debug=smoke", "logger=csv", "baselines=[]", "trainer.progress_bar=false")
 NO_DRAWS = "trainer.draw_steps=0"  # they are about half of a small run, and come after all its training
 
 
 def shortfall(what):
     """Marks a bound that the shipped weights miss. docs/model-card.md lists these, and the bounds stay."""
-    return pytest.mark.xfail(reason=what, raises=AssertionError)
+    return pytest.mark.xfail(reason=what, raises=AssertionError, strict=True)
 
 
 def experiment(*overrides):
@@ -109,6 +112,37 @@ def through_a_lens(fine_kelvin, sigma, noise=0.05, seed=0):
     return truth, frame + np.random.default_rng(seed).normal(0, noise, frame.shape)
 
 
+def ordinary_things(kind, seed=0):
+    """The truth and the frame, of 160 × 120 pixels, of a scene or a camera that is easily forgotten."""
+    rng, (down, across) = np.random.default_rng(seed), (np.indices((480, 640)) + 0.5) / 4
+    if kind in ("turned cells", "waves", "wires"):
+        down, across = 0.998 * down - 0.06 * across, 0.998 * across + 0.06 * down
+    patterns = {
+        "cells": lambda: -4.0 * ((down % 11 < 1.5) | (across % 11 < 1.5)),
+        "studs": lambda: -0.6 * (across % 8 < 1.5),
+        "waves": lambda: 2 * np.sin(down * 2 * np.pi / 15),
+        "wires": lambda: 20.0 * (across % 14 < 0.8),
+    }
+    things = patterns.get(
+        kind.removeprefix("turned "), lambda: ndimage.zoom(scene(160, seed)[:120] - 300, 4)
+    )()
+    fine = 300 + things + 0.3 * np.sin(down / 23 + across / 31)
+    truth, frame = (
+        ndimage.gaussian_filter(fine, sigma).reshape(120, 4, 160, 4).mean((1, 3)) for sigma in (0, 2.5)
+    )
+    if kind == "enlarged":
+        small = frame.reshape(40, 3, -1).mean(1)[:, :159].reshape(40, 53, 3).mean(2) + rng.normal(
+            0, 0.08, (40, 53)
+        )
+        return truth[:, :159], ndimage.zoom(small, 3, order=1, grid_mode=True, mode="nearest")
+    frame += rng.normal(0, np.linspace(0.05, 0.5, 160) if kind == "noisier side" else 0.05, frame.shape)
+    if kind == "compressed":
+        low, step, stored = frame.min(), np.ptp(frame) / 255, io.BytesIO()
+        Image.fromarray(((frame - low) / step).round().astype("u1")).save(stored, "JPEG", quality=75)
+        frame = low + step * np.array(Image.open(stored))
+    return truth, frame
+
+
 def interval_score(lower, upper, truth):
     """At 90%. It grows with the width and with any miss, so it fails an interval that errs either way."""
     return upper - lower + 20 * np.abs(truth - np.clip(truth, lower, upper))
@@ -126,7 +160,7 @@ def network_weights(folder):
     return {
         name: value
         for name, value in weights(folder).items()
-        if not name.startswith(("draw_head.", "shaper."))
+        if not name.startswith(("draw_head.", "peak_head."))
     }
 
 

@@ -18,6 +18,7 @@ DOUBT = ((10, 15, 50), (35, 80, 130), (35, 145, 140), (120, 205, 100), (250, 240
 SMALLEST, LARGEST = 360, 720  # pixels along an image's longer side
 TITLE, GAP, BAR, LEGEND, SHORTEST_BAR = 30, 10, 14, 92, 90
 DETAIL_SHARE, LARGEST_DETAIL, OUTLINE = 0.25, 120, (90, 230, 255)
+HATCH_PITCH = 10
 
 Box = tuple[float, float, float, float]  # left, top, right and bottom, as shares of the frame
 Colours = tuple[tuple[int, int, int], ...]
@@ -37,11 +38,13 @@ def draw_panel(
     orientation: int = 1,
     label: str | None = None,
     burst: BurstPicture | None = None,
+    failed: np.ndarray | None = None,
 ) -> bytes:
     """Return a PNG of images in kelvin, shown in `unit`, above an enlarged detail of each.
 
     In each row, the image called "std" has a colour scale of its own and the others share one. The
-    images are drawn upright, by EXIF's code for their `orientation`.
+    images are drawn upright, by EXIF's code for their `orientation`. The estimate is hatched where it
+    has `failed` its check.
     """
     is_transposed, down, across = UPRIGHT[orientation]
     images = {name: (image.T if is_transposed else image)[::down, ::across] for name, image in images.items()}
@@ -63,6 +66,10 @@ def draw_panel(
             title = f"{'standard deviation' if name == 'std' else name}{suffix} ({symbol(unit, label)})"
             limits, colours = ((0.0, _range(image)[1]), DOUBT) if name == "std" else (heat, HEAT)
             _draw_image(sheet, image, corner, (width, height), title, limits, colours)
+            if failed is not None and name == "estimate" and not suffix:
+                _hatch(
+                    sheet, (failed.T if is_transposed else failed)[::down, ::across], corner, (width, height)
+                )
             if not suffix:
                 outline = np.array(box) * (width, height, width, height) + (*corner, *corner) - (0, 0, 1, 1)
                 outline[2:] = np.maximum(outline[2:], outline[:2])
@@ -105,6 +112,14 @@ def _draw_image(
         place = left + width + 6 + BAR, top + (bar_height - 1) * (high - value) / (high - low)
         pen.line([place, (place[0] + 3, place[1])], "black")
         pen.text((place[0] + 6, place[1]), label, "black", _font(), anchor="lm")
+
+
+def _hatch(sheet: Image.Image, marks: np.ndarray, corner: tuple[int, int], size: tuple[int, int]) -> None:
+    lines = np.add.outer(np.arange(size[1]), np.arange(size[0])) % HATCH_PITCH == 0
+    inside = np.asarray(Image.fromarray(marks).resize(size, Image.Resampling.NEAREST))
+    sheet.paste("white", corner, Image.fromarray(lines & inside))
+    place = corner[0], corner[1] + max(size[1], SHORTEST_BAR) + 2
+    ImageDraw.Draw(sheet).text(place, "hatched: failed the check, so the camera's values", "black", _font())
 
 
 def _draw_path(sheet: Image.Image, path: np.ndarray, corner: tuple[int, int], side: int, title: str) -> None:

@@ -4,7 +4,6 @@ A model knows only the scenes that it was trained on, and its error bars know no
 held against the frame itself. Where it fails, it falls back to the frame, with an interval that holds both.
 """
 
-from functools import lru_cache
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from bpinn.inference.models.model import Prediction
+from bpinn.physics.periodogram import LOWEST_CYCLES, narrow_peaks, periodogram
 from bpinn.uncertainty.calibration import MATCHED_LEVEL, gaussian_multiplier
 from bpinn.uncertainty.error_field import smoothed
 
@@ -23,10 +23,11 @@ ERASED, GUESSED, UNEXPLAINED = (
     "does not explain the frame",
 )
 BLOCK, SMALLEST_BLOCK = 160, 24  # pixels a side, about, in which spectra are taken
-LOWEST_CYCLES = 3  # across a block; anything slower is its background
-PEAK_HEIGHT = 30.0  # of a narrow spectral peak, over the geometric mean of the power at such frequencies
-MOST_ERASED = 0.2  # of a block's power, in such peaks
-PURE_WAVES, MOST_BOOST = 0.9, 1.15  # the share of its power at one frequency, and the most gain there
+#: A peak is erased if this share of its power was removed. Such peaks may make up that much of all that was.
+ERASED_POWER, MOST_ERASED = 0.05, 0.4
+#: Waves are pure if this share of a block's power lies in that share of its frequencies.
+PURE_POWER, PURE_FREQUENCIES = 0.9, 0.006
+MOST_BOOST = 1.15  # of their amplitude
 CELL = 16  # pixels a side, in which the residual is weighed
 #: A residual is unexplained if it is above this many times the noise and this share of the local contrast.
 MOST_MISFIT, MOST_CONTRAST = 3.0, 0.5
@@ -58,10 +59,12 @@ def check(
     estimate = functional.avg_pool2d(prediction.mean, scale) if scale > 1 else prediction.mean
     failed = {reason: torch.zeros_like(frame) for reason in (ERASED, GUESSED)}
     images = torch.cat([frame, prediction.residual + stripes], 1)[0]
-    for block in product(*map(_spans, frame.shape[-2:])):
-        own, removed = _power(images[:, *block])
-        failed[ERASED][..., *block] = _is_erased(own, removed)
-        failed[GUESSED][..., *block] = psf_is_inferred and _is_guessed(own, estimate[0, :, *block])
+    for down, across in product(*map(_spans, frame.shape[-2:])):
+        own, removed = periodogram(images[:, down, across])
+        failed[ERASED][..., down, across] = _is_erased(own, removed)
+        failed[GUESSED][..., down, across] = psf_is_inferred and _is_guessed(
+            own, estimate[0, :, down, across]
+        )
     failed[UNEXPLAINED] = _unexplained(frame, prediction.residual, noise)
     if not (reasons := [reason for reason, where in failed.items() if where.any()]):
         return prediction, None
@@ -76,27 +79,27 @@ def _fallen_back(prediction: Prediction, frame: Tensor, share: Tensor, noise: fl
     apart = change.square().maximum(smoothed(change.square(), 5)) / gaussian_multiplier(MATCHED_LEVEL) ** 2
     return prediction._replace(
         mean=prediction.mean + share * change,
-        measurement_variance=prediction.measurement_variance + share * (apart + noise**2),
+        measurement_variance=prediction.measurement_variance.lerp(apart + noise**2, share),
         skew=(1 - share) * prediction.skew,
     )
 
 
 def _is_erased(own: Tensor, removed: Tensor) -> bool:
-    """Noise has no narrow peaks, and nor have stripes among the other frequencies on their axis."""
-    bands = _bands(*own.shape)
-    counts = torch.bincount(bands)
-    usual = (torch.bincount(bands, (removed.flatten() + 1e-30).log()) / counts.clamp_min(1)).exp()
-    peaks = removed.flatten() > PEAK_HEIGHT * usual[bands]
-    return bool(removed.minimum(own).flatten() @ peaks.float() > MOST_ERASED * own.sum())
+    peaks = narrow_peaks(removed)
+    erased = (removed.minimum(own) * (peaks & (removed > ERASED_POWER * own))).sum()
+    return bool(erased > MOST_ERASED * removed.sum())
 
 
 def _is_guessed(own: Tensor, estimate: Tensor) -> bool:
     """A blur only lowers the contrast of a wave of one frequency, and so does a thicker floor."""
     wave = functional.max_pool2d((own > 0.1 * own.max()).float()[None], 3, 1, 1)[0]
     power = (wave * own).sum()
-    if wave.sum() > 100 or power < PURE_WAVES * own.sum():
+    if wave.mean() > PURE_FREQUENCIES or power < PURE_POWER * own.sum():
         return False
-    return bool((wave * _power(estimate)[0]).sum() > MOST_BOOST**2 * power)
+    down, across = divmod(int(own.argmax()), own.shape[1])
+    if max(min(down, len(own) - down), across) <= LOWEST_CYCLES + 1:  # only the flank of the background
+        return False
+    return bool((wave * periodogram(estimate)[0]).sum() > MOST_BOOST**2 * power)
 
 
 def _unexplained(frame: Tensor, residual: Tensor, noise: float) -> Tensor:
@@ -110,34 +113,6 @@ def _unexplained(frame: Tensor, residual: Tensor, noise: float) -> Tensor:
     return functional.interpolate(failed.float(), size)
 
 
-def _power(blocks: Tensor) -> Tensor:
-    """Periodograms, without the background's frequencies."""
-    rows, columns = blocks.shape[-2:]
-    spectra = torch.fft.rfft2((blocks - blocks.mean((-2, -1), keepdim=True)) * _taper(rows, columns))
-    power: Tensor = spectra.real.square() + spectra.imag.square()
-    power[..., : LOWEST_CYCLES + 1, : LOWEST_CYCLES + 1] = power[
-        ..., -LOWEST_CYCLES:, : LOWEST_CYCLES + 1
-    ] = 0
-    return power
-
-
 def _spans(size: int) -> list[slice]:
     edges = np.linspace(0, size, max(round(size / BLOCK), 1) + 1).astype(int).tolist()
     return [slice(start, stop) for start, stop in pairwise(edges)]
-
-
-@lru_cache(maxsize=8)
-def _taper(rows: int, columns: int) -> Tensor:
-    return torch.outer(torch.hann_window(rows), torch.hann_window(columns))
-
-
-@lru_cache(maxsize=8)
-def _bands(rows: int, columns: int) -> Tensor:
-    """Numbers each frequency's ring. The two axes and their neighbours, and the background, stand apart."""
-    down, across = torch.meshgrid(
-        torch.fft.fftfreq(rows, 1 / rows).abs(), torch.arange(columns), indexing="ij"
-    )
-    bands = 5 + (12 * torch.hypot(down / rows, across / (2 * columns))).long()
-    for offset in (1, 0):
-        bands[down == offset], bands[across == offset] = 1 + offset, 3 + offset
-    return bands.masked_fill(down.maximum(across) <= LOWEST_CYCLES, 0).flatten()

@@ -147,7 +147,10 @@ class _Job:
         shown |= {"std": kelvin["std"]} if "std" in kelvin else {}
         account = posterior.burst
         burst = None if account is None else BurstPicture(account.count, account.shifts, account.summary())
-        self.drafts["panel"].write_bytes(draw_panel(shown, unit, orientation, self.record.label, burst))
+        failed = posterior.failure.share > 0.5 if posterior.failure else None
+        self.drafts["panel"].write_bytes(
+            draw_panel(shown, unit, orientation, self.record.label, burst, failed)
+        )
         if self.outputs.page:
             images = self._in_unit({"observation": signal.frame.values, **kelvin})
             each = np.dtype((np.float32, self.frame_shape))

@@ -1,0 +1,82 @@
+"""The check of a result against its frame. The model of format 3 never saw these scenes, and so fails it."""
+
+import numpy as np
+import pytest
+import tifffile
+import torch
+from helpers import FORMAT_3, coverage, ordinary_things, rmse, scene
+from PIL import Image
+
+from bpinn import measure, restore
+from bpinn.inference.estimating.check import UNEXPLAINED, check
+from bpinn.inference.models.model import Prediction
+
+NAIVE = FORMAT_3 / "model.safetensors"
+
+
+@pytest.mark.parametrize(
+    ("kind", "reason"),
+    [("cells", "removed a regular"), ("studs", "removed a regular"), ("waves", "smooth waves")],
+)
+@pytest.mark.parametrize("scale", [1, 2])
+def test_what_a_model_spoils_falls_back_to_the_frame(kind, reason, scale):
+    truth, frame = ordinary_things(kind)
+    result = restore(frame, NAIVE, unit="K", scale=scale)
+    mean, lower, upper = (
+        x.reshape(120, scale, -1, scale).mean((1, 3)) for x in (result.mean, result.lower, result.upper)
+    )
+    assert rmse(mean, truth) < 1.25 * rmse(frame, truth)
+    assert ((lower <= truth) & (truth <= upper)).mean() > 0.85
+    if scale == 1:
+        assert reason in result.record["warnings"][0] and result.record["failed_check"] == [1]
+        assert (upper - lower).mean() < np.ptp(truth)
+
+
+def test_the_warning_the_picture_and_the_reading_say_where(cli, tmp_path):
+    _, cells = ordinary_things("cells")
+    tifffile.imwrite(path := tmp_path / "a.tif", cells.astype("f4"))
+    code, printed = cli("restore", path, "--model", NAIVE, "--out", tmp_path)
+    assert code == 0 and "rows 0 to 119, columns 0 to 159" in printed
+    picture = np.asarray(Image.open(tmp_path / "a.png"))[60:160]
+    observation, estimate = (
+        (picture[:, x : x + 100] == 255).all(-1).mean() for x in (60, picture.shape[1] // 3 + 60)
+    )
+    assert observation < 0.02 and 0.08 < estimate < 0.12
+    assert "failed its check" in measure(path, NAIVE, spots={"a": (80, 60)}).rows[0]["notes"]
+
+
+def test_only_the_part_that_the_estimate_does_not_explain_falls_back():
+    truth = torch.from_numpy(scene(96, 1)).float()[None, None]
+    frame, wrong = (
+        truth + 0.05 * torch.randn(truth.shape, generator=torch.Generator().manual_seed(0)),
+        truth.clone(),
+    )
+    wrong[..., 16:32, 64:80] += 20
+    zeros = torch.zeros_like(truth)
+    checked, failure = check(
+        Prediction(wrong, zeros, zeros + 0.01, zeros, frame - wrong), frame, 0.0, 0.05, False
+    )
+    assert failure.reasons == [UNEXPLAINED] and "rows 12 to 35, columns 60 to 83" in failure.warning()
+    assert (checked.mean - truth)[..., 20:28, 68:76].abs().max() < 0.25
+    assert checked.raw_std()[..., 20:28, 68:76].min() > 10
+    assert torch.equal(checked.mean[..., 48:, :], wrong[..., 48:, :])
+
+
+@pytest.mark.parametrize(
+    "kind", ["cells", "turned cells", "studs", "waves", "wires", "noisier side", "compressed", "enlarged"]
+)
+def test_the_shipped_model_knows_ordinary_things(kind):
+    truth, frame = ordinary_things(kind)
+    result = restore(frame, unit="K")
+    assert rmse(result.mean, truth) < 1.15 * rmse(frame, truth) and coverage(result, truth) > 0.8
+
+
+def test_real_files_raise_no_alarm(samples):
+    for path in [*sorted((samples / "blurred").iterdir()), *sorted((samples / "scenes").iterdir())[::4]]:
+        assert restore(path, frames=1).record["failed_check"] == [], path
+
+
+def test_a_frame_that_was_enlarged_by_repeating_is_named():
+    frame = scene(32) + np.random.default_rng(0).normal(0, 0.1, (32, 32))
+    assert "repeated 3 x 3 times" in " ".join(restore(frame.repeat(3, 0).repeat(3, 1)[1:]).record["warnings"])
+    assert "repeated" not in " ".join(restore(frame.round()).record["warnings"])
