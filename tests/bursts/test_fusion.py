@@ -59,7 +59,7 @@ def test_parallax_is_followed():
     frames = (
         images([SCENE, ndimage.map_coordinates(SCENE, np.add([down, across], flow), mode="reflect")]) - 300
     )
-    motion = rough_motion(frames[1:], frames[:1], 0.05)
+    motion, _ = rough_motion(frames[1:], frames[:1], 0.05)
     for _ in range(3):
         motion = refined(motion, frames[1:], Interpolant(frames[:1]), 0.05)
     assert np.abs(motion.flow(frames)[0].numpy() - flow)[:, 8:-8, 8:-8].mean() < 0.06
@@ -78,9 +78,34 @@ def test_frames_that_are_filtered_over_time_are_worth_fewer():
     filtered = noise.copy()
     for index in range(1, 40):
         filtered[index] += 0.6 * filtered[index - 1]
-    worths = [fused(SCENE[:48, :48] + own[-16:], 0.12).independence for own in (noise, filtered)]
-    true = 16 / (0.6 ** np.abs(np.subtract.outer(range(16), range(16)))).sum()
-    assert worths == pytest.approx([1, true], abs=0.07)
+    for count, tolerance in ((16, 0.07), (5, 0.1)):
+        memories = [fused(SCENE[:48, :48] + own[-count:], 0.12).memory for own in (noise, filtered)]
+        shares = [float(sensor.effective_frames(torch.tensor(count), memory)) / count for memory in memories]
+        true = count / (0.6 ** np.abs(np.subtract.outer(range(count), range(count)))).sum()
+        assert shares == pytest.approx([1, true], abs=tolerance)
+
+
+@pytest.mark.parametrize(("speed", "step"), [(1.7, 6), (0.6, 2)])
+def test_a_waving_hand_is_not_the_cameras_motion(speed, step):
+    down, across = np.indices((60, 80))
+    hands = [
+        (np.hypot((down - 22) / 9, (across - 30 - speed * n) / 20) < 1)
+        * (11 + 2 * np.sin(down + (across - speed * n) / 3))
+        for n in range(12)
+    ]
+    frames = ndimage.gaussian_filter(np.array(hands) - step * (down - across > 42), (0, 0.7, 0.7))
+    assert fused(frames + np.random.default_rng(0).normal(0, 0.1, frames.shape), 0.1).fineness == 1
+
+
+@pytest.mark.parametrize("variety", [0, 0.15])
+@pytest.mark.parametrize("period", [12, 20])
+def test_a_repeating_pattern_is_aligned_or_called_ambiguous(period, variety):
+    rng, (down, across) = np.random.default_rng(1), np.indices((280, 320))
+    cells = variety * rng.normal(size=(30, 30))[down // period, across // period]
+    panel, shifts = 300 + cells - 3.0 * ((down % period < 3) | (across % period < 3)), 5 * tremor(6, 3)
+    found = fused(hand_held(panel, shifts)[:, 20:-20, 20:-20])
+    is_aligned = np.allclose(found.shifts, shifts / 2, atol=0.2)
+    assert (is_aligned and not found.is_ambiguous) if variety else (is_aligned or found.is_ambiguous)
 
 
 def test_a_filter_of_three_taps_is_found_from_noise_and_undone():

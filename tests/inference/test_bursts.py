@@ -52,6 +52,19 @@ def test_what_passes_or_warms_leaves_no_ghost_and_keeps_a_wider_interval():
     assert np.median(narrowing[part]) > np.median(narrowing[~changed])
 
 
+def test_a_burst_adds_no_checkerboard():
+    frames = hand_held(ndimage.gaussian_filter(TRUTH, 1.5), tremor(10), noise=0.2)
+    one, burst = restore(frames[0], scale=2), restore(frames, scale=2, burst=True)
+    finest = [np.diff(np.diff(result.mean, 4, 0), 4, 1).std() for result in (one, burst)]
+    assert finest[1] < 2 * finest[0]
+
+
+def test_more_real_frames_are_not_worth_less(samples):
+    path = samples / "blurred/lepton_hedgehog_burst.tif"
+    few, many = (bpinn.restore(path, burst=True, frames=n).record["burst"]["worth"] for n in ("1-5", "1-16"))
+    assert many >= 0.9 * few
+
+
 def test_a_still_camera_with_repeats_and_a_jump_only_reduces_noise():
     frames = hand_held(TRUTH, np.zeros((8, 2)), scale=1, noise=0.3)
     frames[4:] += 1.5

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from bpinn.bursts import search
 from bpinn.bursts.grids import Interpolant, blurred, boxed, cells_of, from_cells, inside, places_of, slopes
 from bpinn.physics.conjugate_gradient import inner
 
@@ -32,8 +33,16 @@ class Motion:
     overall: Tensor
     local: Tensor
 
+    @staticmethod
+    def of_shifts(shifts: Tensor, like: Tensor) -> "Motion":
+        flow = shifts[..., None, None].expand(-1, -1, *_cell_shape(like))
+        return Motion(flow, flow)
+
     def flow(self, like: Tensor) -> Tensor:
         return from_cells(self.local, CELL, like)
+
+    def rigid_flow(self, like: Tensor) -> Tensor:
+        return from_cells(self.overall, CELL, like)
 
     def split(self, size: int) -> list["Motion"]:
         return list(map(Motion, self.overall.split(size), self.local.split(size)))
@@ -47,14 +56,23 @@ class Motion:
         return Motion(*(part * zoom[:, None, None] for part in parts))
 
 
-def rough_motion(frames: Tensor, reference: Tensor, noise: float) -> Motion:
-    """From a pyramid that stops short of the frames' own size, which `refined` takes up."""
+def rough_motion(frames: Tensor, reference: Tensor, noise: float) -> tuple[Motion, bool]:
+    """From a pyramid that stops short of the frames' own size, which `refined` takes up.
+
+    The flag is set if a repeating pattern leaves some frame's shift open by whole periods.
+    """
+    if search.repeats(reference):  # coarser levels would alias it, and so show a motion that is not there
+        shifts, is_ambiguous = search.shifts_of_a_pattern(frames, reference)
+        motion, scene = Motion.of_shifts(shifts, frames), Interpolant(reference, density=2)
+        for _ in range(STEPS_AT_TOP):
+            motion = refined(motion, frames, scene, noise)
+        return motion, is_ambiguous
     levels = [torch.cat([reference, frames])]
     while min(levels[-1].shape[-2:]) >= 2 * SMALLEST_LEVEL:
         half = [(size + 1) // 2 for size in levels[-1].shape[-2:]]
         levels.append(functional.interpolate(levels[-1], half, mode="bilinear", antialias=True))
     searched = next((level for level in levels if max(level.shape[-2:]) <= LARGEST_SEARCH), levels[-1])
-    motion, coarser = _best_shift(searched[1:], searched[:1]), searched
+    motion, coarser = Motion.of_shifts(search.best_shifts(searched[1:], searched[:1]), searched), searched
     for depth, level in reversed(list(enumerate(levels))):
         motion, coarser = motion.for_level(level, coarser), level
         steps = STEPS_AT_TOP if level is levels[-1] else STEPS if depth else 0
@@ -62,7 +80,7 @@ def rough_motion(frames: Tensor, reference: Tensor, noise: float) -> Motion:
             scene = Interpolant(level[:1], density=2)
         for _ in range(steps):
             motion = refined(motion, level[1:], scene, noise / 2**depth)
-    return motion
+    return motion, False
 
 
 def refined(motion: Motion, frames: Tensor, scene: Interpolant, noise: float) -> Motion:
@@ -108,25 +126,6 @@ def less_drift(frames: Tensor, expected: Tensor, seen: Tensor, noise: float) -> 
     pooled = blurred(torch.cat([weights * means, weights], 1), OFFSET_WINDOW)
     offsets = from_cells(offset + pooled[:, :1] / (pooled[:, 1:] + 0.01), CELL, residual)
     return residual.sub_(offsets).addcmul_(expected, -gain)
-
-
-def _best_shift(frames: Tensor, reference: Tensor) -> Motion:
-    """To a whole pixel, by phase correlation, unless no shift fits as well."""
-    shape = torch.tensor(frames.shape[-2:])
-    window = torch.outer(*(torch.hann_window(size + 2, False)[1:-1].sqrt() for size in frames.shape[-2:]))
-    # Stripes and grain stay with the sensor, and would vote for no motion.
-    own, others = (boxed(images) - blurred(images, 6.0) for images in (reference, frames))
-    product = torch.fft.rfft2(own * window) * torch.fft.rfft2(others * window).conj()
-    peaks = torch.fft.irfft2(product / (product.abs().sqrt() + 1e-20), frames.shape[-2:]).flatten(1).argmax(1)
-    shifts = (torch.stack([peaks // shape[1], peaks % shape[1]], 1) + shape // 2) % shape - shape // 2
-    flow = shifts[..., None, None].float()
-    places = places_of(flow.expand(-1, -1, *frames.shape[-2:]))
-    moved, still = (
-        ((image - others).abs() * inside(places)).mean((1, 2, 3), keepdim=True)
-        for image in (Interpolant(own, density=1).at(places), own)
-    )
-    flow = (flow * (moved < still)).expand(-1, -1, *_cell_shape(frames))
-    return Motion(flow, flow)
 
 
 def _affine(structure: Tensor, wanted: Tensor, start: Tensor) -> Tensor:

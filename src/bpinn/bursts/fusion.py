@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 
 from bpinn.bursts import sensor, trust
-from bpinn.bursts.alignment import less_drift, rough_motion
-from bpinn.bursts.grids import Interpolant, boxed, inside, places_of
+from bpinn.bursts.alignment import CELL, less_drift, rough_motion
+from bpinn.bursts.grids import Interpolant, boxed, cells_of, inside, places_of
 from bpinn.bursts.members import THINNING, Members
 from bpinn.bursts.scatter import ScatteredFit
 
@@ -23,7 +23,12 @@ MOST_REFERENCE_WEIGHT = 16.0
 PATTERN_SHARE = 1.0  # the prior's variance of the fixed pattern, over that of the changing noise
 #: A camera has moved if its frames scatter by this many pixels, and aligning them spares this share.
 LEAST_SHAKE, LEAST_BENEFIT = 0.08, 0.03
+#: It has not if only one compact body moves, while edges of this share of its area stay where they are.
+LEAST_BACKGROUND = 0.01
+LARGEST_BODY, LEAST_FILL = 0.4, 0.45  # shares of the frame, and of the rectangle that the body spans
+CLEARLY = 3.0  # how much better a cell must fit one way than the other, to count for it
 PIXELS_AT_ONCE = 2**18
+ENOUGH_PIXELS = 2**16  # of a frame, for a thinned one to show how its noise lasts
 
 
 @dataclass(frozen=True)
@@ -33,21 +38,24 @@ class Fused:
     Attributes:
         scene: On a grid `fineness` times finer than the sensor's. That is 1 if the camera stood still.
         count: How many frames stand behind each pixel of the sensor.
-        variety: How many of them look between those pixels. It is 0 if all are a whole pixel apart.
+        diversity: The sub-pixel diversity: how many of them look between those pixels.
+            It is 0 if all are a whole pixel apart.
         shifts: For each frame, its mean motion to the reference in pixels, down and across.
         shares: For each frame, its mean weight.
         is_alike: For each frame, whether it shows the reference's scene.
-        independence: What a frame is worth, since a camera may filter over time.
+        memory: The share of its noise that the camera keeps from frame to frame.
+        is_ambiguous: Whether a repeating pattern leaves the shifts open by whole periods.
     """
 
     scene: Tensor
     fineness: int
     count: Tensor
-    variety: Tensor
+    diversity: Tensor
     shifts: Tensor
     shares: Tensor
     is_alike: Tensor
-    independence: float
+    memory: float
+    is_ambiguous: bool
 
     def seen_from(self, shifts: Tensor) -> Tensor:
         """The frames of a sensor that is moved by each of these, without their noise."""
@@ -84,7 +92,10 @@ class _Burst:
         self.everyone, self.noise, self.variance = [self.reference, *self.others], noise, noise**2
         self.patterns = torch.zeros(int(epochs.max()) + 1, *frames.shape[1:])
         self.rough = Interpolant(trust.roughness(frames[:1]), density=1)
-        scene, motion = Interpolant(frames[:1]), rough_motion(frames[1:], frames[:1], noise)
+        scene, (motion, self.is_ambiguous) = (
+            Interpolant(frames[:1]),
+            rough_motion(frames[1:], frames[:1], noise),
+        )
         for members, part in zip(self.others, motion.split(size), strict=True):
             members.motion = part
             members.align(scene, self.patterns, noise)
@@ -140,17 +151,19 @@ class _Burst:
                 torch.cat([weights, weights * phases.cos(), weights * phases.sin()], 1)
             )
         count = sums[:, :1]
-        variety = count - sums[:, 1:].square().sum(1, keepdim=True) / (2 * count + 1e-6)
-        noises = torch.cat([m.calm_noise(self.variance)[..., ::THINNING, ::THINNING] for m in self.others])
+        diversity = count - sums[:, 1:].square().sum(1, keepdim=True) / (2 * count + 1e-6)
+        step = THINNING if count.numel() > ENOUGH_PIXELS else 1
+        noises = torch.cat([m.calm_noise(self.variance)[..., ::step, ::step] for m in self.others])
         return Fused(
             self.scene + level,
             self.fineness,
             count,
-            variety.clamp_min_(0),
+            diversity.clamp_min_(0),
             torch.cat([members.flow().mean((2, 3)) for members in self.everyone]),
             torch.cat([members.weights.mean((1, 2, 3)) for members in self.everyone]),
             torch.cat([torch.tensor([True]), self.is_alike]),
-            sensor.independent_share(noises[self.is_alike]),
+            sensor.temporal_memory(noises[self.is_alike]),
+            self.is_ambiguous,
         )
 
     def _learn_patterns(self, leeway: trust.Leeway) -> None:
@@ -169,15 +182,29 @@ class _Burst:
         overall = torch.cat([m.motion.overall for m in self.others if m.motion])[self.is_alike]
         if not len(overall) or overall.square().mean().sqrt() < LEAST_SHAKE:
             return False
-        misfits = torch.zeros(2)
+        misfits = []
         for members in self.others[:: max(len(self.others) // 4, 1)]:
-            places = places_of(members.flow())
-            seen = inside(places) & members.measured
-            for index, expected in enumerate((scene.at(places), self.reference.frames.expand_as(seen))):
-                # Smoothed, since interpolating lowers the noise whether or not it aligns anything.
-                near = boxed(boxed(less_drift(members.frames, expected, seen, self.noise)))
-                misfits[index] += ((near - boxed(boxed(near))).abs() * seen).sum()
-        return bool(misfits[0] < (1 - LEAST_BENEFIT) * misfits[1])
+            assert members.motion is not None
+            local, rigid = places_of(members.flow()), places_of(members.motion.rigid_flow(members.frames))
+            seen = inside(local) & inside(rigid) & members.measured
+            guesses = scene.at(local), scene.at(rigid), self.reference.frames.expand_as(seen)
+            # Smoothed, since interpolating lowers the noise whether or not it aligns anything.
+            near = boxed(
+                boxed(torch.cat([less_drift(members.frames, x, seen, self.noise) for x in guesses], 1))
+            )
+            misfits.append(cells_of((near - boxed(boxed(near))).abs() * seen, CELL))
+        aligned, moved, still = torch.cat(misfits).unbind(1)
+        moving = (still > CLEARLY * moved + self.noise).float().mean(0)
+        resting = ((moved > CLEARLY * still + self.noise) & (still < self.noise / 4)).float().mean()
+        is_a_body = resting > LEAST_BACKGROUND * moving.mean() and _is_compact(moving)
+        return bool(aligned.sum() < (1 - LEAST_BENEFIT) * still.sum()) and not is_a_body
+
+
+def _is_compact(shares: Tensor) -> bool:
+    """`shares` says in how many of the frames each cell has moved."""
+    places = torch.cartesian_prod(*(torch.arange(size) / size for size in shares.shape))
+    spanned = 12 * torch.cov(places.T, correction=0, aweights=shares.flatten() + 1e-9).det().sqrt()
+    return bool(LEAST_FILL * spanned < shares.mean() < LARGEST_BODY)
 
 
 def _as_function(scene: Tensor, fineness: int) -> Interpolant:

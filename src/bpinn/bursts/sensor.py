@@ -57,13 +57,15 @@ def unfiltered(frames: Tensor, correlation: float) -> Tensor:
     return from_cosines(to_cosines(frames) / torch.outer(*gains))
 
 
-def independent_share(noise: Tensor) -> float:
-    """What a frame is worth if the camera filters over time, from the noise of frames in their order."""
-    if len(noise) <= 2 * FAR_LAG:
-        return 1.0
-    near, far = (float((noise[lag:] - noise[:-lag]).square().mean()) for lag in (1, FAR_LAG))
-    # Noise that keeps a share k of itself from frame to frame has near / far = (1 − k) / (1 − k⁴).
-    kept = np.linspace(0, 0.95, 96)
-    memory = np.interp(far / (near + 1e-30), (1 - kept**FAR_LAG) / (1 - kept), kept)
-    lags = np.abs(np.subtract.outer(*[np.arange(len(noise))] * 2))
-    return float(len(noise) / (memory**lags).sum())
+def temporal_memory(noise: Tensor) -> float:
+    """The share k of its noise that a camera keeps from frame to frame, from frames in their order."""
+    if (lag := min(len(noise) // 2, FAR_LAG)) < 2:
+        return 0.0
+    near, far = (float((noise[step:] - noise[:-step]).square().mean()) for step in (1, lag))
+    kept = np.linspace(0, 0.95, 96)  # then far / near = (1 − k^lag) / (1 − k)
+    return float(np.interp(far / (near + 1e-30), (1 - kept**lag) / (1 - kept), kept))
+
+
+def effective_frames(count: Tensor, memory: float) -> Tensor:
+    """How many independent frames would lower the noise as much. It grows with `count`, from 1."""
+    return 1 + (count - 1).clamp_min(0) * (1 - memory) / (1 + memory)

@@ -4,6 +4,7 @@ They are fused into one observation, which is restored as any frame is. Where th
 the result fades into that of the reference alone, and so does its interval.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ from torch.nn import functional
 
 from bpinn.bursts.fusion import Fused, fuse
 from bpinn.bursts.grids import boxed
-from bpinn.bursts.sensor import fresh_frames
+from bpinn.bursts.sensor import effective_frames, fresh_frames
 from bpinn.errors import InputError
 from bpinn.files.frame import Frame
 from bpinn.inference.estimating.burst_account import BurstAccount
@@ -27,16 +28,18 @@ from bpinn.inference.identifying.signal import Signal
 from bpinn.inference.models.model import Model, Observation, Prediction
 from bpinn.inference.settings import Settings
 from bpinn.physics.gaps import MISSING, SATURATED
+from bpinn.physics.noise import from_cosines, to_cosines
 from bpinn.physics.psf_prior import Fit
 from bpinn.physics.responses import Response
 
 LEAST_SIDE = 16  # pixels; a smaller frame cannot be aligned
 #: The fused frame and the single one count alike where so many other frames look between the pixels.
-EVEN_VARIETY = 1.0
+EVEN_DIVERSITY = 1.0
 #: A pixel counts as noisier between these shares of the usual number of frames, as in training.
 NOISIER_SHARES = (1 / 16, 0.7)
 #: Of the variance of a pixel, that of the mean of 2 × 2 of them. Restored bursts show 0.3 to 0.6.
 BINNED_VARIANCE = 0.5
+NOTCH_ORDER = 16  # it then keeps 99% at the sensor's Nyquist frequency, and half at 0.8 cycles a pixel
 
 
 class BurstPosterior(Posterior):
@@ -90,12 +93,16 @@ def estimate_burst(
         alone.burst = account
         return alone
     together = _restored(fused, is_finer, alone, model, settings)
-    news = fused.variety / EVEN_VARIETY if is_finer else (fused.count - 1).clamp_min(0).square()
+    news = (
+        fused.diversity / EVEN_DIVERSITY
+        if is_finer
+        else (effective_frames(fused.count, fused.memory) - 1).square()
+    )
     share = (news / (news + 1)).masked_fill_(_near_saturation(alone.signal), 0)
     prediction, basis = _on_grid_of(alone, together)
     if camera.fit is Fit.EXACT and together.camera.fit is not Fit.EXACT:
-        account = replace(account, doubts_psf=True)
-    return BurstPosterior(alone, _blended(alone.prediction, prediction, share), basis, account)
+        account = replace(account, misfits_psf=True)
+    return BurstPosterior(alone, _blended(alone.prediction, prediction, share, camera.scale), basis, account)
 
 
 def _signal(
@@ -148,12 +155,22 @@ def _on_grid_of(alone: Posterior, together: Posterior) -> tuple[Prediction, Basi
     return Prediction(mean, factor * weights, factor * measurement, skew, alone.prediction.residual), basis
 
 
-def _blended(alone: Prediction, together: Prediction, share: Tensor) -> Prediction:
+def _blended(alone: Prediction, together: Prediction, share: Tensor, scale: int) -> Prediction:
+    if scale > 1:
+        together = together._replace(mean=alone.mean + _measurable(together.mean - alone.mean, scale))
     share = functional.interpolate(share, alone.mean.shape[-2:], mode="bilinear")
     mean, weights, measurement, skew = (
         one.lerp(other, share) for one, other in zip(alone[:4], together, strict=False)
     )
     return Prediction(mean, weights, measurement, skew, alone.residual)
+
+
+def _measurable(change: Tensor, scale: int) -> Tensor:
+    """A pixel passes nothing at one cycle a pixel, so what further frames seem to add there is noise."""
+    down, across = (
+        1 - torch.sin(torch.arange(n) * (math.pi * scale / 4 / n)) ** NOTCH_ORDER for n in change.shape[-2:]
+    )
+    return from_cosines(to_cosines(change) * torch.outer(down, across))
 
 
 def _near_saturation(signal: Signal) -> Tensor:

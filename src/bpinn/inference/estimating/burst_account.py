@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bpinn.bursts.fusion import Fused
+from bpinn.bursts.sensor import effective_frames
 from bpinn.files.frame import Frame
 
 LEAST_SHARE = 0.05  # of a frame's pixels, for it to count as used
@@ -21,20 +22,22 @@ class BurstAccount:
     Attributes:
         frames: For each, its `number`, its `use`, the `share` of it that was used, and the `shift`
             (X, Y) that takes its pixels to the reference's.
-        worth: How many independent frames stand behind the average pixel.
+        effective_frames: How many independent frames stand behind the average pixel.
         count: How many frames stand behind each pixel.
         is_finer: Whether the frames added detail, and did not only lower the noise.
+        is_ambiguous: Whether a repeating pattern leaves the shifts open by whole periods.
         is_resampled: Whether a model got frames with its own shifts, made from the fused ones.
-        doubts_psf: Whether a given PSF that fits the single frames did not fit the fused one.
+        misfits_psf: Whether a given PSF that fits the single frames did not fit the fused one.
     """
 
     frames: list[dict[str, Any]]
-    worth: float
+    effective_frames: float
     count: np.ndarray
     has_moved: bool = False
     is_finer: bool = False
+    is_ambiguous: bool = False
     is_resampled: bool = False
-    doubts_psf: bool = False
+    misfits_psf: bool = False
 
     @staticmethod
     def of_one(frames: Sequence[Frame], reference: int) -> "BurstAccount":
@@ -53,8 +56,10 @@ class BurstAccount:
             use = OTHER_SCENE if not is_alike else USED if share >= LEAST_SHARE else CHANGED
             shift = [round(across, 2), round(down, 2)] if is_alike else None
             rows[position] |= {"use": use, "share": round(share, 2), "shift": shift}
-        worth = max(float(fused.count.mean()) * fused.independence, 1.0)
-        return BurstAccount(rows, worth, fused.count[0, 0].numpy(), fused.fineness > 1, is_finer)
+        effective = float(effective_frames(fused.count, fused.memory).mean())
+        return BurstAccount(
+            rows, effective, fused.count[0, 0].numpy(), fused.fineness > 1, is_finer, fused.is_ambiguous
+        )
 
     @property
     def shifts(self) -> list[list[float]]:
@@ -71,7 +76,7 @@ class BurstAccount:
         return {
             "reference": self.numbers(REFERENCE)[0],
             "used": len(self.shifts),
-            "worth": round(self.worth, 1),
+            "worth": round(self.effective_frames, 1),
             "moved": self.has_moved,
             "motion": round(self.motion, 2),
             "summary": self.summary(),
@@ -81,7 +86,7 @@ class BurstAccount:
     def summary(self) -> str:
         repeated = len(self.numbers(REPEATED))
         return (
-            f"{len(self.shifts)} of {len(self.frames)} frames used, worth {self.worth:.1f}"
+            f"{len(self.shifts)} of {len(self.frames)} frames used, {self.effective_frames:.1f} effective"
             + f"; {repeated} repeated" * bool(repeated)
             + f"; moved by up to {self.motion:.1f} px" * self.has_moved
         )
@@ -89,7 +94,7 @@ class BurstAccount:
     def assumptions(self) -> list[str]:
         lines = [
             "the given PSF does not quite fit the fused frame, so its blur was inferred"
-        ] * self.doubts_psf
+        ] * self.misfits_psf
         if len(self.shifts) == 1 or self.is_finer:
             return lines
         cause = "this model restores single frames of a known camera"
@@ -103,6 +108,11 @@ class BurstAccount:
         if strangers := self.numbers(OTHER_SCENE):
             named = ", ".join(map(str, strangers[:NAMED_FRAMES])) + ", ..." * (len(strangers) > NAMED_FRAMES)
             warnings["scene"] = f"frame(s) {named} show another scene than the reference, and were left out"
+        if self.is_ambiguous:
+            warnings["pattern"] = (
+                "a repeating pattern fills the frame, so the frames may be misaligned by whole periods and a "
+                "faint difference between its cells averaged away; include something that does not repeat"
+            )
         if self.is_resampled:
             warnings["motion"] = (
                 "the model was trained for other shifts, to which the frames were resampled; "

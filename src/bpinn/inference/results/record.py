@@ -61,7 +61,7 @@ class Record:
         self.assumptions.add(frame.assumptions)
         self.doubts.add(frame.warnings)
         self.frames.append({"number": frame.number, "time": frame.time and frame.time.isoformat()})
-        self.frames[-1] |= {"worth": round(burst.worth, 1)} if burst else {}
+        self.frames[-1] |= {"worth": round(burst.effective_frames, 1)} if burst else {}
         if signal.outside.any():
             self.assumptions.add([f"{signal.outside.sum()} pixel(s) of the no-data area stay empty"])
         if found and found.is_striped and posterior.destripes:
