@@ -1,15 +1,20 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 import torch
-from helpers import dense, experiment, read_json, train
+from helpers import dense, read_json, train
 from scipy import stats
 
 from bpinn.bayes import GaussianPosterior
 from bpinn.physics import Blur
 from bpinn.uncertainty.calibration import Calibration
-from bpinn.uncertainty.error_field import DrawHead, smooth_noise
+from bpinn.uncertainty.error_field import PATTERNS, DrawHead
+from bpinn.uncertainty.noise import SmoothNoise, WhiteNoise, smooth_noise
 from bpinn.uncertainty.peaks import Peaks
 from bpinn.uncertainty.sampler import Restored, Sampler, sizes
+
+LAPLACE = Calibration.fit([np.random.default_rng(0).exponential(size=100_000)], from_truth=True)
 
 
 @pytest.mark.parametrize(("shape", "scale"), [((1, 1), 1), ((5, 9), 3), ((21, 18), 1)])
@@ -20,33 +25,79 @@ def test_any_head_gives_each_pixel_its_own_variance(shape, scale):
     mean = torch.randn(1, 1, shape[0] * scale, shape[1] * scale)
     std = torch.randn_like(mean).exp()
     with torch.no_grad():
-        errors = head(mean, std, observed, observed).draw(torch.Generator().manual_seed(0), 3000)
+        field, generator = head(mean, std, observed, observed), torch.Generator().manual_seed(0)
+        factors = [smooth_noise((1, 3000, *mean.shape[-2:]), spacing, generator) for _, spacing in PATTERNS]
+        errors = field.draw(torch.randn(1, 3000, *field.amplitudes.shape[-2:]), factors)
     np.testing.assert_allclose(errors.std(1), std[:, 0], rtol=0.06)
 
 
-@pytest.mark.parametrize(("shape", "scale"), [((1, 1), 1), ((5, 9), 3), ((21, 18), 1)])
-def test_a_shaper_starts_as_nearly_the_identity_and_heeds_neither_gain_nor_offset(shape, scale, monkeypatch):
+def restoration(shape, scale, gain=1, offset=0, stripes=0.0):
     torch.manual_seed(0)
-    sampler, plain, observed = Sampler(), Sampler(shaped=False), torch.randn(1, 1, *shape)
-    plain.draw_head = sampler.draw_head
-    mean = torch.randn(1, 1, shape[0] * scale, shape[1] * scale)
-    std = torch.randn_like(mean).exp()
+    observed, one = torch.randn(1, 1, *shape), torch.ones(1, 1, 1, 1)
+    mean, skew = torch.randn(2, 1, 1, shape[0] * scale, shape[1] * scale)
+    std, stripe_std = (
+        1 + torch.rand_like(mean),
+        torch.tensor([stripes, 0.0])[:, None, None].expand(1, 2, *shape),
+    )
+    images = gain * mean + offset, gain * std, gain * observed + offset, gain * observed
+    return Restored(*images, gain * one, one, 0.3 * skew, gain * stripe_std)
 
-    one = torch.ones(1, 1, 1, 1)
 
-    def error(sampler, gain=1, offset=0):
-        restored = Restored(
-            gain * mean + offset, gain * std, gain * observed + offset, gain * observed, gain * one, one
-        )
-        return sampler(restored, "fp32")(torch.ones(2), torch.Generator().manual_seed(0)) / gain
+def drawn(restored, count, where=None):
+    torch.manual_seed(0)
+    sampler = Sampler()
+    torch.nn.init.normal_(sampler.peak_head.exit.weight, std=0.02)
+    return torch.cat(list(islice(sampler.draws(restored, LAPLACE, (0,), "fp32", where), count)))[:, 0]
 
-    with monkeypatch.context() as apart_from_peaks:
-        apart_from_peaks.setattr(Peaks, "give", lambda _, scenes, *__: scenes)
-        assert torch.isclose(error(sampler), error(plain), atol=1e-5).float().mean() > 0.95
-    for layer in (sampler.shaper.knobs, sampler.shaper.exit, sampler.shaper.peak_head.exit):
-        torch.nn.init.normal_(layer.weight, std=0.1)
-    assert not torch.allclose(error(sampler), error(plain), atol=1e-3)
-    torch.testing.assert_close(error(sampler, 40, 900), error(sampler), atol=0.01, rtol=0.01)
+
+@pytest.mark.parametrize(("shape", "scale"), [((1, 1), 1), ((5, 9), 3), ((21, 18), 1)])
+def test_draws_heed_neither_gain_nor_offset(shape, scale):
+    plain, counts = (
+        drawn(restoration(shape, scale, *scaling, stripes=0.2), 2) for scaling in ((1, 0), (40, 900))
+    )
+    torch.testing.assert_close((counts - 900) / 40, plain, atol=0.01, rtol=0.01)
+
+
+def test_before_their_extremes_draws_have_each_pixels_two_bounds(monkeypatch):
+    monkeypatch.setattr("bpinn.uncertainty.sampler.give_peaks", lambda scenes, *_: scenes)
+    monkeypatch.setattr(Peaks, "heights", lambda _, scenes, __: scenes + torch.inf)
+    restored = restoration((10, 12), 1, stripes=0.5)
+    errors = (drawn(restored, 2000) - restored.mean[0]) / restored.std[0]
+    for side in (-1, 1):
+        beyond = side * errors > stats.norm.ppf(0.95) * (side * restored.skew[0]).exp()
+        assert (beyond.float().mean(0) - 0.05).abs().max() < 0.02
+
+
+def test_the_error_of_a_stripe_does_not_average_away_along_its_column():
+    plain, striped = (
+        drawn(restoration((64, 12), 1, stripes=std), 80).mean(1).std(0).mean() for std in (0, 0.8)
+    )
+    assert plain < 0.5 and 0.7 < striped < 1.2
+
+
+@pytest.mark.parametrize("scale", [1, 2, 3, 4])
+def test_a_few_regions_are_drawn_as_in_the_whole_frame_and_the_rest_is_spared(scale):
+    restored = restoration((156 // scale, 84 // scale), scale, stripes=0.2)
+    where = torch.zeros(1, 1, 156, 84, dtype=torch.bool)
+    where[..., 65:80, 70:75] = True
+    everywhere, some = drawn(restored, 9), drawn(restored, 9, where)
+    assert torch.equal(some[:, where[0, 0]], everywhere[:, where[0, 0]])
+    assert (some == restored.mean[0])[:, -12:].all() and (
+        everywhere != restored.mean[0]
+    ).float().mean() > 0.99
+
+
+def test_a_window_of_smooth_noise_is_that_part_of_the_whole():
+    noise = SmoothNoise((3, 90, 70), 6, torch.Generator().manual_seed(0))
+    torch.testing.assert_close(
+        noise.within(np.s_[31:57, 40:70]), noise.within(np.s_[0:90, 0:70])[:, 31:57, 40:]
+    )
+
+
+def test_windows_of_white_noise_agree_where_they_overlap_and_never_repeat():
+    noise = WhiteNoise((2,), 8, 3, torch.Generator().manual_seed(0))
+    whole = noise.at(0, 0, (30, 30))
+    assert torch.equal(noise.at(5, 13, (11, 9)), whole[:, 5:16, 13:22]) and len(whole.unique()) > 1795
 
 
 def test_smooth_noise_has_unit_variance_everywhere():
@@ -89,15 +140,8 @@ def test_draws_of_gaussian_fields_match_the_exact_posterior(tmp_path):
     settings += ["trainer.checkpoint_every=150", "network.channels=8", "network.blocks=1"]
     scores = read_json(train(tmp_path, "data=gaussian_field", "task=sr", *settings) / "metrics.json")["test"]
     for side in (1, 3, 8, 24):
-        assert scores["exact_posterior"][f"box_{side}_std_ratio"] == pytest.approx(1, abs=0.15)
+        ratio, distance = (
+            scores["exact_posterior"][f"box_{side}_{key}"] for key in ("std_ratio", "distance")
+        )
+        assert distance < 1 and ratio == pytest.approx(np.hypot(1, distance), abs=0.15)
     assert list(scores["regions"].values()) == pytest.approx([0.9] * 4, abs=0.07)
-
-
-def test_a_sampler_with_no_shaper_goes_on_fitting():
-    run, start = experiment(), Sampler(shaped=False)
-    before = start.draw_head.exit.weight.clone()
-    run.calibrate()
-    run.fit_draws(start)
-    assert run.model.sampler.shaper is None and not torch.equal(
-        run.model.sampler.draw_head.exit.weight, before
-    )

@@ -1,14 +1,11 @@
-from itertools import islice
-
 import numpy as np
 import pytest
 import torch
 from scipy import ndimage, stats
 
-from bpinn.training.peak_score import peak_score
+from bpinn.training.draw_scores import peak_score
 from bpinn.uncertainty.description import highest
-from bpinn.uncertainty.peaks import Peaks, peaks_of, random_z, stratified_z
-from bpinn.uncertainty.sampler import Restored
+from bpinn.uncertainty.peaks import Peaks, give_peaks, peaks_of
 
 
 @pytest.mark.parametrize("width", [1, 3, 5, 7, 11])
@@ -27,9 +24,8 @@ def test_a_part_takes_the_learned_heights_and_keeps_most_of_its_light(radius):
     generator = torch.Generator().manual_seed(0)
     scenes = mean + std * torch.randn(1, 2000, 31, 31, generator=generator)
     slopes = torch.tensor([0.1, 0.2, 0.5, 1.5])[:, None, None].expand(1, 4, 16, 16)
-    given = Peaks(peaks_of(mean), slopes * peaks_of(mean) / part.max()).give(
-        scenes, std, random_z(scenes.shape, generator)
-    )
+    peaks = Peaks(peaks_of(mean), slopes * peaks_of(mean) / part.max())
+    given = give_peaks(scenes, std, peaks.heights(scenes, torch.arange(1, 2001) / 2001))
 
     heights = given.amax((-2, -1))[0].numpy() - part.max()
     z = stats.norm.ppf(0.95)
@@ -40,21 +36,26 @@ def test_a_part_takes_the_learned_heights_and_keeps_most_of_its_light(radius):
     assert (given - scenes).sum((-2, -1)).abs().mean() < 0.35 * moved.mean()
 
 
-def test_forty_draws_span_each_peaks_quantiles_and_distant_peaks_stay_independent():
-    z = torch.cat(list(islice(stratified_z(300, 301, torch.Generator().manual_seed(0)), 240)), 1)[0].numpy()
-    ends = np.quantile(z[:40], [0.05, 0.5, 0.95], axis=0, method="weibull")
-    assert np.abs(ends.T - stats.norm.ppf([0.05, 0.5, 0.95])).max() < 0.01
-    assert (z[:40, :, 1:] * z[:40, :, :-1]).mean() > 0.8 and abs((z[:40, 20:] * z[:40, :-20]).mean()) < 0.03
-    assert z[40:].std() == pytest.approx(1, abs=0.02)
+def test_peaks_that_are_right_already_stay_nearly_as_they_are():
+    scenes = torch.randn(1, 200, 24, 24, generator=torch.Generator().manual_seed(0))
+    quantile = stats.norm.ppf(stats.norm.cdf([-2, -1, 0, 1, 2]) ** (1 / 36))  # of the highest of 36 pixels
+    slopes = torch.from_numpy(np.diff(quantile)).float()[:, None, None].expand(1, 4, 12, 12)
+    heights = Peaks(torch.full((1, 1, 12, 12), quantile[2]), slopes).heights(
+        scenes, torch.arange(1, 201) / 201
+    )
+    change = (give_peaks(scenes, torch.ones(1, 1, 24, 24), heights) - scenes)[..., 4:-4, 4:-4]
+    assert change.std() < 0.03
 
 
 def test_the_score_of_peaks_is_least_at_their_true_distribution():
     torch.manual_seed(0)
     flat, one = torch.zeros(8000, 1, 2, 2), torch.ones(8000, 1, 1, 1)
-    truth, restored = flat + 1 + 2 * torch.randn_like(one), Restored(flat, flat + 1, flat, flat, one, one)
+    truth = flat + 1 + 2 * torch.randn_like(one)
 
     def score(median, slopes):
-        return peak_score(Peaks(median * one, torch.tensor(slopes)[:, None, None] * one), truth, restored)
+        return peak_score(
+            Peaks(median * one, torch.tensor(slopes)[:, None, None] * one), truth, flat, flat + 1
+        )
 
     others = [(1.3, [2] * 4), (0.7, [2] * 4), (1, [1, 2, 2, 2]), (1, [2, 2, 2, 3]), (1, [2, 2, 1.6, 2])]
     assert all(score(1, [2] * 4) < score(*other) for other in others)

@@ -1,9 +1,11 @@
 """Whether the draws' intervals hold the means and the peaks of boxes, in images with a truth."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from bpinn.evaluation.trials import Trial
 from bpinn.inference.settings import DEFAULT_DRAWS, DEFAULT_LEVEL
@@ -13,10 +15,35 @@ from bpinn.measuring.quantities import quantiles
 MAX_IMAGES = 60  # each takes DEFAULT_DRAWS draws
 SIDES = (1, 2, 3, 5, 8, 13, 24)  # in observed pixels
 BOXES, HOT_SPOTS = 42, 6
+SHARES = (0.5 - DEFAULT_LEVEL / 2, 0.5, 0.5 + DEFAULT_LEVEL / 2)
+STRETCHES = (0.7, 2.5)  # a few images are not to be followed further
 
 
 def region_coverage(trial: Trial, seed: int) -> dict[str, float]:
     """The `raw` figures are the same, since the intervals of `bpinn measure` are the draws' own."""
+    figures: dict[str, float] = {}
+    readings = _readings(trial, seed)
+    for kind in ("mean", "peak"):
+        true, (lower, _, upper) = readings[kind][0], quantiles(readings[kind][1:], SHARES)
+        held = float(np.mean((lower <= true) & (true <= upper)))
+        figures |= {f"{kind}_coverage": held, f"raw_{kind}_coverage": held}
+    return figures
+
+
+def extreme_stretches(trials: Iterable[Trial]) -> Tensor:
+    """The factors that make the intervals of the extremes of boxes hold: (peak or trough, below or above)."""
+    readings, stretches = [_readings(trial, seed) for seed, trial in enumerate(trials)], []
+    for kind in ("peak", "trough"):
+        values = np.concatenate([one[kind] for one in readings], 1)
+        lower, median, upper = quantiles(values[1:], SHARES)
+        for bound in (lower, upper):
+            scores = (values[0] - median)[bound != median] / (bound - median)[bound != median]
+            stretches.append(np.quantile(scores, SHARES[-1]) if len(scores) else 1.0)
+    return torch.tensor(stretches).float().view(2, 2).clamp(*STRETCHES)
+
+
+def _readings(trial: Trial, seed: int) -> dict[str, np.ndarray]:
+    """Of random boxes and of those round hot spots, in the truth and then in each draw."""
     assert trial.truth is not None
     posterior, observed, scale = trial.posterior, trial.posterior.signal.filled, trial.posterior.camera.scale
     stack = np.stack([trial.truth[0, 0].numpy(), *islice(posterior.draws(seed), DEFAULT_DRAWS)])
@@ -25,16 +52,12 @@ def region_coverage(trial: Trial, seed: int) -> dict[str, float]:
     spots = [
         _box(stack, spot, side, scale) for spot in hottest_pixels(observed, HOT_SPOTS) for side in (3, 7)
     ]
-    values = {
+    some = spots + boxes[: len(spots)]
+    return {
         "mean": np.stack([box.mean(1, dtype=float) for box in boxes], 1),
-        "peak": np.stack([box.max(1) for box in spots + boxes[: len(spots)]], 1),
+        "peak": np.stack([box.max(1) for box in some], 1),
+        "trough": np.stack([-box.min(1) for box in some], 1),
     }
-    figures: dict[str, float] = {}
-    for kind, (true, *drawn) in values.items():
-        lower, upper = quantiles(np.array(drawn), [0.5 - DEFAULT_LEVEL / 2, 0.5 + DEFAULT_LEVEL / 2])
-        held = float(np.mean((lower <= true) & (true <= upper)))
-        figures |= {f"{kind}_coverage": held, f"raw_{kind}_coverage": held}
-    return figures
 
 
 def _box(stack: np.ndarray, centre: Sequence[int], side: int, scale: int) -> np.ndarray:

@@ -46,7 +46,7 @@ def distance_from_posterior(model: Model, batches: Sequence[Batch], field: Gauss
     if ratios:
         figures |= {"std_ratio": torch.cat(ratios), "std_error": (torch.cat(ratios) - 1).abs()}
     if model.sampler:
-        figures |= _box_std_ratios(found[:BOX_IMAGES], posterior)
+        figures |= _box_figures(found[:BOX_IMAGES], posterior, (own_mean - exact_mean)[:BOX_IMAGES].float())
     return {name: float(values.mean()) for name, values in figures.items()}
 
 
@@ -59,8 +59,13 @@ def linear_part(operator: Operator, observed: Tensor, level: float) -> tuple[Ope
     return tangent, observed - operator(flat) + tangent(flat)
 
 
-def _box_std_ratios(found: Sequence[Posterior], posterior: GaussianPosterior) -> dict[str, Tensor]:
-    """The draws' standard deviation of the mean of a box over the exact one, on a grid of boxes."""
+def _box_figures(
+    found: Sequence[Posterior], posterior: GaussianPosterior, distances: Tensor
+) -> dict[str, Tensor]:
+    """For the means of a grid of boxes: the draws' spread, and the estimate's distance from the exact mean.
+
+    Both are in exact standard deviations. Honest draws have a ratio of √(1 + distance²).
+    """
     draws = [
         draw - one.prediction.mean
         for seed, one in enumerate(found)
@@ -72,6 +77,7 @@ def _box_std_ratios(found: Sequence[Posterior], posterior: GaussianPosterior) ->
         boxes = torch.zeros(len(starts[0]) * len(starts[1]), 1, *posterior.shape, dtype=torch.float64)
         for box, (top, left) in zip(operator.frame_of(boxes), product(*starts), strict=True):
             box[:, top : top + side, left : left + side] = 1 / side**2
-        drawn = errors.flatten(1) @ operator.frame_of(boxes).flatten(1).T.float()
-        ratios[f"box_{side}_std_ratio"] = (drawn.square().mean(0) / posterior.variance_of(boxes)).sqrt()
+        weights, variances = operator.frame_of(boxes).flatten(1).T.float(), posterior.variance_of(boxes)
+        for name, images in (("std_ratio", errors), ("distance", distances)):
+            ratios[f"box_{side}_{name}"] = ((images.flatten(1) @ weights).square().mean(0) / variances).sqrt()
     return ratios

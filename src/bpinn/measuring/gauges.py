@@ -53,6 +53,8 @@ class Scene:
             notes.append(
                 f"{suspect.sum()} spike(s) may be bad pixels or tiny spots, so the interval holds both"
             )
+        if self.posterior.failure and (self.posterior.failure.share.flat[pixels] > 0.5).any():
+            notes.append("the restoration failed its check here, so this is the camera's value")
         if saturated := sum(int(self.saturated(pixels, sign).sum()) for sign in (-1, 1)):
             notes.append(f"{saturated} pixel(s) are saturated, so it is only a bound")
         return notes
@@ -77,6 +79,10 @@ class RegionGauge:
         self.drawn: list[tuple[float, ...]] = []
         self.areas: list[float] = []
 
+    def reach(self) -> np.ndarray:
+        """The flat indices of the observed pixels that it reads from a draw."""
+        return self.pixels
+
     def read(self, signal: torch.Tensor, kelvin: np.ndarray) -> None:
         values, scene = kelvin.take(self.fine), self.scene
         if (threshold := scene.above) is not None:
@@ -88,6 +94,8 @@ class RegionGauge:
 
     def measured(self) -> Measured:
         scene, drawn = self.scene, np.array(self.drawn)
+        if len(self.fine) == 1:
+            drawn = scene.posterior.pixel_quantiles(self.fine.repeat(len(STATISTICS)), drawn)
         restored, read = scene.restored.take(self.fine), scene.posterior.signal.frame.values.take(self.pixels)
         typical = np.quantile(restored, (np.arange(SHIFTED_PIXELS) + 0.5) / SHIFTED_PIXELS)
         shifts = np.column_stack([scene.shifts(typical).mean(1), scene.shifts(np.median(drawn[:, 1:], 0))])
@@ -137,6 +145,10 @@ class LineGauge(RegionGauge):
         self.places = nearest_pixels(self.points[:, 1:], scene.posterior.camera.scale)
         self.profiles: list[np.ndarray] = []
 
+    def reach(self) -> np.ndarray:
+        scale, shape = self.scene.posterior.camera.scale, self.scene.posterior.signal.raw.shape
+        return np.union1d(self.pixels, np.ravel_multi_index([axis // scale for axis in self.places], shape))
+
     def read(self, signal: torch.Tensor, kelvin: np.ndarray) -> None:
         super().read(signal, kelvin)
         self.profiles.append(kelvin[self.places])
@@ -148,10 +160,11 @@ class LineGauge(RegionGauge):
             scene.restored[self.places],
         )
         unseen = (np.where(scene.saturated(pixels, sign), np.inf, 0) for sign in (-1, 1))
+        fine = np.ravel_multi_index(self.places, scene.restored.shape)
         values = map(
             Quantity,
             read.flat[pixels],
-            np.transpose(self.profiles),
+            scene.posterior.pixel_quantiles(fine, np.array(self.profiles)).T,
             restored,
             scene.shifts(restored).T,
             *unseen,
@@ -177,6 +190,9 @@ class TargetGauge(RegionGauge):
             USUAL_BLUR if posterior.psf_sigma is None else posterior.psf_sigma,
         )
         self.signals: list[float] = []
+
+    def reach(self) -> np.ndarray:
+        return self.target.reach()
 
     def read(self, signal: torch.Tensor, kelvin: np.ndarray) -> None:
         draw = self._binned(signal)

@@ -101,7 +101,10 @@ class Survey:
             posterior, posterior.mean()[0, 0].numpy(), self.doubt.alternatives(posterior.signal.frame), above
         )
         gauges, settings = [self._gauge(scene, region) for region in regions], pipeline.settings
-        for draw in islice(posterior.signal_draws(settings.seed), self.draw_count(settings.level)):
+        wanted = np.zeros(posterior.signal.raw.shape, bool)
+        for gauge in gauges:
+            wanted.flat[gauge.reach()] = True
+        for draw in islice(posterior.signal_draws(settings.seed, wanted), self.draw_count(settings.level)):
             kelvin = posterior.signal.response.kelvin(draw)[0, 0].numpy()
             for gauge in gauges:
                 gauge.read(draw, kelvin)

@@ -42,6 +42,13 @@ class Target:
             self._place(centre + offset.clip(-MISPLACEMENT, MISPLACEMENT))
         self.pixels = np.unique(self._indices(self.inside))
 
+    def reach(self) -> np.ndarray:
+        """The flat indices of all pixels that `own_signal` and `error_nearby` may read."""
+        near = np.concatenate([self.inside, self.ring])
+        margin = 0 if self.is_resolved else math.ceil(2 * self.radius + RING) + 3
+        first, last = near.min(0) - margin, near.max(0) + margin
+        return self._indices(np.indices(last - first + 1).reshape(2, -1).T + first)
+
     def own_signal(self, scene: np.ndarray) -> float:
         inside = self._at(scene, self.inside)
         if self.is_resolved:

@@ -15,13 +15,13 @@ from bpinn.training.draw_scores import box_likelihood, peak_score
 from bpinn.training.optimizer import Muon, schedule
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.noise import whole
-from bpinn.uncertainty.sampler import Randomness, Restored, Sampler, peak_noise, peak_z, sizes
+from bpinn.uncertainty.sampler import Randomness, Restored, Sampler, sizes
 
 #: The sides of crops, in turns. Small ones hold more hot spots for their time.
 PEAK_SIDES, FIELD_BATCH = (40, 28, 28, 28), (4, 48)
 PEAK_CROPS, STEPS_PER_PEAK_CROP = (12, 32), 40  # a long fitting takes more
 PEAK_LEARNING_RATE, PEAK_DECAY, FIELD_LEARNING_RATE = 0.004, 0.02, 0.02
-FIELD_DRAWS, FIELD_STEPS, FIELD_SHARE = 6, 150, 1 / 6  # the least number of steps, and their share of many
+FIELD_DRAWS, FIELD_STEPS, FIELD_SHARE = 6, 300, 1 / 4  # the least number of steps, and their share of many
 #: About five times the usual norms. Clipping more would discount the bad misses.
 LARGEST_FIELD_GRADIENT, LARGEST_PEAK_GRADIENT = 300.0, 6.0
 LOGIT_WEIGHT = 0.003  # without it the logits drift to where tanh is flat, and stop learning
@@ -56,16 +56,16 @@ class _Fitting:
         self._descend(loss, optimizer, [(count, side) for side in PEAK_SIDES], steps, LARGEST_PEAK_GRADIENT)
 
     def field(self, steps: int, calibration: Calibration) -> None:
-        """By the means of boxes in whole draws, so that it allows for what the later stages add to them."""
-        head, generator, logits = self.sampler.draw_head, torch.default_generator, []
+        """By the means of boxes, which show how the errors of neighbouring pixels add up or cancel."""
+        head, generator, logits = self.sampler.draw_head, torch.default_generator, list[Tensor]()
         factors = sizes(calibration, self.crops.rng)
 
         def loss(truth: Tensor, restored: Restored) -> Tensor:
-            window, shape = whole(truth.shape), (len(truth), FIELD_DRAWS, *truth.shape[-2:])
             random = Randomness(restored, list(islice(factors, FIELD_DRAWS)), generator)
-            z = peak_z(peak_noise(shape, generator), window)
-            scenes = torch.cat([truth, self.sampler(restored, self.precision).draw(random, window, z)], 1)
-            return box_likelihood(scenes - restored.mean) + LOGIT_WEIGHT * logits.pop().square().mean()
+            errors = torch.cat(
+                [truth - restored.mean, self.sampler.errors(restored, random, whole(truth.shape))], 1
+            )
+            return box_likelihood(errors) + LOGIT_WEIGHT * logits.pop().square().mean()
 
         with head.exit.register_forward_hook(lambda _layer, _inputs, output: logits.append(output)):
             optimizer = torch.optim.Adam(head.parameters(), FIELD_LEARNING_RATE)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from bpinn.data.generated import GaussianField
 from bpinn.data.independence import independent_groups
 from bpinn.data.module import DataSettings, ThermalData
 from bpinn.errors import InputError, RunError, blame
+from bpinn.evaluation.regions import extreme_stretches
 from bpinn.evaluation.scoring import Evaluation, evaluate
 from bpinn.evaluation.shift import scores_under_shift
 from bpinn.evaluation.trials import calibrate, trials
@@ -44,6 +46,7 @@ from bpinn.training.progress import Progress, quieten_lightning
 from bpinn.training.settings import LoggerSettings, RunSettings, TrainerSettings
 
 STEPS_PER_DRAW_EXAMPLE, MOST_DRAW_EXAMPLES = 3, 2400
+STEPS_PER_PEAK_IMAGE = 8  # of draw_steps, for each image on which the extremes of boxes are calibrated
 MEASUREMENTS_FITTED = 200  # by a UQ method that is fitted after training
 
 
@@ -138,6 +141,10 @@ class Experiment:
             found = trials(model, map(self._with_truth, frames), precision)
             examples = (example_of(trial, generator) for trial in found)
             model.sampler = fit_sampler(examples, model.calibration, steps, self.run.seed, precision)
+            observed = self.data.whole_frames("calibration")
+            if observed[0].label is not None:  # stand-ins are too smooth to say how high a peak may be
+                some = islice(trials(model, observed, precision), steps // STEPS_PER_PEAK_IMAGE + 1)
+                model.sampler.peak_head.stretches = extreme_stretches(some)
 
     def test(self) -> Evaluation:
         """Runs in one process, so that each image counts once however many devices trained."""

@@ -1,15 +1,37 @@
 """The random numbers behind draws. A window of them is the same whichever other windows are drawn."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
 Window = tuple[slice, slice]
-STRATA = 40  # and so the usual number of draws
 KNOT_REACH = 3  # in spacings
+
+
+class WhiteNoise:
+    """Endless images, made block by block when asked for. The first block starts `offset` before 0."""
+
+    def __init__(self, leading: Sequence[int], block: int, offset: int, generator: torch.Generator) -> None:
+        self.leading, self.block, self.offset = leading, block, offset
+        self.seed = int(torch.randint(2**62, (), generator=generator))
+
+    def at(self, top: int, left: int, shape: Sequence[int]) -> Tensor:
+        (row, top), (column, left) = (divmod(start + self.offset, self.block) for start in (top, left))
+        rows = range(row, row + math.ceil((top + shape[0]) / self.block))
+        columns = range(column, column + math.ceil((left + shape[1]) / self.block))
+        blocks = torch.cat([torch.cat([self._block(i, j) for j in columns], -1) for i in rows], -2)
+        return blocks[..., top : top + shape[0], left : left + shape[1]]
+
+    def _block(self, row: int, column: int) -> Tensor:
+        seed = np.random.SeedSequence((self.seed, row, column)).generate_state(1).item()
+        return torch.randn(
+            *self.leading, self.block, self.block, generator=torch.Generator().manual_seed(seed)
+        )
 
 
 class SmoothNoise:
@@ -40,16 +62,6 @@ def smooth_noise(shape: Sequence[int], spacing: int | None, generator: torch.Gen
 
 def whole(shape: Sequence[int]) -> Window:
     return slice(0, shape[-2]), slice(0, shape[-1])
-
-
-def stratified(fields: Tensor) -> Tensor:
-    """Replace the n values along the second axis by the Gaussian quantiles at k/(n + 1), in their order.
-
-    A peak's interval is then the learned one, whatever the seed. Its long upper tail would otherwise swing.
-    """
-    count = fields.shape[1]
-    strata = torch.special.ndtri(torch.arange(1.0, count + 1) / (count + 1))[:, None, None]
-    return fields.scatter(1, fields.argsort(1), strata.expand_as(fields))
 
 
 @lru_cache(maxsize=16)

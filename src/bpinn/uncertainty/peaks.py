@@ -18,8 +18,6 @@ WIDTH, DILATIONS = 48, (1, 2, 1)
 #: A quantile is a broken line in a standard Gaussian z, whose pieces span these.
 PIECES = ((-math.inf, -1.0), (-1.0, 0.0), (0.0, 1.0), (1.0, math.inf))
 START_HEIGHT, START_SLOPE = 0.8, 0.6  # in standard deviations, as suits Gaussian errors
-#: z has one value for so many pixels a side. It holds over some, so a part's peaks rise and fall together.
-Z_PIXELS, Z_SPACING = 4, 4
 LEAST_WEALTH = 0.3  # so that a few calm pixels never pay for a whole flat part
 
 
@@ -47,29 +45,40 @@ class Peaks(NamedTuple):
             height = torch.addcmul(height, slope, z.clamp(low, high) - min(max(0.0, low), high))
         return height
 
-    def heights(self, z: Tensor, like: Tensor) -> Tensor:
-        """The quantiles of a coarse `z`, at each pixel."""
-        return doubled(self.quantiles(doubled(z, self.median)), like)
+    def heights(self, scenes: Tensor, shares: Tensor) -> Tensor:
+        """For each of n scenes and each pixel, one of the quantiles at n rising `shares`.
 
-    @staticmethod
-    def give(scenes: Tensor, std: Tensor, heights: Tensor) -> Tensor:
-        """Cut each scene off at `heights`, and lift its own peaks to them.
-
-        A camera measures a part's whole light well. So the pixels nearby pay for the change, each by its
-        variance: a higher peak is narrower, and a lower one wider.
+        The scene whose own peak is the highest there gets the highest, and so on. Peaks that are right
+        already therefore stay nearly as they are.
         """
-        plain = scenes.detach()
-        is_set = plain >= doubled(peaks_of(plain), scenes).minimum(heights)
-        variance = std.square()
-        payers = variance * ~is_set
-        wealth = _near(_cell_sums(payers)) + LEAST_WEALTH * _cell_sums(variance)
-        rate = _near(_cell_sums((heights - scenes) * is_set) / wealth)
-        paid = torch.addcmul(scenes, payers, doubled(rate, scenes), value=-1)
-        return heights.where(is_set, paid.minimum(heights))
+        order = peaks_of(scenes).argsort(1)
+        z = torch.special.ndtri(shares)[:, None, None].expand_as(order)
+        return doubled(self.quantiles(torch.empty_like(z).scatter_(1, order, z)), scenes)
+
+
+def give_peaks(scenes: Tensor, std: Tensor, heights: Tensor) -> Tensor:
+    """Cut each scene off at `heights`, and lift its own peaks to them.
+
+    A camera measures a part's whole light well. So the pixels nearby pay for the change, each by its
+    variance: a higher peak is narrower, and a lower one wider.
+    """
+    is_set = scenes >= doubled(peaks_of(scenes), scenes).minimum(heights)
+    variance = std.square()
+    payers = variance * ~is_set
+    wealth = _near(_cell_sums(payers)) + LEAST_WEALTH * _cell_sums(variance)
+    rate = _near(_cell_sums((heights - scenes) * is_set) / wealth)
+    paid = torch.addcmul(scenes, payers, doubled(rate, scenes), value=-1)
+    return heights.where(is_set, paid.minimum(heights))
 
 
 class PeakHead(nn.Module):
-    """Gives the peaks of the scene and, if `is_two_sided`, those of its negative too."""
+    """Gives the peaks of the scene and, if `is_two_sided`, those of its negative too.
+
+    Attributes:
+        stretches: For each of those, the calibrated factors on the spread below and above the median.
+    """
+
+    stretches: Tensor
 
     def __init__(self, is_two_sided: bool = True) -> None:
         super().__init__()
@@ -77,6 +86,7 @@ class PeakHead(nn.Module):
         self.entry = nn.Conv2d(CHANNELS + 9 + 4 * is_two_sided, WIDTH, 3, padding=1)
         self.blocks = nn.ModuleList(block(WIDTH, dilation) for dilation in DILATIONS)
         self.exit = nn.Conv2d(WIDTH, len(self.signs) * (1 + len(PIECES)), 3, padding=1)
+        self.register_buffer("stretches", torch.ones(2, 2), persistent=is_two_sided)
         for parameter in self.exit.parameters():
             nn.init.zeros_(parameter)
 
@@ -88,11 +98,10 @@ class PeakHead(nn.Module):
         features = self.entry(torch.cat([description, _relief(mean, observed, unit), *skews], 1))
         for one in self.blocks:
             features = features + one(features)
-        found = []
-        for sign, knobs in zip(
-            self.signs, self.exit(features).float().chunk(len(self.signs), 1), strict=True
-        ):
-            height, slopes = knobs[:, :1], START_SLOPE * (4 * torch.tanh(knobs[:, 1:] / 4)).exp()
+        found, outputs = [], self.exit(features).float().chunk(len(self.signs), 1)
+        for sign, knobs, stretches in zip(self.signs, outputs, self.stretches, strict=False):
+            start = START_SLOPE * stretches.repeat_interleave(2)[:, None, None]
+            height, slopes = knobs[:, :1], start * (4 * torch.tanh(knobs[:, 1:] / 4)).exp()
             found.append(Peaks(peaks_of(sign * mean) + unit * (START_HEIGHT + height), unit * slopes))
         return found
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import count, islice, product
 from statistics import NormalDist
 from typing import NamedTuple
@@ -16,14 +15,14 @@ from bpinn.networks.devices import CPU
 from bpinn.networks.precision import autocast
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.description import describe, std_nearby
-from bpinn.uncertainty.error_field import PADDING, PATTERNS, DrawHead, ErrorField
-from bpinn.uncertainty.noise import STRATA, SmoothNoise, Window, stratified
-from bpinn.uncertainty.peaks import Z_PIXELS, Z_SPACING, PeakHead, Peaks
+from bpinn.uncertainty.error_field import PATTERNS, DrawHead
+from bpinn.uncertainty.noise import SmoothNoise, WhiteNoise, Window
+from bpinn.uncertainty.peaks import PeakHead, Peaks, give_peaks
 
 GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 #: Draws are made tile by tile, so that a few regions cost only their own tiles. Both suit every scale.
 TILE, HALO = 72, 12
-DRAWS_AT_ONCE = 8
+ROUND = 40  # draws are made this many at a time, and so that is their usual number
 LEAST_OWN_SHARE = 0.1  # of a pixel's variance, beside that of its stripes
 
 
@@ -66,37 +65,10 @@ class Randomness:
     def __init__(self, restored: Restored, sizes: Sequence[float], generator: torch.Generator) -> None:
         (batch, _, rows, columns), self.scale = restored.mean.shape, restored.scale
         self.sizes, each = torch.tensor(sizes, dtype=torch.float32)[:, None, None], (batch, len(sizes))
-        self.white = torch.randn(*each, rows + 4 * PADDING, columns + 4 * PADDING, generator=generator)
+        self.white = WhiteNoise(each, TILE, HALO, generator)
         self.factors = [SmoothNoise((*each, rows, columns), spacing, generator) for _, spacing in PATTERNS]
         self.columns = torch.randn(*each, 1, columns // self.scale, generator=generator)
         self.rows = torch.randn(*each, rows // self.scale, 1, generator=generator)
-
-
-@dataclass(frozen=True)
-class Distribution:
-    """Of the scene in one window."""
-
-    restored: Restored
-    field: ErrorField
-    peaks: Peaks
-    troughs: Peaks  # the peaks of the negative scene
-
-    def draw(self, random: Randomness, window: Window, z: Sequence[Tensor]) -> Tensor:
-        """Scenes shaped (batch, draws, rows, columns). `z` picks the quantiles of peaks and troughs."""
-        restored, (down, across) = self.restored, _coarser(window, random.scale)
-        (rows, columns), stripes = self.field.amplitudes.shape[-2:], restored.stripe_std
-        white = random.white[..., window[0].start :, window[1].start :][..., :rows, :columns]
-        errors = self.field.draw(white, [factor.within(window) for factor in random.factors])
-        if stripes.any():
-            offsets = (
-                stripes[:, :1] * random.columns[..., across] + stripes[:, 1:] * random.rows[..., down, :]
-            )
-            errors = errors + functional.interpolate(offsets, errors.shape[-2:])
-        errors = errors * random.sizes
-        scenes = restored.mean + errors * restored.skew.cosh() + errors.abs() * restored.skew.sinh()
-        floor, ceiling = self.troughs.heights(z[1], scenes), self.peaks.heights(z[0], scenes)
-        scenes = -Peaks.give(-scenes, restored.std, floor)
-        return Peaks.give(scenes, restored.std, ceiling).maximum((-floor).minimum(ceiling))
 
 
 class Sampler(nn.Module):
@@ -107,15 +79,28 @@ class Sampler(nn.Module):
         self.draw_head = DrawHead()
         self.peak_head = PeakHead().to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
-    def forward(self, restored: Restored, precision: str) -> Distribution:
-        mean, std, observed, residual = restored[:4]
-        stripes = functional.interpolate(restored.stripe_std.square().sum(1, keepdim=True), mean.shape[-2:])
-        own = (std.square() - stripes).maximum(LEAST_OWN_SHARE * std.square()).sqrt()
-        with torch.no_grad():  # they have a score of their own
-            extremes = self.extremes(restored, precision)
-        return Distribution(restored, self.draw_head(mean, own, observed, residual), *extremes)
+    def errors(self, restored: Restored, random: Randomness, window: Window) -> Tensor:
+        """With each pixel's own bounds, for the `window` of a frame that `restored` holds.
+
+        They are shaped (batch, draws, rows, columns).
+        """
+        (mean, std, observed, residual, *_), stripes = restored, restored.stripe_std
+        of_stripes = functional.interpolate(stripes.square().sum(1, keepdim=True), mean.shape[-2:])
+        own = (std.square() - of_stripes).maximum(LEAST_OWN_SHARE * std.square()).sqrt()
+        field = self.draw_head(mean, own, observed, residual)
+        white = random.white.at(window[0].start, window[1].start, field.amplitudes.shape[-2:])
+        errors: Tensor = field.draw(white, [factor.within(window) for factor in random.factors])
+        if stripes.any():
+            down, across = _coarser(window, random.scale)
+            offsets = (
+                stripes[:, :1] * random.columns[..., across] + stripes[:, 1:] * random.rows[..., down, :]
+            )
+            errors = errors + functional.interpolate(offsets, errors.shape[-2:])
+        errors = errors * random.sizes
+        return torch.addcmul(errors * restored.skew.cosh(), errors.abs(), restored.skew.sinh())
 
     def extremes(self, restored: Restored, precision: str) -> list[Peaks]:
+        """The distributions of the scene's peaks, and of those of its negative."""
         mean, std, observed, *_ = restored
         with autocast(CPU, precision):
             found: list[Peaks] = self.peak_head(
@@ -140,33 +125,36 @@ class Sampler(nn.Module):
         rng, shape = np.random.default_rng(seed), restored.mean.shape[-2:]
         generator, factors = torch.Generator().manual_seed(int(rng.integers(2**62))), sizes(calibration, rng)
         tiles = [tile for tile in _tiles(shape) if where is None or where[..., *tile[0]].any()]
-        distributions = [self(restored.within(window), precision) for _, window in tiles]
-        for index, first in (
-            (index, first) for index in count() for first in range(0, STRATA, DRAWS_AT_ONCE)
-        ):
-            if first == 0:
-                noise = peak_noise((1, STRATA, *shape), generator)
-                zs = [peak_z(noise, window, is_stratified=index == 0) for _, window in tiles]
-            random = Randomness(restored, list(islice(factors, DRAWS_AT_ONCE)), generator)
-            scenes = restored.mean.repeat(1, DRAWS_AT_ONCE, 1, 1)
-            for (kept, window), distribution, z in zip(tiles, distributions, zs, strict=True):
-                drawn = distribution.draw(
-                    random, window, [one[:, first : first + DRAWS_AT_ONCE] for one in z]
-                )
-                own = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(kept, window, strict=True))
-                scenes[..., *kept] = drawn[..., *own]
-            yield from scenes.split(1, 1)
+        # The first round's peaks span their quantiles evenly, so their interval hardly depends on the seed.
+        shares = torch.arange(1, ROUND + 1) / (ROUND + 1)
+        while True:
+            random = Randomness(restored, list(islice(factors, ROUND)), generator)
+            parts = [self._of_tile(restored, random, *tile, shares, precision) for tile in tiles]
+            for index in range(ROUND):
+                scene = restored.mean.clone()
+                for (kept, _), part in zip(tiles, parts, strict=True):
+                    scene[..., *kept] = part[:, index]
+                yield scene
+            shares = ((torch.arange(ROUND) + torch.rand(ROUND, generator=generator)) / ROUND).clamp(
+                1e-4, 1 - 1e-4
+            )
 
-
-def peak_noise(shape: Sequence[int], generator: torch.Generator) -> list[SmoothNoise]:
-    """For the peaks and for the troughs of scenes of this shape."""
-    coarse = *shape[:2], *(-(-size // Z_PIXELS) for size in shape[2:])
-    return [SmoothNoise(coarse, Z_SPACING, generator) for _ in range(2)]
-
-
-def peak_z(noise: list[SmoothNoise], window: Window, is_stratified: bool = False) -> list[Tensor]:
-    fields = [one.within(_coarser(window, Z_PIXELS)) for one in noise]
-    return [stratified(field) for field in fields] if is_stratified else fields
+    def _of_tile(
+        self,
+        frame: Restored,
+        random: Randomness,
+        kept: Window,
+        window: Window,
+        shares: Tensor,
+        precision: str,
+    ) -> Tensor:
+        restored = frame.within(window)
+        scenes = self.errors(restored, random, window).add_(restored.mean)
+        peaks, troughs = self.extremes(restored, precision)
+        ceiling, floor = peaks.heights(scenes, shares), troughs.heights(-scenes, shares)
+        scenes = give_peaks(-give_peaks(-scenes, restored.std, floor), restored.std, ceiling)
+        own = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(kept, window, strict=True))
+        return scenes.maximum((-floor).minimum(ceiling))[..., *own].clone()
 
 
 def sizes(calibration: Calibration, rng: np.random.Generator) -> Iterator[float]:

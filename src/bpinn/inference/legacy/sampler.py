@@ -11,9 +11,12 @@ from bpinn.networks.devices import CPU
 from bpinn.networks.precision import autocast
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.error_field import PATTERNS, DrawHead
-from bpinn.uncertainty.noise import STRATA, smooth_noise, stratified
-from bpinn.uncertainty.peaks import Z_PIXELS, Z_SPACING
+from bpinn.uncertainty.noise import smooth_noise
 from bpinn.uncertainty.sampler import Restored, sizes
+
+#: The z that picks a peak's quantile has one value for so many pixels, and holds over so many of those.
+Z_PIXELS, Z_SPACING = 4, 4
+STRATA = 40
 
 
 class LegacySampler(nn.Module):
@@ -51,6 +54,9 @@ class LegacySampler(nn.Module):
 
 
 def _peak_z(grid: list[int], generator: torch.Generator) -> Iterator[Tensor]:
-    yield from stratified(smooth_noise((1, STRATA, *grid), Z_SPACING, generator)).split(1, 1)
+    """At each place the first STRATA are the quantiles at k/(STRATA + 1), in some order."""
+    fields = smooth_noise((1, STRATA, *grid), Z_SPACING, generator)
+    strata = torch.special.ndtri(torch.arange(1.0, STRATA + 1) / (STRATA + 1))[:, None, None]
+    yield from fields.scatter_(1, fields.argsort(1), strata.expand_as(fields)).split(1, 1)
     while True:
         yield smooth_noise((1, 1, *grid), Z_SPACING, generator)

@@ -15,7 +15,7 @@ from torch.nn import functional
 from bpinn.networks.measurement import channels_last, phases, unfolded
 from bpinn.uncertainty.description import CHANNELS, block, describe, doubled, even, highest, std_nearby
 from bpinn.uncertainty.noise import smooth_noise
-from bpinn.uncertainty.peaks import PeakHead, Peaks
+from bpinn.uncertainty.peaks import PeakHead, Peaks, give_peaks
 
 TRUNK, WIDTH = 48, 32  # channels, at half the resolution
 KNOBS = 4
@@ -100,7 +100,8 @@ class Shaper(nn.Module):
         image = unfolded(torch.addcmul(for_each(shape.shift), bent, stretch), 2)
         scenes = torch.addcmul(shape.mean, image[..., :rows, :columns].reshape(errors.shape), shape.std)
         with torch.autocast("cpu", enabled=False):
-            errors = Peaks.give(scenes, shape.std, shape.peaks.heights(peak_z, scenes)) - shape.mean
+            heights = doubled(shape.peaks.quantiles(doubled(peak_z, shape.peaks.median)), scenes)
+            errors = give_peaks(scenes, shape.std, heights) - shape.mean
         return errors.maximum(-shape.floor.draw(count, generator))
 
 
