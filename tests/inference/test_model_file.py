@@ -1,15 +1,19 @@
 import json
+import re
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
-from helpers import FORMAT_2, experiment, photograph, scene
+import yaml
+from helpers import FORMAT_2, FORMAT_3, experiment, photograph, scene
 from safetensors import safe_open
 from safetensors.torch import load_file, save_file
 
 from bpinn import InputError, load_model, restore
 from bpinn.inference.models.file import SHIPPED, save_model
+from bpinn.inference.models.model import Model
 
 
 @pytest.mark.parametrize("uq", ["mc_dropout", "variational", "ensemble", "none"])
@@ -43,9 +47,7 @@ def test_a_pickle_is_never_run(tmp_path):
     ],
 )
 def test_altered_files_are_refused(tmp_path, change, message):
-    with safe_open(SHIPPED, "pt") as archive:
-        header = json.loads(archive.metadata()["bpinn"])
-    change(header)
+    change(header := header_of(SHIPPED))
     save_file(load_file(SHIPPED), tmp_path / "model", {"bpinn": json.dumps(header)})
     with pytest.raises(InputError, match=message):
         load_model(tmp_path / "model")
@@ -84,6 +86,77 @@ def test_a_blind_model_of_format_2_still_restores_and_draws_the_same(monkeypatch
     result = restore(released["observed"], FORMAT_2 / "model.safetensors", scale=2, draws=2)
     for name in ("mean", "upper", "draws"):
         np.testing.assert_allclose(getattr(result, name), released[name], atol=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("case", "physics"),
+    [
+        ("blind", {}),
+        ("exact", {"psf_sigma": 1.5, "noise": 0.1}),
+        ("rough", {"psf_sigma": 1.3}),
+        ("wrong", {"psf_sigma": 3.0}),
+    ],
+)
+def test_a_model_of_format_3_still_judges_restores_and_draws_the_same(monkeypatch, case, physics):
+    """The fixture is the model that shipped with format 3, with its specialist, and what it gave then."""
+    monkeypatch.setenv("BPINN_PRECISION", "fp32")
+    released = np.load(FORMAT_3 / "result.npz")
+    result = restore(released["observed"], FORMAT_3 / "model.safetensors", draws=2, **physics)
+    np.testing.assert_allclose([result.mean, result.upper, *result.draws], released[case], atol=5e-3)
+
+
+def test_a_mixed_run_with_a_checkpoint_of_format_1_goes_on_training(tmp_path):
+    from helpers import train
+
+    from bpinn.inference.legacy.networks import RENAMED, make_legacy
+    from bpinn.training.checkpoints import AtomicCheckpointIO
+
+    settings = ("task=mixed", "network=refocus", "network.channels=4", "trainer.draw_steps=1")
+    with pytest.MonkeyPatch.context() as as_released:
+        build = Model.build
+        as_released.setattr(Model, "build", lambda config: (make_legacy(model := build(config)), model)[1])
+        save, saved = AtomicCheckpointIO.save_checkpoint, []
+        as_released.setattr(
+            AtomicCheckpointIO,
+            "save_checkpoint",
+            lambda io, state, *rest, **__: (saved.append(deepcopy(state)), save(io, state, *rest)),
+        )
+        run = train(tmp_path, *settings)
+    checkpoint = saved[0]
+    for old, new in RENAMED.items():
+        checkpoint["state_dict"] = {key.replace(new, old): x for key, x in checkpoint["state_dict"].items()}
+    assert checkpoint["bpinn"]["format"] == 1 and checkpoint["global_step"] == 2
+    assert "method.estimators.0.reader.listener.share.bias" in checkpoint["state_dict"]
+    torch.save(checkpoint, run / "checkpoint.ckpt")
+    (run / "run.json").write_text(
+        json.dumps(json.loads((run / "run.json").read_text()) | {"status": "failed"})
+    )
+    result = restore(photograph(scene(32)), train(tmp_path, *settings), psf_sigma=1.5, draws=1)
+    assert np.isfinite(result.draws).all() and load_model(run).is_legacy
+
+
+def header_of(path):
+    with safe_open(path, "pt") as archive:
+        return json.loads(archive.metadata()["bpinn"])
+
+
+def test_the_release_recipe_runs_whole_and_signs_its_file(tmp_path):
+    from helpers import read_json, train
+
+    header = header_of(
+        train(tmp_path, "experiment=release", "trainer.devices=1", "seed=7") / "model.safetensors"
+    )
+    assert (header["seed"], header["commit"]) == (7, read_json(tmp_path / "run.json")["git_commit"])
+    assert header["config"] == yaml.safe_load((tmp_path / "config.yaml").read_text())
+    assert restore(photograph(scene(32)), tmp_path, psf_sigma=1.5, draws=2).draws.shape == (2, 32, 32)
+
+
+def test_the_shipped_model_is_that_of_the_release_recipe():
+    from bpinn.training.launch import compose
+
+    header, recipe = header_of(SHIPPED), compose(["experiment=release"])
+    assert header["config"] | {"logger": None} == recipe | {"logger": None}
+    assert re.fullmatch("[0-9a-f]{40}", header["commit"]) and header["seed"] == recipe["seed"]
 
 
 @pytest.mark.parametrize("physics", [{}, {"psf_sigma": 1.5, "noise": 0.1}, {"psf_sigma": 3.0}])

@@ -3,14 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from helpers import experiment, read_json, train
+from helpers import FORMAT_3, experiment, read_json, train
 from scipy import signal
 
 from bpinn import InputError, restore
-from bpinn.bayes.camera_losses import hidden_data_term, reading_terms
+from bpinn.bayes.camera_losses import camera_terms, hidden_data_term
+from bpinn.data import given_psfs
 from bpinn.data.batches import scaled
 from bpinn.inference.models.model import Observation
-from bpinn.networks.blind_measurement import BlindMeasurement, InferredMeasurement
+from bpinn.inference.settings import Settings
+from bpinn.networks.blind_measurement import BlindMeasurement
 from bpinn.networks.kernel_head import KernelHead
 from bpinn.physics import psf, transfer
 from bpinn.physics.camera import BLIND_MARGIN
@@ -25,18 +27,22 @@ def blind():
 @pytest.mark.parametrize("shape", [(1, 1), (5, 2), (17, 30), (161, 33)])
 @pytest.mark.parametrize("scale", [1, 3])
 def test_any_frame_size(blind, shape, scale):
-    prediction, findings = blind.model.predict_blind(Observation(60 + torch.randn(1, 1, *shape)), scale)
+    prediction, camera = blind.model.predict_blind(
+        Observation(60 + torch.randn(1, 1, *shape)), scale, Settings()
+    )
     assert prediction.mean.shape == (1, 1, shape[0] * scale, shape[1] * scale)
-    assert all(image.isfinite().all() for image in (*prediction, findings.sigmas))
+    assert all(image.isfinite().all() for image in (*prediction, camera.sigmas))
 
 
 def test_gain_and_offset_do_not_matter(blind):
     observed = torch.randn(1, 1, 40, 48).cumsum(-1)
-    plain, found = blind.model.predict_blind(Observation(observed), 1, precision="fp32")
-    counts, in_counts = blind.model.predict_blind(Observation(300 * observed + 7000), 1, precision="fp32")
+    plain, found = blind.model.predict_blind(Observation(observed), 1, Settings(precision="fp32"))
+    counts, in_counts = blind.model.predict_blind(
+        Observation(300 * observed + 7000), 1, Settings(precision="fp32")
+    )
     torch.testing.assert_close((counts.mean - 7000) / 300, plain.mean, atol=2e-3, rtol=0)
     torch.testing.assert_close(counts.raw_std() / 300, plain.raw_std(), atol=0, rtol=2e-3)
-    assert in_counts.noise == pytest.approx(300 * found.noise, rel=1e-3)
+    assert float(in_counts.noise) == pytest.approx(300 * float(found.noise), rel=1e-3)
 
 
 def test_each_image_has_its_own_camera_and_the_network_is_told_none(blind):
@@ -56,7 +62,8 @@ def test_labels_scenes_and_observations_line_up(step):
 
 
 @pytest.mark.parametrize("step", range(3))
-def test_finely_traced_images_and_exact_hints_line_up_with_their_labels(step):
+def test_finely_traced_images_and_exact_psfs_line_up_with_their_labels(step, monkeypatch):
+    monkeypatch.setattr(given_psfs, "STATED_SHARES", (1, 1, 1))
     shares = [
         f"task.blind.{key}={value}" for key, value in {"told": 1, "traced_finely": 1, "flawed": 0}.items()
     ]
@@ -70,7 +77,7 @@ def test_finely_traced_images_and_exact_hints_line_up_with_their_labels(step):
     truth = hidden.scenes[..., BLIND_MARGIN:-BLIND_MARGIN, BLIND_MARGIN:-BLIND_MARGIN]
     torch.testing.assert_close(batch.camera.response.signal(batch.label), truth[..., *hidden.window])
     for scene, sharp, view, kernel in zip(
-        hidden.scenes, truth, hidden.view, hidden.hint.kernels, strict=True
+        hidden.scenes, truth, hidden.view, hidden.prior.kernels, strict=True
     ):
         explained = signal.convolve2d(scene[0], kernel, "valid")
         assert np.std(explained - view[0].numpy()) <= 0.35 * float((sharp - view).std()) + 0.01
@@ -82,14 +89,15 @@ def test_the_psf_term_is_least_at_the_true_kernel():
     built = experiment("task=blind", "data.source.size=64", *only, *fixed)
     batch = built.data.step(0).batches[0][0]
     measurement = BlindMeasurement(batch.hidden.view, 1, batch.hidden.window)
-    reading = measurement.read_by(built.model.method.members[0].reader).reading
+    inferred = measurement.read_by(built.model.method.members[0].reader)
 
     def term(sigma):
         kernel = torch.from_numpy(psf.gaussian(sigma)).float()
-        kernels = torch.nn.functional.pad(kernel, (12 - len(kernel) // 2,) * 4).expand_as(reading.kernels)
-        return reading_terms(batch, InferredMeasurement(measurement, reading._replace(kernels=kernels)))[
-            "psf"
-        ]
+        kernels = torch.nn.functional.pad(kernel, (12 - len(kernel) // 2,) * 4).expand_as(
+            inferred.camera.kernels
+        )
+        inferred.camera = replace(inferred.camera, kernels=kernels, own_kernels=kernels)
+        return camera_terms(batch, inferred)["psf"]
 
     assert min((1.2, 1.35, 1.5, 1.65, 1.8), key=term) == 1.5
 
@@ -146,6 +154,7 @@ def test_a_blind_run_restores_and_reports_its_camera(tmp_path, uq):
 
 def test_init_needs_a_model_of_the_tasks_kind(sr_run):
     assert experiment("task=blind", "init=shipped").config["network"]["name"] == "refocus"
-    assert experiment("init=shipped").config["network"]["name"] == "unrolled"
+    assert experiment("init=shipped").config["network"]["name"] == "refocus"
+    assert experiment(f"init={FORMAT_3 / 'model.safetensors'}").config["network"]["name"] == "unrolled"
     with pytest.raises(InputError, match="needs one that is blind"):
         experiment("task=blind", f"init={sr_run}")

@@ -4,7 +4,6 @@ import torch
 from scipy import ndimage
 
 from bpinn.physics import Blur, Chain, Downsample, Lens, Smear, psf, transfer
-from bpinn.physics.psf_prior import Fit, told_kernel
 from bpinn.physics.noise import Firmware
 
 
@@ -21,18 +20,10 @@ def test_the_kernel_does_to_coarse_detail_what_the_camera_does(first, factor):
 
 
 @pytest.mark.parametrize("sigma", [0.8, 2.5])
-def test_the_width_of_a_gaussian_and_of_what_is_told_of_it(sigma):
-    true, rng = transfer.of_psf(psf.gaussian(sigma)), np.random.default_rng(0)
-    other = transfer.of_psf(psf.disc(1.3 * sigma))
-    told = {
-        fit: np.array([told_kernel(true, lambda: other, fit, False, rng) for _ in range(20)]) for fit in Fit
-    }
-    widths = {fit: transfer.mtf_sigma(kernels) for fit, kernels in told.items()}
-    for fit in Fit:
-        is_others = [np.allclose(kernel, transfer.kernel(other)) for kernel in told[fit]]
-        assert (sum(is_others) > 4) == (fit is not Fit.EXACT)
-    np.testing.assert_allclose(widths[Fit.EXACT], sigma, rtol=0.01)
-    assert np.abs(np.log(widths[Fit.ROUGH] / sigma)).min() > 0.04
+def test_the_width_of_a_gaussian(sigma):
+    assert transfer.mtf_sigma(transfer.kernel(transfer.of_psf(psf.gaussian(sigma)))) == pytest.approx(
+        sigma, rel=0.01
+    )
 
 
 @pytest.mark.parametrize("sigma", [0.3, 1.0, 2.5])

@@ -17,7 +17,7 @@ Degradation = Callable[[np.ndarray, float, np.random.Generator], np.ndarray]
 
 def degrade(frames: np.ndarray, noise: float, rng: np.random.Generator) -> np.ndarray:
     kinds, chances = zip(*CHANCES.items(), strict=True)
-    return kinds[rng.choice(len(kinds), p=chances)](frames, noise, rng).astype(np.float32)
+    return np.asarray(kinds[rng.choice(len(kinds), p=chances)](frames, noise, rng), np.float32)
 
 
 def _compressed(frames: np.ndarray, noise: float, rng: np.random.Generator) -> np.ndarray:
@@ -58,6 +58,7 @@ def _banded(frames: np.ndarray, noise: float, rng: np.random.Generator) -> np.nd
     """A few columns or rows that are far off, or the repeating offsets of several amplifiers."""
     axis = int(rng.random() < 0.75)
     count = frames.shape[1 + axis]
+    offsets: np.ndarray
     if rng.random() < 0.6:
         offsets = (rng.random(count) < log_uniform(rng, 0.01, 0.1)) * rng.normal(0, 2, count)
     else:

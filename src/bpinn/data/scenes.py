@@ -24,8 +24,19 @@ INK_PER_UNIT = 80
 KELVIN_RANGE = (215.0, 750.0)
 # From back to front: the typical number of objects in 128 × 128 pixels, and their lengths.
 LAYERS = ((8, (30, 160)), (14, (6, 60)), (12, (1.5, 16)))
-SHARES = ("soft_layers", "glaring", "rounded", "built", "parts", "specks", "edgeless")
-SHARES += ("regular", "conducted", "lines", "skies")
+SHARES = (
+    "soft_layers",
+    "glaring",
+    "rounded",
+    "built",
+    "parts",
+    "specks",
+    "edgeless",
+    "regular",
+    "conducted",
+    "lines",
+    "skies",
+)
 SKY_KELVIN = (195.0, 255.0)
 
 
@@ -121,7 +132,7 @@ def _regular(size: int, rng: np.random.Generator, look: Look) -> np.ndarray:
 
 
 def _backdrop(size: int, rng: np.random.Generator) -> np.ndarray:
-    return log_uniform(rng, 0.02, 2) * texture(size, rng, slope=rng.uniform(4.5, 7))
+    return np.asarray(log_uniform(rng, 0.02, 2) * texture(size, rng, slope=rng.uniform(4.5, 7)))
 
 
 def _photographic_share(rng: np.random.Generator) -> float:

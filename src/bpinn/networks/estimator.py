@@ -99,7 +99,7 @@ class ScaleHead(nn.Module):
         scale = measurement.to_scene(self.exit(hidden), self.stride).clamp(-8, 12).exp() * measurement.noise
         if isinstance(measurement, InferredMeasurement):
             scale = (scale.square() + measurement.stripe_variance().detach() / 2).sqrt()
-        skew = self.skew and measurement.to_scene(self.skew(features, inputs, hidden), self.stride)
+        skew = measurement.to_scene(self.skew(features, inputs, hidden), self.stride) if self.skew else None
         return scale * measurement.contrast, skew
 
     def _activity(self, measurement: Measurement, scene: Tensor, features: Tensor, inputs: Tensor) -> Tensor:

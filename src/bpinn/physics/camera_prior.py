@@ -16,8 +16,16 @@ from bpinn.physics.smear import Smear
 from bpinn.physics.varying_blur import VaryingBlur
 
 OPTICS = ("in_focus", "soft", "defocused", "gaussian", "motion", "fused")
-SHARES = ("changing_focus", "fine_blur", "lens_above_scale_1", "told", "traced_finely", "flawed")
-SHARES += ("degraded", "quiet")
+SHARES = (
+    "changing_focus",
+    "fine_blur",
+    "lens_above_scale_1",
+    "told",
+    "traced_finely",
+    "flawed",
+    "degraded",
+    "quiet",
+)
 QUIETER = 10.0
 FINENESS = 2  # pixels of a finely traced scene along one of the sensor's
 FOCUSED_CUTOFF, FOCUSED_DEFOCUS = 1.2, 0.5  # the least and the most of a lens that is in focus
