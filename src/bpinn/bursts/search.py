@@ -7,7 +7,7 @@ from torch.nn import functional
 from bpinn.bursts.grids import Interpolant, blurred, boxed, inside, places_of
 from bpinn.physics.periodogram import narrow_peaks, periodogram
 
-LEAST_PERIOD = 3  # pixels
+LEAST_PERIOD, VALLEY = 3, 0.2  # pixels, and the most correlation at half a period
 RIVAL_HEIGHT = 0.6  # of the best correlation; a peak above it may be the true shift
 CLEAR_LEAD = 2.0  # standard deviations, by which all that does not repeat must favour one of those
 
@@ -34,7 +34,7 @@ def repeats(reference: Tensor) -> bool:
     alike = _shifts(reference)[(surface > RIVAL_HEIGHT * surface[0, 0]).flatten()]
     # Along a straight edge every shift fits. Half of a pattern's period does not.
     halves = (alike[alike.norm(dim=1) >= LEAST_PERIOD] / 2).round().long()
-    return bool((surface[*halves.T] < 0).any())
+    return bool((surface[*halves.T] < VALLEY * surface[0, 0]).any())
 
 
 def shifts_of_a_pattern(frames: Tensor, reference: Tensor) -> tuple[Tensor, bool]:
@@ -53,7 +53,8 @@ def shifts_of_a_pattern(frames: Tensor, reference: Tensor) -> tuple[Tensor, bool
     chosen, is_ambiguous = [torch.zeros(2)], False
     for support, candidates in zip(rest / rest.std(1, keepdim=True), rivals, strict=True):
         candidates = candidates if candidates.any() else support == support.max()
-        close = shifts[candidates & (support > support[candidates].max() - CLEAR_LEAD)]
+        best = support[candidates].max()
+        close = shifts[candidates & (support > best - CLEAR_LEAD - (1 - RIVAL_HEIGHT) * best.abs())]
         is_ambiguous |= len(close) > 1
         chosen.append(close[(close - chosen[-1]).norm(dim=1).argmin()] if len(close) else chosen[-1])
     return torch.stack(chosen[1:]), is_ambiguous
