@@ -9,7 +9,7 @@ import tifffile
 import yaml
 from helpers import coverage, photograph, read_json, rmse, scene
 from PIL import Image
-from scipy import ndimage, optimize, special
+from scipy import ndimage, optimize, stats
 
 from bpinn import InputError, Profile, profile, restore
 from bpinn.inference.identifying.given import given_physics
@@ -56,8 +56,17 @@ def test_mtf50_is_that_of_the_closed_form(sigma, shape, sharpening):
 
 def test_the_smallest_spot_of_a_gaussian():
     spread = np.hypot(1.5, 12**-0.5)
-    expected = {share: 2 * spread * np.sqrt(-2 * special.log1p(-share / 100)) for share in (90, 95)}
+    # The share of a Gaussian in a disc whose centre is on the pixel's corner.
+    expected = {
+        share: 2 * spread * stats.ncx2.ppf(share / 100, 2, 0.5 / spread**2) ** 0.5 for share in (90, 95)
+    }
     assert profiled(1.5).smallest_spot == pytest.approx(expected, rel=0.08)
+
+
+def test_the_smallest_spot_reads_its_share_even_on_a_pixels_corner():
+    diameter = profiled(0.4, "square", 0).smallest_spot[90]
+    disc = np.hypot(*((np.indices((72 * FINE,) * 2) + 0.5) / FINE - 36)) < diameter / 2
+    assert 0.87 < shoot(1.0 * disc, 0.4, frames=1, noise=0).max() < 0.95
 
 
 def test_a_recording_gives_the_noise_and_the_dead_pixels():
@@ -146,6 +155,10 @@ def test_a_change_of_the_firmware_shows_in_the_noise(then, now):
         (lambda content: content.update(mtf50="sharp"), "mtf50 must be a number"),
         (lambda content: content.update(finest_noise=0), "finest_noise must be"),
         (lambda content: content.update(frame_size=3), "is damaged"),
+        (lambda content: content.update(frame_size=["a", 2], dead_pixels=[]), "frame_size must be"),
+        (lambda content: content.update(dead_pixel=[]), "did you mean dead_pixels"),
+        (lambda content: content.update(width_scatter=1e9), "width_scatter must be"),
+        (lambda content: content["noise"].update(colums=1), "noise must have"),
         (lambda content: content.clear(), "is not a camera profile"),
     ],
 )

@@ -22,10 +22,14 @@ def mtf50(curve: np.ndarray) -> float:
 
 
 def smallest_spot(transfer: Transfer, share: float) -> float:
-    """The diameter in pixels of the least disc that reads this share of its excess, centred on a pixel."""
+    """The diameter in pixels of the least disc that reads this share of its excess wherever it lies.
+
+    The worst place is the corner between four pixels.
+    """
     size = 2 * SPOT_REACH * SPOT_FINENESS
     down, across = np.meshgrid(*[np.fft.fftfreq(size, 1 / SPOT_FINENESS)] * 2, indexing="ij")
-    light = np.fft.ifft2(transfer(down, across) * np.sinc(down) * np.sinc(across)).real
+    corner = np.cos(np.pi * down) * np.cos(np.pi * across)  # the mean of the four pixels round it
+    light = np.fft.ifft2(transfer(down, across) * np.sinc(down) * np.sinc(across) * corner).real
     distance = np.hypot(down, across).ravel() * size / SPOT_FINENESS**2
     order = np.argsort(distance)
     return 2 * _crossing(distance[order], light.ravel()[order].cumsum(), share)

@@ -1,5 +1,6 @@
 """A camera that was measured once, and its YAML file."""
 
+import difflib
 import math
 import os
 from dataclasses import dataclass, field, fields, replace
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bpinn.errors import InputError, blame, check_positive, check_range, explain
+from bpinn.errors import InputError, blame, check_choice, check_positive, check_range, explain
 from bpinn.files.frame import Frame
 from bpinn.physics import transfer
 from bpinn.physics.psf import centred
@@ -127,35 +128,52 @@ class Profile:
                 raise InputError("no such camera profile; make one with `bpinn profile`")
             try:
                 content = Path(path).stat().st_size <= MOST_BYTES and yaml.safe_load(Path(path).read_bytes())
-            except (yaml.YAMLError, RecursionError):
+            except (yaml.YAMLError, RecursionError, ValueError):
                 content = None
             if not isinstance(content, dict) or "format" not in content:
                 raise InputError("is not a camera profile; make one with `bpinn profile`")
             if content["format"] != FORMAT_VERSION:
                 raise InputError(f"has profile format {content['format']}, which needs a newer bpinn")
+            _check_keys(content)
             known = {one.name: content[one.name] for one in fields(Profile) if one.name in content}
             try:
                 return construct(Profile, "", known | {"name": str(path)})._checked()
             except InputError:
                 raise
-            except (TypeError, ValueError, LookupError) as error:
+            except (TypeError, ValueError, LookupError, OverflowError) as error:
                 raise InputError(f"is damaged ({explain(error)})") from error
 
     def _checked(self) -> "Profile":
         object.__setattr__(self, "psf", centred(self.psf))
         check_range("fineness", self.fineness, 1, 8)
         check_positive("mtf50", self.mtf50)
-        for name in ("mtf50_std", "width_scatter"):
+        check_choice("unit", self.unit, ("K", "counts"))
+        for name in ("mtf50_std", "mtf_doubt", "width_scatter"):
             check_range(name, getattr(self, name), 0, 10)
         if self.finest_noise is not None:
             check_positive("finest_noise", self.finest_noise)
         width, height = self.frame_size
+        if not (type(width) is type(height) is int and min(width, height) > 0):
+            raise InputError(f"frame_size must be [width, height] in pixels, not {self.frame_size}")
+        if self.noise is not None and self.noise.keys() != set(NOISES):
+            raise InputError(f"noise must have just the keys {', '.join(NOISES)}")
         for row, column in self.dead_pixels:
             if not (type(row) is type(column) is int and 0 <= row < height and 0 <= column < width):
                 raise InputError(f"dead_pixels: [{row}, {column}] is no [row, column] of the frame")
         for part in NOISES if self.noise else ():
             check_range(f"noise.{part}", (self.noise or {})[part], 0)
         return self
+
+
+def _check_keys(content: dict[Any, Any]) -> None:
+    """A later bpinn may add keys, so only its own files and near misses are refused."""
+    keys = ["format", "bpinn", "netd", *(one.name for one in fields(Profile) if one.name != "name")]
+    for key in (key for key in content if key not in keys):
+        near = difflib.get_close_matches(str(key), keys, 1, 0.75)
+        if near or content.get("bpinn", __version__) == __version__:
+            raise InputError(
+                f"{key} is not a key of a profile" + f"; did you mean {''.join(near)}?" * bool(near)
+            )
 
 
 def _rounded(value: Any) -> Any:
