@@ -1,5 +1,6 @@
 """Find the matrix of temperatures in a table, among titles, settings and index rows and columns."""
 
+import re
 from bisect import bisect
 from collections import Counter
 from collections.abc import Iterable
@@ -165,6 +166,8 @@ def _values(block: list[Row], width: int) -> tuple[np.ndarray, int]:
     for index, row in enumerate(block):
         unmeasured[index, [at for at, label in row.labels.items() if _is_word(label)]] = True
         unmeasured[index, 0] |= row.is_titled
+    if _are_damaged_values([row.labels.get(0, "") for row in block], values[:, 1:2]):
+        raise InputError(f"line {block[0].line}, cell 1: {block[0].labels[0][:30]!r} is not a number")
     measured = np.flatnonzero(~unmeasured.all(0))
     first, last = measured[0], measured[-1] + 1
     if last - first > 2 and (_is_index(values[:, first]) or _is_index(values[::-1, first])):
@@ -174,6 +177,16 @@ def _values(block: list[Row], width: int) -> tuple[np.ndarray, int]:
             if first <= column < last:
                 raise InputError(f"line {row.line}, cell {column + 1}: {label[:30]!r} is not a number")
     return values[:, first:last], int(first)
+
+
+def _are_damaged_values(labels: list[str], beside: np.ndarray) -> bool:
+    """Labels step evenly, as "Row 7" and "0.5 mm" do. A damaged number is like its neighbour."""
+    found = [re.findall(r"\d+(?:[.,]\d+)?", label) for label in labels]
+    if len(labels) < 3 or not beside.size or any(len(numbers) != 1 for numbers in found):
+        return False
+    numbers = np.array([float(one.replace(",", ".")) for (one,) in found])
+    is_even = np.ptp(steps := np.diff(numbers)) < 0.5 * abs(steps.mean())
+    return bool(not is_even and (np.abs(numbers - np.abs(beside[:, 0])) <= 0.2 * numbers + 1).mean() > 0.8)
 
 
 def _is_word(label: str) -> bool:
