@@ -10,6 +10,7 @@ from bpinn.files.request import Request
 from bpinn.files.source import Format, Source
 
 SWAPPED = 4.0  # times as rough as with the other byte order
+MOST_EXTRA_BYTES = 256  # more than a checksum or a counter, or a whole row, means another size
 
 
 def read(source: Source, request: Request) -> Contents:
@@ -17,7 +18,8 @@ def read(source: Source, request: Request) -> Contents:
     (width, height), kind = map(int, request.frame_size), request.stored_type
     check_pixels((height, width))
     size = width * height * kind.itemsize
-    if source.size % size:
+    count, extra = divmod(source.size, size)
+    if not count or extra >= min(width * kind.itemsize, MOST_EXTRA_BYTES):
         raise InputError(
             f"its {source.size} bytes are no whole number of frames of {width} x {height} {request.dtype}, "
             f"which take {size} each; check --frame-size and --dtype"
@@ -28,9 +30,10 @@ def read(source: Source, request: Request) -> Contents:
 
     is_swapped = kind.itemsize == 2 and roughness(stored(0)) > SWAPPED * roughness(stored(0).byteswap())
     advice = "it is far smoother with its bytes swapped; add or drop the ending be of --dtype"
-    return Contents(
-        source.size // size, lambda index: Page.of(stored(index)), warnings=(advice,) * is_swapped
-    )
+    rest = f"its last {extra} bytes fill no frame, and were left out; if they are a header, or lie "
+    rest += "between the frames, the pictures are shifted"
+    warnings = (advice,) * is_swapped + (rest,) * bool(extra)
+    return Contents(count, lambda index: Page.of(stored(index)), warnings=warnings)
 
 
 RAW = Format("raw", "", lambda _: False, read)

@@ -11,6 +11,7 @@ import numpy as np
 from bpinn.errors import InputError
 from bpinn.files.contents import Contents, Page, as_floats
 from bpinn.files.layouts.bands import Bands, choose
+from bpinn.files.layouts.byte_pairs import holds_words, page_of_words
 from bpinn.files.layouts.sensors import SENSOR_SHAPES
 from bpinn.files.limits import check_pixels
 from bpinn.files.request import Request
@@ -45,9 +46,12 @@ def array_contents(
         is_reversed: Whether the axes are stored in the reverse of their order, as Fortran does.
     """
     shape = array.shape[::-1] if is_reversed else array.shape
+    if request.frame_size and len(shape) == 1:
+        return _folded(np.asarray(array[...]), request.frame_size)
     has_channels = len(shape) > 2 and shape[-1] <= MAX_CHANNELS
     if 0 in shape or not (len(shape) in (2, 3) or (len(shape) == 4 and has_channels and not is_reversed)):
-        raise InputError(f"holds an array of shape {shape}, not an image or a stack of them")
+        advice = "; --frame-size folds it into frames" * (len(shape) == 1)
+        raise InputError(f"holds an array of shape {shape}, not an image or a stack of them{advice}")
 
     def read(key: Any) -> np.ndarray:
         return np.asarray(array[key]).T if is_reversed else np.asarray(array[key])
@@ -87,9 +91,19 @@ def variable_contents(
     return Contents(len(places), lambda index: places[index][0].page(places[index][1]), notes)
 
 
+def _folded(values: np.ndarray, frame_size: tuple[int, int]) -> Contents:
+    width, height = map(int, frame_size)
+    if not len(values) or len(values) % (width * height):
+        raise InputError(f"its {len(values)} values are no whole number of frames; check --frame-size")
+    frames = values.reshape(-1, height, width)
+    return Contents(len(frames), lambda index: Page.of(frames[index]))
+
+
 def _channel_contents(count: int, image: Callable[[int], np.ndarray], request: Request) -> Contents:
     first = image(0)
     as_floats(first[:1])  # refuses what is not a number
+    if request.band is None and holds_words(first):
+        return Contents(count, lambda index: page_of_words(image(index)))
     channels = first.shape[-1]
     alpha = channels - 1 if channels == 4 or (channels == 2 and first.dtype == np.uint8) else None
     bands = Bands.of(first, request.band, alpha=alpha, is_colour=channels >= 3)
