@@ -1,6 +1,7 @@
 """The tags that results carry on from their input."""
 
 import io
+import math
 import re
 import struct
 from contextlib import suppress
@@ -16,6 +17,7 @@ from bpinn.files.metadata import geo, xmp
 from bpinn.files.metadata.directory import RATIONAL, SHORT, UNDEFINED, Directory, DirectoryReader, Tag
 
 XMP, FRAME_RATE = 700, 51044
+FILM_DIAGONAL_MM = math.hypot(36, 24)
 #: For each of EXIF's orientations: whether to transpose an image, and then its direction down and across.
 UPRIGHT = {
     1: (False, 1, 1),
@@ -78,7 +80,7 @@ class Metadata:
             return Metadata(is_damaged=True)
         found.main.update({code: tag for code, tag in main.items() if code in _KEPT})
         for pointer, tags, wanted in (
-            (IFD.Exif, found.exif, _KEPT_EXIF),
+            (IFD.Exif, found.exif, _KEPT_EXIF | {XMP}),
             (IFD.GPSInfo, found.gps, range(32)),
         ):
             try:
@@ -86,7 +88,9 @@ class Metadata:
                     tags.update(reader.directory(start, wanted))
             except (ValueError, OverflowError, struct.error):
                 found = replace(found, is_damaged=True)
-        return replace(found, xmp=main[XMP].content.rstrip(b"\0") if XMP in main else b"")
+        inner = found.exif.pop(XMP, None)  # where some of DJI's cameras keep it
+        packet = main.get(XMP, inner)
+        return replace(found, xmp=packet.content.rstrip(b"\0") if packet else b"")
 
     @staticmethod
     def of_exif(exif: bytes, packet: bytes) -> "Metadata":
@@ -162,6 +166,12 @@ class Metadata:
         """EXIF's code, from 1 for upright to 8."""
         code = _whole(self.main.get(Exif.Orientation))
         return code if 1 <= code <= 8 else 1
+
+    def field_of_view(self, shape: tuple[int, ...]) -> float | None:
+        """The horizontal one in degrees, from the focal length that gives 35 mm film the same diagonal."""
+        if self.is_georeferenced or not (length := _whole(self.exif.get(Exif.FocalLengthIn35mmFilm))):
+            return None
+        return math.degrees(2 * math.atan(FILM_DIAGONAL_MM * shape[1] / math.hypot(*shape) / (2 * length)))
 
     @property
     def is_georeferenced(self) -> bool:
