@@ -31,7 +31,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     refuse_existing(paths, given.overwrite)
     scene = example_scene()
     shot = (example_burst if given.burst else example_frame)(scene, given.seed)
-    with atomically(*paths) as drafts:
+    with atomically(*paths, overwrite=given.overwrite) as drafts:
         for draft, kelvin in zip(drafts, (shot, scene), strict=False):
             with closing(TiffStack(draft, kelvin.shape, "C")) as stack:
                 for frame in kelvin.reshape(-1, *kelvin.shape[-2:]):

@@ -79,7 +79,7 @@ def profile(
     if paths:
         from bpinn.profiling.chart import draw_chart  # matplotlib is slow to import
 
-        with atomically(*paths) as drafts:
+        with atomically(*paths, overwrite=overwrite) as drafts:
             drafts[0].write_text(found.as_yaml(), encoding="utf-8")
             drafts[1].write_bytes(draw_chart(found, shots, used, curves, drawn))
     return found

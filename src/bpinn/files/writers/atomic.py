@@ -13,8 +13,11 @@ PARTIAL_SUFFIX = ".partial"
 
 
 @contextmanager
-def atomically(*paths: Path) -> Iterator[list[Path]]:
-    """Yield a temporary sibling for each path, and rename them all once all are written."""
+def atomically(*paths: Path, overwrite: bool = True) -> Iterator[list[Path]]:
+    """Yield a temporary sibling for each path, and rename them all once all are written.
+
+    Without `overwrite`, what another process has put there meanwhile stays.
+    """
     drafts = [path.with_name(f".{path.name[-200:]}.{os.getpid()}{PARTIAL_SUFFIX}") for path in paths]
     try:
         for path in paths:
@@ -23,6 +26,9 @@ def atomically(*paths: Path) -> Iterator[list[Path]]:
         for draft in drafts:
             with draft.open("rb+") as stream:
                 os.fsync(stream.fileno())
+        if not overwrite:
+            refuse_existing(paths, overwrite)
+            _claim(paths[0], drafts[0])
         for draft, path in zip(drafts, paths, strict=True):
             draft.replace(path)
     except OSError as error:
@@ -31,6 +37,16 @@ def atomically(*paths: Path) -> Iterator[list[Path]]:
         for draft in drafts:
             if os.path.exists(draft):  # unlike Path.exists, False in a folder that cannot be read
                 draft.unlink()
+
+
+def _claim(path: Path, draft: Path) -> None:
+    """A link is made only if the name is free, so of two processes that end together just one goes on."""
+    try:
+        os.link(draft, path)
+    except FileExistsError:
+        refuse_existing([path], overwrite=False)
+    except OSError:  # a memory card has no links
+        return
 
 
 def remove_drafts(paths: Sequence[Path]) -> None:
