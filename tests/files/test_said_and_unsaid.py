@@ -93,8 +93,8 @@ def test_matlab_frames_in_cells_and_structs(tmp_path, layout):
 @pytest.mark.parametrize(
     ("start", "named"),
     [
-        (b"RIFF\0\0\1\0AVI LIST", "AVI.*ffmpeg"),
-        (b"\x1a\x45\xdf\xa3", "Matroska.*ffmpeg"),
+        (b"RIFF\0\0\1\0AVI LIST", "AVI"),
+        (b"\x1a\x45\xdf\xa3", "Matroska"),
         (b"SIMPLE  =   T", "FITS.*gdal_translate"),
         (b"ENVI\nsamples = 4", "ENVI.*gdal_translate"),
         (gzip.compress(b"CPTV\2H", mtime=0), "CPTV.*cptv"),

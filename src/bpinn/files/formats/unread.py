@@ -13,10 +13,6 @@ from bpinn.files.source import Format, Rank, Source
 SMALLEST_DATA = 2 * 60 * 80  # bytes of a small sensor's frame
 _MAKERS_SEGMENTS = range(APP3, 0xEB)  # APP3 to APP10
 _FROM_ITS_SOFTWARE = "export a CSV from the camera's software, and give --unit if that names no unit"
-_FROM_VIDEO = (
-    "if it holds 16-bit frames, run `ffmpeg -i FILE -f rawvideo -pix_fmt gray16le frames.raw`, and read that "
-    "with --frame-size and --dtype uint16. A video in colours holds no temperatures"
-)
 
 
 def _is_infiray(source: Source) -> bool:
@@ -127,10 +123,6 @@ FORMATS = [
         _starts(b"\x89HDF", b"\x0e\x03\x13\x01", b"CDF\x01", b"CDF\x02"),
         "make a GeoTIFF of its thermal band with gdal_translate",
     ),
-    _unread(
-        "an AVI video", "", lambda source: source.start[:4] + source.start[8:12] == b"RIFFAVI ", _FROM_VIDEO
-    ),
-    _unread("a Matroska video", "", _starts(b"\x1a\x45\xdf\xa3"), _FROM_VIDEO),
     _unread("a FITS file", "", _starts(b"SIMPLE  ="), "make a TIFF of it with gdal_translate"),
     _unread("an ENVI raster", "", _is_envi, "make a GeoTIFF of its data file with gdal_translate"),
     _unread(

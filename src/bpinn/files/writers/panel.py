@@ -46,12 +46,8 @@ def draw_panel(
     images are drawn upright, by EXIF's code for their `orientation`. The estimate is hatched where it
     has `failed` its check.
     """
-    is_transposed, down, across = UPRIGHT[orientation]
-    images = {name: (image.T if is_transposed else image)[::down, ::across] for name, image in images.items()}
-    shape = images["estimate"].shape
-    zoom = math.ceil(SMALLEST / max(shape)) if max(shape) <= LARGEST else LARGEST / max(shape)
-    height, width = (max(round(size * zoom), 1) for size in shape)
-    pitch, row_pitch = max(width, 150) + LEGEND + GAP, TITLE + max(height, SHORTEST_BAR) + GAP
+    images = {name: _upright(image, orientation) for name, image in images.items()}
+    width, height, pitch, row_pitch = _layout(images["estimate"].shape)
     sheet = Image.new("RGB", (pitch * len(images) + GAP, (3 if burst else 2) * row_pitch + GAP), "white")
     box = _most_changed(images["observation"], images["estimate"])
     rows = {
@@ -67,27 +63,58 @@ def draw_panel(
             limits, colours = ((0.0, _range(image)[1]), DOUBT) if name == "std" else (heat, HEAT)
             _draw_image(sheet, image, corner, (width, height), title, limits, colours)
             if failed is not None and name == "estimate" and not suffix:
-                _hatch(
-                    sheet, (failed.T if is_transposed else failed)[::down, ::across], corner, (width, height)
-                )
+                _hatch(sheet, _upright(failed, orientation), corner, (width, height))
             if not suffix:
                 outline = np.array(box) * (width, height, width, height) + (*corner, *corner) - (0, 0, 1, 1)
                 outline[2:] = np.maximum(outline[2:], outline[:2])
                 ImageDraw.Draw(sheet).rectangle(outline.tolist(), outline=OUTLINE)
     if burst:
         count, top = (
-            (burst.behind.T if is_transposed else burst.behind)[::down, ::across],
+            _upright(burst.behind, orientation),
             TITLE + 2 * row_pitch,
         )
         limits = 0.0, float(len(burst.shifts))
         _draw_image(
             sheet, _thinned(count), (GAP, top), (width, height), "frames behind each pixel", limits, DOUBT
         )
+        is_transposed, down, across = UPRIGHT[orientation]
         path = np.array(burst.shifts)[:, :: -1 if is_transposed else 1] * (across, down)
         _draw_path(sheet, path, (GAP + pitch, top), max(height, SHORTEST_BAR), burst.summary)
     content = BytesIO()
     sheet.save(content, "PNG", compress_level=1)
     return content.getvalue()
+
+
+class SideBySide:
+    """Sheets of one size, each with an observation beside its estimate, on the colour scale of the first."""
+
+    def __init__(self, unit: str, orientation: int, label: str | None) -> None:
+        self.unit, self.orientation, self.label = unit, orientation, label
+        self.limits: tuple[float, float] | None = None
+
+    def draw(self, observation: np.ndarray, estimate: np.ndarray, number: int) -> Image.Image:
+        images = [
+            from_kelvin(_upright(image, self.orientation), self.unit) for image in (observation, estimate)
+        ]
+        self.limits = self.limits or _range(*images)
+        width, height, pitch, row_pitch = _layout(images[1].shape)
+        sheet = Image.new("RGB", ((2 * pitch + GAP) // 2 * 2, (row_pitch + GAP) // 2 * 2), "white")
+        for column, (name, image) in enumerate(zip((f"frame {number}", "estimate"), images, strict=True)):
+            title, corner = f"{name} ({symbol(self.unit, self.label)})", (GAP + column * pitch, TITLE)
+            _draw_image(sheet, image, corner, (width, height), title, self.limits, HEAT)
+        return sheet
+
+
+def _upright(image: np.ndarray, orientation: int) -> np.ndarray:
+    is_transposed, down, across = UPRIGHT[orientation]
+    return (image.T if is_transposed else image)[::down, ::across]
+
+
+def _layout(shape: tuple[int, ...]) -> tuple[int, int, int, int]:
+    """The width and the height at which an image is shown, and those of its place with its legend."""
+    zoom = math.ceil(SMALLEST / max(shape)) if max(shape) <= LARGEST else LARGEST / max(shape)
+    height, width = (max(round(size * zoom), 1) for size in shape)
+    return width, height, max(width, 150) + LEGEND + GAP, TITLE + max(height, SHORTEST_BAR) + GAP
 
 
 def _draw_image(
