@@ -31,5 +31,7 @@ source:
   window_transmission: null
   humidity: null
   file_emissivity: null
+  file_reflected_kelvin: null
+  wavelength_um: null
   dji_sdk: null
   observation_reading: null  # any of those for the observations alone, as in '{unit: F}'

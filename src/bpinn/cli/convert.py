@@ -20,7 +20,7 @@ FORMATS = {".tif": "tif", ".tiff": "tif", ".csv": "csv"}
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:
-    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="files, or folders of them")
+    options.add_inputs(parser)
     parser.add_argument(
         "--out",
         type=Path,
@@ -45,7 +45,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
         with open_recording(path, request) as recording, blame(f"{path}: "):
             refuse_existing([out], given.overwrite)
             unit = output_unit(recording.first.unit, given.out_unit)
-            _write(recording, out, unit)
+            _write(recording, out, unit, given.overwrite)
         (rows, columns), shown = recording.first.values.shape, symbol(unit, recording.first.label)
         print(f"{counter}{out}: {len(recording)} page(s) of {columns} x {rows} pixels in {shown}")
 
@@ -63,18 +63,24 @@ def _outputs(given: Namespace) -> dict[Path, Path]:
         raise InputError(f"{out}: --out must be a folder, since there are several inputs")
     if any(path.resolve() == out.resolve() for path in given.inputs):
         raise InputError(f"{out}: --out must be another folder, or its results would pass for inputs")
-    inputs, ending = batch.list_inputs(given.inputs, given.recursive, out), f".{given.format or 'tif'}"
+    inputs, ending = (
+        batch.list_inputs(given.inputs, given.recursive, out, bool(given.dtype)),
+        f".{given.format or 'tif'}",
+    )
     targets = batch.choose_targets(inputs, out, endings=[ending])
     return {path: batch.with_ending(targets[path], ending) for path in inputs}
 
 
-def _write(recording: Recording, out: Path, unit: str) -> None:
+def _write(recording: Recording, out: Path, unit: str, overwrite: bool) -> None:
     notes, warnings = Notes(), Notes()
     kind, shape = (
         STACKS[FORMATS[out.suffix.lower()]],
         stack_shape(len(recording), *recording.first.values.shape),
     )
-    with atomically(out) as (draft,), closing(kind(draft, shape, unit, recording.first.label)) as stack:
+    with (
+        atomically(out, overwrite=overwrite) as (draft,),
+        closing(kind(draft, shape, unit, recording.first.label)) as stack,
+    ):
         for frame in progress(recording, recording.name, len(recording)):
             stack.write(from_kelvin(frame.values, unit), frame.metadata, frame.is_map)
             notes.add(frame.assumptions)

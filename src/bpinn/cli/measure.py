@@ -25,7 +25,7 @@ DEFAULT_PLOT, PROFILES_ENDING = Path("measurements.png"), "_profiles"
 def main(parser: ArgumentParser, arguments: list[str]) -> int:
     _add_flags(parser)
     given = parser.parse_intermixed_args(arguments)
-    job, inputs = _Job(given), list(list_inputs(given.inputs, given.recursive))
+    job, inputs = _Job(given), list(list_inputs(given.inputs, given.recursive, are_dumps=bool(given.dtype)))
     named = [path for path in (*given.out, given.plot) if path]
     for path in named:
         wanted = (".png",) if path is given.plot else (".csv", ".json")
@@ -86,7 +86,12 @@ def _add_flags(parser: ArgumentParser) -> None:
         "--limit", type=float, help="give the probability of exceeding this, in the result's unit"
     )
     parser.add_argument("--above", type=float, metavar="T", help="give the area that is hotter than this")
-    parser.add_argument("--field-of-view", type=float, metavar="DEGREES", help="across; for a --target in mm")
+    parser.add_argument(
+        "--field-of-view",
+        type=float,
+        metavar="DEGREES",
+        help="horizontal, not diagonal; for a --target in mm",
+    )
     parser.add_argument("--emissivity-std", type=float, default=0.0, help="doubt about that setting")
     parser.add_argument("--reflected-std", type=float, default=0.0, metavar="KELVIN", help="likewise")
     parser.add_argument("--draws", type=int, default=DEFAULT_DRAWS, metavar="N", help="default: %(default)s")

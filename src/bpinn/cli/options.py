@@ -1,11 +1,26 @@
 """Flags that several commands share."""
 
+import glob
 import re
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import Action, ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import Any
 
 from bpinn.files.request import DTYPES, TIME_AXES, Request
 from bpinn.files.units import INPUT_UNITS, OUTPUT_UNITS
 from bpinn.files.writers.stacks import STACKS
+
+
+class _Inputs(Action):
+    """Expands wildcards, which the shells of Windows pass on as they are."""
+
+    def __call__(self, parser: ArgumentParser, given: Namespace, words: Any, flag: str | None = None) -> None:
+        found = ([word] if Path(word).exists() else sorted(glob.glob(word)) or [word] for word in words)
+        setattr(given, self.dest, [Path(name) for names in found for name in names])
+
+
+def add_inputs(parser: ArgumentParser, meaning: str = "files, or folders of them") -> None:
+    parser.add_argument("inputs", nargs="+", action=_Inputs, metavar="INPUT", help=meaning)
 
 
 def add_reading(parser: ArgumentParser) -> None:
@@ -44,6 +59,10 @@ def add_reading(parser: ArgumentParser) -> None:
     group.add_argument(
         "--file-emissivity", type=float, help="that a plain file was corrected for; default: 1"
     )
+    group.add_argument("--file-reflected", type=float, metavar="CELSIUS", help="likewise; default: 20")
+    group.add_argument(
+        "--wavelength", type=float, metavar="MICRONS", help="of a plain file's camera; default: 10"
+    )
     group.add_argument("--dji-sdk", metavar="FOLDER", help="of DJI's Thermal SDK; default: $BPINN_DJI_SDK")
 
 
@@ -73,6 +92,8 @@ def request(given: Namespace, metadata: bool = True, burst: bool = False) -> Req
         humidity=given.humidity,
         file_emissivity=given.file_emissivity,
         burst=burst,
+        file_reflected_kelvin=None if given.file_reflected is None else given.file_reflected + 273.15,
+        wavelength_um=given.wavelength,
     )
 
 

@@ -11,19 +11,13 @@ from bpinn.profiling.profile import profile
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:
-    parser.add_argument(
-        "inputs",
-        nargs="+",
-        type=Path,
-        metavar="FILE",
-        help="shots, or a still recording, of a warm mug or the like",
-    )
+    options.add_inputs(parser, "shots, or a still recording, of a warm mug or the like")
     parser.add_argument(
         "--out", type=Path, default=Path("camera.yaml"), metavar="FILE.yaml", help="default: %(default)s"
     )
     options.add_reading(parser)
     given = parser.parse_intermixed_args(arguments)
-    inputs = list(list_inputs(given.inputs, given.recursive))
+    inputs = list(list_inputs(given.inputs, given.recursive, are_dumps=bool(given.dtype)))
     found = profile(inputs, out=given.out, overwrite=given.overwrite, **asdict(options.request(given)))
     spots = ", ".join(f"{size:.1f} pixels for {share}%" for share, size in found.smallest_spot.items())
     print(f"MTF50          {found.mtf50:.3f} ± {found.mtf50_std:.3f} cycles a pixel")

@@ -20,15 +20,19 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
         "--draws", type=int, default=0, metavar="N", help="also write N scenes that could be true"
     )
     parser.add_argument("--page", action="store_true", help="also write a page to explore in a browser")
+    parser.add_argument("--video", action="store_true", help="also write an MP4 to watch; needs PyAV")
     options.add_writing(parser)
     add_restoring(parser)
     given = parser.parse_intermixed_args(arguments)
     request = options.request(given, metadata=not given.no_metadata, burst=given.burst)
-    pipeline, outputs = pipeline_for(given), Outputs(given.draws, given.page, given.format or "tif")
+    pipeline, outputs = (
+        pipeline_for(given),
+        Outputs(given.draws, given.page, given.format or "tif", given.video),
+    )
     outputs.check(pipeline.model)
     if given.out.exists() and not given.out.is_dir():
         raise InputError(f"{given.out}: --out must be a folder")
-    inputs = batch.list_inputs(given.inputs, given.recursive, given.out)
+    inputs = batch.list_inputs(given.inputs, given.recursive, given.out, bool(given.dtype))
     targets = batch.choose_targets(inputs, given.out, [Path(given.psf)] if given.psf else [])
     groups, endings = group_shots(inputs, given.inputs, request), outputs.endings(pipeline.model)
 
@@ -43,7 +47,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
             overwrite |= is_ours
         with open_footage(groups[path], request) as recording:
             record = restore_recording(pipeline, recording, outputs, target, overwrite, watcher=progress)
-        shown = [f"{target}{endings[name]}" for name in ("mean", "page") if name in endings]
+        shown = [f"{target}{endings[name]}" for name in ("mean", "page", "video") if name in endings]
         print(f"{counter}{path} -> {', '.join(shown)}")
         describe(path, record)
 
@@ -56,5 +60,6 @@ def _state(path: Path, target: Path, endings: Collection[str]) -> tuple[bool, bo
     record = batch.read_record(batch.with_ending(target, batch.RECORD_ENDING))
     if record is None:  # the mean is put in place first, and the record last
         return False, present[0] and not present[-1]
-    is_ours = Path(str(record["input"])).name == path.name
+    earlier = Path(str(record["input"]))  # it may have been given from another directory, or moved since
+    is_ours = earlier.samefile(path) if earlier.exists() and path.exists() else earlier.name == path.name
     return is_ours and all(present), is_ours

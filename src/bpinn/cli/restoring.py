@@ -1,7 +1,6 @@
 """The flags that `restore` and `measure` share."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from bpinn.cli import options
 from bpinn.inference.bursting import Bursting
@@ -13,7 +12,7 @@ from bpinn.plugins import load_plugins
 
 
 def add_restoring(parser: ArgumentParser) -> None:
-    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT", help="files, or folders of them")
+    options.add_inputs(parser)
     parser.add_argument(
         "--level", type=float, default=DEFAULT_LEVEL, help="of intervals; default: %(default)s"
     )

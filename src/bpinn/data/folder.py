@@ -65,6 +65,8 @@ class Folder(Source, name="folder"):
         humidity: float | None = None,
         file_emissivity: float | None = None,
         dji_sdk: str | None = None,
+        file_reflected_kelvin: float | None = None,
+        wavelength_um: float | None = None,
     ) -> None:
         reading = {name: value for name, value in locals().items() if name in READING_OPTIONS}
         if truths is None and observations is None:
@@ -140,7 +142,7 @@ class Folder(Source, name="folder"):
 
     def _frames(self, path: Path, request: Request, task: Task, min_size: int) -> list[np.ndarray]:
         with open_recording(path, request) as recording:
-            frames = recording.whole()
+            frames = [frame for frame in recording.whole() if not frame.is_dropped]
         if frames[0].unit == "counts":
             self.unit_shown = "counts"
         if self.unit_shown == "counts" and not isinstance(task.camera.response, Identity):

@@ -13,27 +13,37 @@ from bpinn.files.formats import all_formats, format_of
 from bpinn.files.source import Rank, Source
 from bpinn.files.writers.stacks import STACKS
 
-PANEL_ENDING, PAGE_ENDING, RECORD_ENDING = ".png", ".html", ".json"
+PANEL_ENDING, PAGE_ENDING, VIDEO_ENDING, RECORD_ENDING = ".png", ".html", ".mp4", ".json"
 IMAGE_NAMES = ("mean", "std", "lower", "upper", "draws")
 ENDINGS = (
     *(f"_{name}.{kind}" for kind in STACKS for name in IMAGE_NAMES),
     PANEL_ENDING,
     PAGE_ENDING,
+    VIDEO_ENDING,
     RECORD_ENDING,
 )
 #: Of a record that does not list its own.
 USUAL_ENDINGS = ("_mean.tif", "_std.tif", "_lower.tif", "_upper.tif", PANEL_ENDING, RECORD_ENDING)
 SIDECAR_SUFFIXES = (".ovr", ".msk")  # TIFFs that GDAL keeps beside a map
+DUMP_SUFFIXES, NOTE_SUFFIXES = (
+    (".raw", ".bin", ".dat"),
+    (".json", ".xml", ".yaml", ".yml", ".md", ".log", ".ini"),
+)
 
 
-def list_inputs(paths: Iterable[Path], recursive: bool = False, out: Path | None = None) -> dict[Path, Path]:
-    """Each file once, with the subfolder in which it was found. The folder `out` is not entered."""
+def list_inputs(
+    paths: Iterable[Path], recursive: bool = False, out: Path | None = None, are_dumps: bool = False
+) -> dict[Path, Path]:
+    """Each file once, with the subfolder in which it was found. The folder `out` is not entered.
+
+    If the files `are_dumps`, nothing in them shows that, so they are those of no known format.
+    """
     found: dict[Path, tuple[Path, Path]] = {}
     for path in paths:
         if not path.is_dir():
             found.setdefault(path.resolve(), (path, Path()))
             continue
-        files = list(_walk(path, out)) if recursive else frames_in(path)
+        files = list(_walk(path, out, are_dumps)) if recursive else frames_in(path, are_dumps)
         if not files:
             advice = "; --recursive enters its subfolders" * (
                 not recursive and any(map(Path.is_dir, path.iterdir()))
@@ -109,29 +119,37 @@ def _identity(path: Path) -> str:
     return str(path.resolve()).casefold()  # some file systems ignore case
 
 
-def _walk(folder: Path, out: Path | None) -> Iterator[Path]:
+def _walk(folder: Path, out: Path | None, are_dumps: bool) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise error
 
     for place, subfolders, _ in os.walk(folder, onerror=refuse):
         visible = (name for name in sorted(subfolders) if not name.startswith("."))
         subfolders[:] = [name for name in visible if not out or Path(place, name).resolve() != out.resolve()]
-        yield from frames_in(Path(place))
+        yield from frames_in(Path(place), are_dumps)
 
 
-def frames_in(folder: Path) -> list[Path]:
+def frames_in(folder: Path, are_dumps: bool = False) -> list[Path]:
     """Without hidden files and the results of an earlier batch."""
     records = folder.glob(f"*{RECORD_ENDING}")
     earlier = {path.stem + ending for path in records for ending in recorded_endings(read_record(path))}
     files = (path for path in sorted(folder.iterdir()) if path.is_file() and path.name not in earlier)
-    return list(filter(_is_worth_trying, files))
+    visible = (
+        path
+        for path in files
+        if not (path.name.startswith((".", "~$")) or path.suffix.lower() in SIDECAR_SUFFIXES)
+    )
+    return list(filter(_may_be_a_dump if are_dumps else _is_worth_trying, visible))
+
+
+def _may_be_a_dump(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    return suffix in DUMP_SUFFIXES or not (suffix in NOTE_SUFFIXES or _is_worth_trying(path))
 
 
 def _is_worth_trying(path: Path) -> bool:
     """If its name promises an image or a table, or its content is known."""
     suffix = path.suffix.lower()
-    if path.name.startswith((".", "~$")) or suffix in SIDECAR_SUFFIXES:
-        return False
     if any(suffix in kind.suffixes.split() for kind in all_formats()):
         return True
     try:

@@ -35,6 +35,7 @@ class Page:
         is_integer: Whether the file stores integers, which are counts unless it says otherwise.
         from_camera: Whether it is in kelvin only because its format is, and so is better shown in °C.
         is_calibrated: Whether a camera's calibration made the values, so that no flag may rescale them.
+        surface: What its header says that its temperatures were corrected for, if there is no `radiometry`.
     """
 
     values: np.ndarray
@@ -52,6 +53,7 @@ class Page:
     metadata: Metadata = field(default_factory=Metadata)
     field_of_view: float | None = None
     label: str | None = None
+    surface: Radiometry | None = None
 
     @staticmethod
     def of(stored: np.ndarray) -> "Page":

@@ -1,10 +1,11 @@
 """Frames in order, read one at a time: those of one file, or one from each of several."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
-from bpinn.errors import blame
+from bpinn.errors import InputError, blame
 from bpinn.files.frame import Frame
 from bpinn.files.limits import check_pixels
 
@@ -37,8 +38,15 @@ class Footage:
         return list(self)
 
     def spread(self, count: int) -> Iterator[Frame]:
-        """Up to this many frames, from all over it."""
-        return map(self.__getitem__, spread(len(self), count))
+        """Up to this many frames, from all over it. None is a dropped one."""
+        frames = (frame for frame in map(self.__getitem__, spread(len(self), count)) if not frame.is_dropped)
+        first = next(chain(frames, self.measured()), None)
+        if first is None:
+            raise InputError("all of the frames that were asked for are empty")
+        return chain([first], frames)
+
+    def measured(self) -> Iterator[Frame]:
+        return (frame for frame in self if not frame.is_dropped)
 
 
 def spread(length: int, count: int) -> list[int]:

@@ -26,7 +26,7 @@ class Frame:
         warnings: Reasons to doubt the values.
         number: Its place in the file, from 1.
         is_map: Whether wide areas of missing pixels lie outside the scene, and so stay empty.
-        field_of_view: Across the frame, in degrees, if the file says.
+        field_of_view: The horizontal one, in degrees, if the file says.
         label: What the file calls values that are no temperature, such as a radiance. Their unit is "counts".
         metadata: The tags that results carry on. Its insides are private.
     """
@@ -43,6 +43,11 @@ class Frame:
     metadata: Metadata = field(default_factory=Metadata, repr=False)
     field_of_view: float | None = None
     label: str | None = None
+
+    @property
+    def is_dropped(self) -> bool:
+        """Whether it has no values, as when a camera drops one frame of a recording."""
+        return bool(np.isnan(self.values.flat[0]) and np.isnan(self.values).all())
 
     @property
     def time(self) -> datetime | None:

@@ -7,7 +7,9 @@ import numpy as np
 from bpinn.errors import InputError, check_range
 
 SURROUNDINGS_KELVIN = (193.0, 353.0)  # from a clear winter sky to a hot roof
-LONG_WAVE_B_KELVIN = 1438.8  # Planck's law at 10 µm, the middle of the band of uncooled cameras
+ROOM_KELVIN = 293.15  # is reflected, unless something says otherwise
+LONG_WAVE_UM = 10.0  # the middle of the band of uncooled cameras
+SECOND_RADIATION_CONSTANT = 14388.0  # µm K
 LOW_SHARE = 0.35  # of the signal that comes from the object
 
 
@@ -43,7 +45,7 @@ class Radiometry:
     r2: float
 
     @staticmethod
-    def of_surface(emissivity: float, reflected: float) -> "Radiometry":
+    def of_surface(emissivity: float, reflected: float, wavelength_um: float = LONG_WAVE_UM) -> "Radiometry":
         """For a camera whose calibration is unknown. Its counts are radiance, and the air is left out."""
         air = dict.fromkeys(("distance_m", "humidity", "alpha1", "alpha2", "beta1", "beta2", "o"), 0.0)
         ones = dict.fromkeys(("window_transmission", "r1", "f", "x", "r2"), 1.0)
@@ -52,10 +54,24 @@ class Radiometry:
             reflected=reflected,
             air=reflected,
             window=reflected,
-            b=LONG_WAVE_B_KELVIN,
+            b=SECOND_RADIATION_CONSTANT / wavelength_um,
             **air,
             **ones,
         )
+
+    @staticmethod
+    def of_header(emissivity: float, reflected: float, wavelength_um: float = 0.0) -> "Radiometry | None":
+        """A setting that cannot be is one that this camera does not store."""
+        if not 0.01 <= emissivity <= 1:
+            return None
+        reflected = reflected if 100 <= reflected <= 3000 else ROOM_KELVIN
+        return Radiometry.of_surface(
+            emissivity, reflected, wavelength_um if 1 <= wavelength_um <= 20 else LONG_WAVE_UM
+        )
+
+    @property
+    def wavelength_um(self) -> float:
+        return SECOND_RADIATION_CONSTANT / self.b
 
     def temperatures(self, counts: np.ndarray) -> tuple[np.ndarray, SensorCurve]:
         """Return kelvin, NaN where no temperature gives the counts, and the curve they follow."""

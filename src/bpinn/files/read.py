@@ -38,6 +38,8 @@ def read_frames(
     dji_sdk: str | os.PathLike[str] | None = None,
     humidity: float | None = None,
     file_emissivity: float | None = None,
+    file_reflected_kelvin: float | None = None,
+    wavelength_um: float | None = None,
 ) -> list[Frame]:
     """Read a camera's file, an image or a table. A file with several pages gives several frames.
 
@@ -56,6 +58,11 @@ def read_frames(
         dtype: With `frame_size`, the type of a raw dump, such as "uint16", or "uint16be" if big-endian.
         dji_sdk: The folder of DJI's Thermal SDK, which gives degrees. By default, BPINN_DJI_SDK.
         file_emissivity: The one for which a plain file's temperatures were corrected already. By default, 1.
+        file_reflected_kelvin: Likewise, the reflected temperature. By default, 20 °C.
+        wavelength_um: The middle of the camera's band, for those corrections. By default, 10.
+
+    Returns:
+        One frame for each page. Its `values` are an array in kelvin, or in counts if its `unit` says so.
     """
     request = Request(
         unit,
@@ -74,6 +81,8 @@ def read_frames(
         dji_sdk=dji_sdk,
         humidity=humidity,
         file_emissivity=file_emissivity,
+        file_reflected_kelvin=file_reflected_kelvin,
+        wavelength_um=wavelength_um,
     )
     with open_recording(Path(path), request) as recording:
         return recording.whole()

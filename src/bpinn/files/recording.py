@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,12 +14,12 @@ from bpinn.files.contents import Contents, Page, Scaling, as_floats
 from bpinn.files.footage import Footage, spread
 from bpinn.files.frame import Frame
 from bpinn.files.layouts.telemetry import telemetry_rows
+from bpinn.files.layouts.unread_pixels import unread_zeros
 from bpinn.files.metadata import xmp
 from bpinn.files.metadata.tags import Metadata
-from bpinn.files.radiometry import Radiometry
 from bpinn.files.request import Request
+from bpinn.files.surface import corrected, stored_surface
 
-ROOM_KELVIN = 293.15  # is reflected, unless the user says otherwise
 PAGES_SAMPLED = 5  # to guess a unit
 
 
@@ -122,17 +123,37 @@ class Recording(Footage):
 
     def _unused_flags(self, page: Page) -> list[str]:
         request, notes = self._request, []
-        if not (page.is_calibrated and page.radiometry):
-            air = request.distance_m, request.humidity, request.window_transmission
-            if any(setting is not None for setting in air) and not page.is_calibrated:
-                notes.append("distance, humidity and window do not change the temperatures of such a file")
-            if self._guessed_unit == "counts" and request.flir_settings.keys() & {"emissivity", "reflected"}:
-                notes.append("counts are no temperatures; --emissivity and --reflected not used")
-            elif request.emissivity is None and (request.reflected_kelvin or request.file_emissivity):
-                notes.append("--reflected and --file-emissivity need --emissivity; not used")
+        surface, air = ("--emissivity", "--reflected"), ("--distance", "--humidity", "--window-transmission")
+        stored = ("--file-emissivity", "--file-reflected", "--wavelength")
+        if self._guessed_unit == "counts":
+            unused = {"counts are no temperatures": request.given(*surface, *stored, *air)}
+        elif page.radiometry is not None:
+            unused = {"the file has its camera's own calibration": request.given(*stored)}
+        else:
+            unused = {
+                "the air and a window do not change the temperatures of such a file": request.given(*air)
+            }
+            if request.emissivity is None and stored_surface(page, request).emissivity == 1:
+                unused["a black body reflects nothing; give --emissivity"] = request.given(
+                    "--reflected", "--file-reflected"
+                )
+        notes += [f"{reason}; {' and '.join(flags)} not used" for reason, flags in unused.items() if flags]
         if page.is_calibrated and (request.unit or request.rescales):
             notes.append("the camera's calibration sets the unit; --unit and --gain not used")
         return notes
+
+    def _is_measured(self, page: Page) -> np.ndarray:
+        """Whether each pixel holds a possible value."""
+        unit, values = self._stated_unit(page) or self._guessed_unit, self._values(page)
+        low, high = (-1e12, 1e12) if unit == "counts" else units.POSSIBLE_KELVIN
+        kelvin = as_floats(units.to_kelvin(values, unit))
+        return np.asarray((kelvin > low) & (kelvin < high) & ((values != 65535) if unit == "cK" else True))
+
+    @cached_property
+    def _has_a_scene(self) -> bool:
+        """Whether some of its frames do, so that an empty one was dropped and not misread."""
+        pages = (self._contents.page(index) for index in spread(self._contents.count, PAGES_SAMPLED))
+        return any(page.values.any() and self._is_measured(page).any() for page in pages)
 
     def _frame(self, page: Page, index: int) -> Frame:
         unit, values = self._stated_unit(page) or self._guessed_unit, self._values(page)
@@ -140,19 +161,27 @@ class Recording(Footage):
         if scaling := self._scaling(page):
             notes.append(f"applied {'the given' if self._request.rescales else 'its'} {scaling.description}")
         kelvin = as_floats(units.to_kelvin(values, unit))
-        low, high = (-1e12, 1e12) if unit == "counts" else units.POSSIBLE_KELVIN
-        missing = ~((kelvin > low) & (kelvin < high))
-        if unit == "cK":
-            missing |= values == 65535
-        if missing.all():
+        missing = ~self._is_measured(page)
+        if (missing.all() or not page.values.any()) and len(self) > 1 and self._has_a_scene:
+            kelvin[:] = np.nan
+            doubts.append("some frames are empty, as when a camera drops one; their results are NaN")
+        elif missing.all():
             raise InputError(f"has no pixel with a possible value in {units.SYMBOLS[unit]}; {_remedy(page)}")
-        if missing.any():
-            kelvin[missing] = np.nan
-            notes.append(f"{missing.sum()} pixel(s) are missing or impossible")
-        if unit != "counts" and not page.is_calibrated:
-            doubts += units.doubts(kelvin, unit)
-        if unit != "counts" and page.radiometry is None and self._request.emissivity is not None:
-            page, kelvin = self._corrected(page, kelvin, notes, doubts)
+        else:
+            if (zeros := unread_zeros(page.values[self._rows], page.is_integer)) is not None:
+                missing |= zeros
+                notes.append("pixels of 0 between ordinary ones were taken as unread")
+            if missing.any():
+                kelvin[missing] = np.nan
+                notes.append(f"{missing.sum()} pixel(s) are missing or impossible")
+            if unit != "counts" and not page.is_calibrated:
+                doubts += units.doubts(kelvin, unit)
+            is_surface = page.surface or self._request.given(
+                "--emissivity", "--file-emissivity", "--wavelength"
+            )
+            if unit != "counts" and page.radiometry is None and is_surface:
+                page = corrected(page, kelvin, self._request)
+                kelvin, notes, doubts = page.values, [*notes, *page.notes], [*doubts, *page.warnings]
         metadata = Metadata()
         if self._request.metadata:
             metadata = replace(page.metadata, xmp=xmp.for_results(page.metadata.xmp))
@@ -171,34 +200,9 @@ class Recording(Footage):
             index + 1,
             page.is_map,
             metadata,
-            page.field_of_view,
+            page.field_of_view or page.metadata.field_of_view(kelvin.shape),
             page.label if unit == "counts" else None,
         )
-
-    def _corrected(
-        self, page: Page, kelvin: np.ndarray, notes: list[str], doubts: list[str]
-    ) -> tuple[Page, np.ndarray]:
-        """For the user's emissivity and reflected temperature, by way of the radiance that the camera saw."""
-        request = self._request
-        reflected, applied = request.reflected_kelvin or ROOM_KELVIN, request.file_emissivity or 1.0
-        radiance = Radiometry.of_surface(applied, reflected).counts(kelvin.astype(float))
-        surface = Radiometry.of_surface(request.emissivity or 1.0, reflected)
-        corrected, curve = surface.temperatures(radiance)
-        corrected[corrected >= units.POSSIBLE_KELVIN[1]] = np.nan
-        if np.isnan(corrected).all():
-            raise InputError(
-                "is colder than its reflection alone would be; check --emissivity and --reflected"
-            )
-        notes.append(
-            f"corrected at 10 µm for emissivity {surface.emissivity:.2f} and reflected "
-            f"{reflected - 273.15:.1f} °C, taking the file's own for {applied:.2f} (see --file-emissivity)"
-        )
-        if lost := int((np.isnan(corrected) & ~np.isnan(kelvin)).sum()):
-            doubts.append(
-                f"{lost} pixel(s) are colder than the reflection alone would be, and count as missing"
-            )
-        doubts += surface.doubts(np.nan_to_num(radiance))
-        return replace(page, curve=curve, radiometry=surface), as_floats(corrected)
 
 
 def _remedy(page: Page) -> str:

@@ -13,6 +13,16 @@ from bpinn.files.units import INPUT_UNITS, POSSIBLE_KELVIN
 TIME_AXES = ("first", "last")
 RAW_TYPES = ("uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
 DTYPES = (*RAW_TYPES, *(f"{name}be" for name in RAW_TYPES[1:]))
+FIELDS = {
+    "--emissivity": "emissivity",
+    "--reflected": "reflected_kelvin",
+    "--file-emissivity": "file_emissivity",
+    "--file-reflected": "file_reflected_kelvin",
+    "--wavelength": "wavelength_um",
+    "--distance": "distance_m",
+    "--humidity": "humidity",
+    "--window-transmission": "window_transmission",
+}
 
 
 @dataclass(frozen=True)
@@ -43,14 +53,19 @@ class Request:
     humidity: float | None = None
     file_emissivity: float | None = None
     burst: bool = False
+    file_reflected_kelvin: float | None = None
+    wavelength_um: float | None = None
 
     def __post_init__(self) -> None:
         if self.unit is not None:
             check_choice("unit", self.unit, INPUT_UNITS)
         if self.time_axis is not None:
             check_choice("--time-axis", self.time_axis, TIME_AXES)
-        if self.reflected_kelvin is not None:
-            check_range("the reflected temperature in kelvin", self.reflected_kelvin, *POSSIBLE_KELVIN)
+        for kelvin in (self.reflected_kelvin, self.file_reflected_kelvin):
+            if kelvin is not None:
+                check_range("the reflected temperature in kelvin", kelvin, *POSSIBLE_KELVIN)
+        if self.wavelength_um is not None:
+            check_range("--wavelength, in µm,", self.wavelength_um, 1, 20)
         for flag, share in (("--emissivity", self.emissivity), ("--file-emissivity", self.file_emissivity)):
             if share is not None:
                 check_range(flag, share, 0.01, 1)
@@ -90,6 +105,10 @@ class Request:
             "humidity": self.humidity and self.humidity / 100,
         }
         return {name: value for name, value in settings.items() if value is not None}
+
+    def given(self, *flags: str) -> list[str]:
+        """Those of these flags that were given."""
+        return [flag for flag in flags if getattr(self, FIELDS[flag]) is not None]
 
     def frame_indices(self, count: int) -> range:
         """A range that runs past the last frame stops there."""

@@ -7,7 +7,7 @@ posterior = pipeline.estimate(frame, camera)  for each frame, or for each burst
 import math
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import torch
@@ -56,14 +56,14 @@ class Pipeline:
         return estimate(signal, camera, self.model, self.settings, observation)
 
     def posteriors(self, recording: Footage) -> Generator[Posterior, None, None]:
-        """One for each result, in order."""
+        """One for each result, in order. A dropped frame has none."""
         check_pixels(self.result_shape(recording))
         watched = min(FRAMES_WATCHED, PIXELS_WATCHED // recording.first.values.size + 2)
         if self.bursting:
             yield from self._of_bursts(self.bursting, recording, watched)
             return
         work = partial(self.estimate, camera=self.identify(list(recording.spread(watched))))
-        with closing(side_by_side(work, recording, self._workers(recording))) as posteriors:
+        with closing(side_by_side(work, recording.measured(), self._workers(recording))) as posteriors:
             yield from posteriors
 
     def result_count(self, recording: Footage) -> int:
@@ -81,12 +81,18 @@ class Pipeline:
         references = bursting.references(recording)
         first = bursting.window(recording, references[0])
         read, span = lru_cache(len(first))(recording.__getitem__), references if bursting.sliding else first
-        camera = self.identify([read(span[index]) for index in spread(len(span), watched)])
+        some = [frame for index in spread(len(span), watched) if not (frame := read(span[index])).is_dropped]
+        if not some or (not bursting.sliding and read(references[0]).is_dropped):
+            raise InputError("its reference frame is empty; choose another with --reference")
+        camera = self.identify(some)
         for reference in references:
-            window = bursting.window(recording, reference)
+            if read(reference).is_dropped:
+                continue
+            window = [at for at in bursting.window(recording, reference) if not read(at).is_dropped]
             frames = [read(position) for position in window]
             posterior = estimate_burst(frames, window.index(reference), camera, self.model, self.settings)
             assert posterior.burst is not None
+            posterior.burst = replace(posterior.burst, dropped=len(first) - len(window))
             if recording.files and len(posterior.burst.numbers(OTHER_SCENE)) == len(frames) - 1 > 0:
                 raise InputError(
                     f"the other files show another scene than {recording.files[reference]}, "

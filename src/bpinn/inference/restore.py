@@ -64,10 +64,13 @@ def restore(
     dji_sdk: PathLike | None = None,
     humidity: float | None = None,
     file_emissivity: float | None = None,
+    file_reflected_kelvin: float | None = None,
+    wavelength_um: float | None = None,
     burst: bool = False,
     reference: int | None = None,
     sliding: int | None = None,
     keep_stripes: bool = False,
+    video: bool = False,
 ) -> Restoration:
     """Deblur or super-resolve a thermal frame, with error bars. Bad input raises `InputError`.
 
@@ -91,18 +94,19 @@ def restore(
         page: Also write a page to explore in a browser. This needs `out`.
         format: Of the images in `out`: "tif" or "csv".
         metadata: Whether TIFF files keep the source's position, time and camera tags.
-        window_transmission: This and those up to `file_emissivity` are those of `read_frames`.
+        window_transmission: This and those up to `wavelength_um` are those of `read_frames`.
         burst: Fuse the frames into one result, which lies on the first or on frame `reference`, from 1.
         sliding: With `burst`, restore every frame, each from this many round it.
         keep_stripes: Subtract no offsets of columns and rows, as when thin lines run exactly along them.
+        video: Also write an MP4 to watch. This needs `out`, and PyAV.
     """
     given = given_physics(scale, psf_sigma, psf, noise, camera)
     settings = Settings(level, samples, seed, out_unit, keep_defects, keep_stripes=keep_stripes)
     pipeline = Pipeline(as_model(model), given, settings, Bursting.of(burst, reference, sliding))
-    outputs = Outputs(draws, page, format)
+    outputs = Outputs(draws, page, format, video)
     outputs.check(pipeline.model)
-    if page and out is None:
-        raise InputError("page needs out, the folder in which to write it")
+    if (page or video) and out is None:
+        raise InputError(f"{'page' if page else 'video'} needs out, the folder in which to write it")
     request = Request(
         unit,
         gain,
@@ -121,6 +125,8 @@ def restore(
         dji_sdk=dji_sdk,
         humidity=humidity,
         file_emissivity=file_emissivity,
+        file_reflected_kelvin=file_reflected_kelvin,
+        wavelength_um=wavelength_um,
         burst=burst,
     )
     paths = _paths(source)

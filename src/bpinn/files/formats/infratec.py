@@ -9,11 +9,13 @@ from bpinn.errors import InputError
 from bpinn.files.contents import Contents, Page, as_floats
 from bpinn.files.limits import check_pixels
 from bpinn.files.metadata.tags import Metadata
+from bpinn.files.radiometry import Radiometry
 from bpinn.files.request import Request
 from bpinn.files.source import Format, Rank, Source
 
 DIRECTORY, ENTRY, IMAGE_BLOCK = 25, struct.Struct("<I8xII12x"), 1
 TABLE, MODEL, LENS, TIME, PIXELS = 60, 1226, 1286, 1624, 1728  # offsets in an image block
+SETTINGS = struct.Struct("<24xf4xf12xf")  # the emissivity, the reflected temperature and the wavelength
 PLAIN, RUN_LENGTH = 0, 1
 MIN_TABLE = 32
 DAY_ZERO = datetime(1899, 12, 30)
@@ -47,7 +49,10 @@ def _page(block: bytes) -> Page:
         for start, length in ((MODEL, 12), (LENS, 32))
     )
     metadata = Metadata.of_shot(time, "InfraTec", model, lens)
-    return Page(as_floats(kelvin), "K", from_camera=True, is_calibrated=True, metadata=metadata)
+    surface = Radiometry.of_header(*SETTINGS.unpack_from(block))
+    return Page(
+        as_floats(kelvin), "K", from_camera=True, is_calibrated=True, metadata=metadata, surface=surface
+    )
 
 
 def _interpolated(table: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -28,6 +28,7 @@ class BurstAccount:
         is_ambiguous: Whether a repeating pattern leaves the shifts open by whole periods.
         is_resampled: Whether a model got frames with its own shifts, made from the fused ones.
         misfits_psf: Whether a given PSF that fits the single frames did not fit the fused one.
+        dropped: How many frames were empty.
     """
 
     frames: list[dict[str, Any]]
@@ -38,6 +39,7 @@ class BurstAccount:
     is_ambiguous: bool = False
     is_resampled: bool = False
     misfits_psf: bool = False
+    dropped: int = 0
 
     @staticmethod
     def of_one(frames: Sequence[Frame], reference: int) -> "BurstAccount":
@@ -108,6 +110,10 @@ class BurstAccount:
         if strangers := self.numbers(OTHER_SCENE):
             named = ", ".join(map(str, strangers[:NAMED_FRAMES])) + ", ..." * (len(strangers) > NAMED_FRAMES)
             warnings["scene"] = f"frame(s) {named} show another scene than the reference, and were left out"
+        if self.dropped:
+            warnings["dropped"] = (
+                f"{self.dropped} frame(s) are empty, as when a camera drops one, and were left out"
+            )
         if self.is_ambiguous:
             warnings["pattern"] = (
                 "a repeating pattern fills the frame, so the frames may be misaligned by whole periods and a "

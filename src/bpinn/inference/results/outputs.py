@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,12 @@ from bpinn.errors import blame, check_choice, check_range
 from bpinn.files import batch
 from bpinn.files.footage import Footage
 from bpinn.files.limits import check_pixels
+from bpinn.files.metadata.tags import Metadata
 from bpinn.files.units import from_kelvin
 from bpinn.files.writers.atomic import atomically, json_bytes, refuse_existing
 from bpinn.files.writers.panel import BurstPicture, draw_panel
 from bpinn.files.writers.stacks import STACKS, Stack, stack_shape
+from bpinn.files.writers.video import Video, pyav
 from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.models.model import Model
 from bpinn.inference.pipeline import Pipeline
@@ -34,10 +36,13 @@ class Outputs:
     draws: int = 0
     page: bool = False
     format: str = "tif"
+    video: bool = False
 
     def check(self, model: Model) -> None:
         check_range("draws", self.draws, 0, 10_000)
         check_choice("format", self.format, STACKS)
+        if self.video:
+            pyav("--video")
         if self.draws or self.page:
             model.check_can_draw()
 
@@ -49,6 +54,7 @@ class Outputs:
             *["draws"] * bool(self.draws),
         ]
         endings = {name: f"_{name}.{self.format}" for name in images} | {"panel": batch.PANEL_ENDING}
+        endings |= {"video": batch.VIDEO_ENDING} if self.video else {}
         return endings | ({"page": batch.PAGE_ENDING} if self.page else {}) | {"record": batch.RECORD_ENDING}
 
 
@@ -74,10 +80,17 @@ def restore_recording(
         ):
             if paths and position == 0:  # only now, so that a frame that fails leaves not even a folder
                 job.open(
-                    dict(zip(paths, resources.enter_context(atomically(*paths.values())), strict=True)),
+                    dict(
+                        zip(
+                            paths,
+                            resources.enter_context(atomically(*paths.values(), overwrite=overwrite)),
+                            strict=True,
+                        )
+                    ),
                     resources,
                 )
-            job.add(posterior, position)
+            job.add(posterior)
+        job.leave_empty(until=job.count)
         record = job.record.finish() | {"results": list(endings.values())}
         if paths:
             job.drafts["record"].write_bytes(json_bytes(record))
@@ -100,6 +113,8 @@ class _Job:
             check_page_size(*self.frame_shape)
         self.drafts: dict[str, Path] = {}
         self.stacks: dict[str, Stack] = {}
+        self.video: Video | None = None
+        self.first, self.done = recording.first, 0
 
     def open(self, drafts: dict[str, Path], resources: ExitStack) -> None:
         self.drafts = drafts
@@ -108,28 +123,42 @@ class _Job:
                 drafts[name], self._shape(name), self.record.unit, self.record.label
             )
             self.stacks[name] = resources.enter_context(closing(stack))
+        if "video" in drafts:
+            video = Video(
+                drafts["video"], self.record.unit, self.first.metadata.orientation, self.record.label
+            )
+            self.video = resources.enter_context(closing(video))
 
-    def add(self, posterior: Posterior, position: int) -> None:
+    def add(self, posterior: Posterior) -> None:
         self.record.add(posterior)
         frame, kelvin = posterior.signal.frame, posterior.images(self.pipeline.settings.level)
-        if self.drafts and position == 0:
+        if self.video:
+            self.video.write(frame.values, kelvin["mean"], frame.number)
+        if self.drafts and len(self.record.frames) == 1:
             self._draw_pictures(posterior, kelvin)
         images = self._in_unit(kelvin)
         self.record.add_images(images)
+        self.names = list(images)
+        if self.count > 1:
+            self.leave_empty(until=frame.number - self.first.number)
         metadata = frame.metadata.scaled(self.pipeline.scale, self.pipeline.scale)
+        self._put(images, self._draws(posterior, self.outputs.draws), metadata)
 
-        def put(name: str, image: np.ndarray, index: int) -> None:
+    def leave_empty(self, until: int) -> None:
+        """A dropped frame keeps its page, so that those after it keep their numbers."""
+        while self.done < until:
+            empty = np.full(self.frame_shape, np.nan, np.float32)
+            self._put(dict.fromkeys(self.names, empty), [empty] * self.outputs.draws, Metadata())
+
+    def _put(self, images: dict[str, np.ndarray], draws: Iterable[np.ndarray], metadata: Metadata) -> None:
+        pages = ((name, image, self.done) for name, image in images.items())
+        drawn = (("draws", draw, index) for index, draw in enumerate(draws, self.done * self.outputs.draws))
+        for name, image, index in chain(pages, drawn):
             if name in self.stacks:
-                self.stacks[name].write(image, metadata, frame.is_map)
+                self.stacks[name].write(image, metadata, self.first.is_map)
             if self.kept is not None:
                 self._keep(self.kept, name, image, index)
-
-        for name, image in images.items():
-            put(name, image, position)
-        for index, draw in enumerate(
-            self._draws(posterior, self.outputs.draws), position * self.outputs.draws
-        ):
-            put("draws", draw, index)
+        self.done += 1
 
     def _keep(self, kept: dict[str, np.ndarray], name: str, image: np.ndarray, index: int) -> None:
         if self._shape(name) == image.shape:
@@ -155,7 +184,7 @@ class _Job:
             images = self._in_unit({"observation": signal.frame.values, **kelvin})
             each = np.dtype((np.float32, self.frame_shape))
             images["draws"] = np.fromiter(self._draws(posterior, DEFAULT_DRAWS), each, DEFAULT_DRAWS)
-            page = render_page(images, self.record.finish(), signal.bad.suspect, orientation)
+            page = render_page(images, self.record.finish(is_whole=False), signal.bad.suspect, orientation)
             self.drafts["page"].write_bytes(page)
 
     def _draws(self, posterior: Posterior, count: int) -> Iterator[np.ndarray]:

@@ -81,9 +81,14 @@ class Record:
             mean = float(images[key].mean(where=finite)) if finite.any() else np.inf
             self.spreads[key.removesuffix("_std")].append(mean)
 
-    def finish(self) -> dict[str, Any]:
+    def finish(self, is_whole: bool = True) -> dict[str, Any]:
+        """Unless it `is_whole`, more frames are still to come."""
         defects, suspects = np.argwhere(self.defects), np.argwhere(self.suspects)
         assumptions, warnings = list(self.assumptions), dict(self.warnings)
+        if "burst" not in self.header and is_whole and (dropped := self.length - len(self.frames)):
+            warnings["dropped"] = (
+                f"{dropped} frame(s) are empty, as when a camera drops one, and have no result"
+            )
         if (more := len(self.failed_frames) - 1) > 0:
             warnings["check"] += f". The same goes for {more} more frame(s)"
         if self.stripes_left:

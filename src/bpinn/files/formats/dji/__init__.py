@@ -1,6 +1,7 @@
 """DJI R-JPEG: in degrees through DJI's own SDK, and otherwise as counts."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,10 @@ from bpinn.files.jpeg import APP1, APP3, APP4
 from bpinn.files.radiometry import Radiometry
 from bpinn.files.request import Request
 from bpinn.files.source import Format, Rank, Source
+from bpinn.files.surface import corrected
 
 SENSOR_SHAPES = ((512, 640), (1024, 1280), (256, 320), (120, 160))
+FACTORY_REFLECTED = 25  # °C
 
 
 def recognises(source: Source) -> bool:
@@ -32,21 +35,39 @@ def read(source: Source, request: Request) -> Contents:
 
 def _in_degrees(source: Source, request: Request, library: Path) -> Contents:
     assert source.jpeg is not None
-    celsius, settings = sdk.temperatures(library, source.path, request)
-    note, radiometry = "converted by DJI's SDK", None
+    celsius, settings, takes_it_for_air = sdk.temperatures(library, source.path, request)
+    notes, warnings = [f"converted by DJI's SDK {sdk.version(library)}"], []
+    page = Page(as_floats(celsius), "C", is_calibrated=True, metadata=source.jpeg.metadata(celsius.shape))
     if settings:
-        note += ": emissivity {emissivity:.2f}, reflected {reflected:.1f} °C, ".format(**settings)
-        note += "distance {distance:.3g} m, humidity {humidity:.0f}%".format(**settings)
-        radiometry = Radiometry.of_surface(settings["emissivity"], settings["reflected"] + 273.15)
-    metadata = source.jpeg.metadata(celsius.shape)
-    notes = (
-        note,
-        *["DJI's SDK knows no window; --window-transmission not used"]
-        * (request.window_transmission is not None),
-    )
-    return Contents.of(
-        [Page(as_floats(celsius), "C", is_calibrated=True, radiometry=radiometry, metadata=metadata)], notes
-    )
+        used = Radiometry.of_surface(settings["emissivity"], settings["reflected"] + 273.15)
+        kelvin = celsius + 273.15
+        if takes_it_for_air and abs(settings["reflected"] - FACTORY_REFLECTED) > 5:
+            warnings.append(
+                f"it was saved with a reflected temperature of {settings['reflected']:.0f} °C, by "
+                "which DJI's SDK shifts every reading of this camera, whatever the emissivity, by about "
+                f"0.2 K for each degree from {FACTORY_REFLECTED}"
+            )
+        if takes_it_for_air and request.reflected_kelvin is not None:
+            redone = corrected(
+                replace(page, surface=used), kelvin, Request(reflected_kelvin=request.reflected_kelvin)
+            )
+            page = replace(page, values=redone.values - 273.15, radiometry=redone.radiometry)
+            settings["reflected"], warnings = request.reflected_kelvin - 273.15, [*warnings, *redone.warnings]
+            notes.append(
+                "bpinn applied --reflected at 10 µm, since the SDK would shift even a black body by it"
+            )
+        else:
+            page, warnings = replace(page, radiometry=used), warnings + used.doubts(used.counts(kelvin))
+        notes[0] += ": emissivity {emissivity:.2f}, reflected {reflected:.1f} °C, ".format(**settings)
+        notes[0] += "distance {distance:.3g} m, humidity {humidity:.0f}%".format(**settings)
+        if (request.distance_m or 0) > settings["distance"] + 0.01:
+            warnings.append(
+                f"DJI's SDK allows for at most {settings['distance']:.3g} m of air, so from further "
+                "away hot parts read somewhat low. The size of a --target uses the whole distance"
+            )
+    if settings and request.window_transmission is not None:
+        notes.append("DJI's SDK knows no window; --window-transmission not used")
+    return Contents.of([replace(page, warnings=tuple(warnings))], notes)
 
 
 def _as_counts(source: Source) -> Contents:

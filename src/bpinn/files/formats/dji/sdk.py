@@ -1,8 +1,10 @@
 """The user's own copy of DJI's Thermal SDK, which alone turns an R-JPEG's counts into degrees."""
 
+import hashlib
 import json
 import os
 import platform
+import re
 import subprocess
 import sys
 import tempfile
@@ -31,8 +33,14 @@ def library_for(request: Request) -> Path | None:
     return _library(Path(folder).absolute(), VARIABLE) if (folder := os.environ.get(VARIABLE)) else None
 
 
-def temperatures(library: Path, jpeg: Path, request: Request) -> tuple[np.ndarray, dict[str, float] | None]:
-    """In °C, and the settings that the SDK used, if this camera has any."""
+def temperatures(
+    library: Path, jpeg: Path, request: Request
+) -> tuple[np.ndarray, dict[str, float] | None, bool]:
+    """In °C, and the settings that the SDK used, if this camera has any.
+
+    The flag says that the SDK applies this camera's reflected temperature even to a black body. It then
+    gets the file's own, whatever was asked for.
+    """
     reflected = None if request.reflected_kelvin is None else request.reflected_kelvin - 273.15
     given = {
         "distance": request.distance_m,
@@ -56,7 +64,18 @@ def temperatures(library: Path, jpeg: Path, request: Request) -> tuple[np.ndarra
             f"DJI's SDK refuses it with error {answer['code']}; it may have been edited, or be from a camera "
             "that is newer than the SDK. --unit counts reads it without the SDK"
         )
-    return np.frombuffer(content, np.float32).reshape(answer["shape"]), answer["settings"]
+    return (
+        np.frombuffer(content, np.float32).reshape(answer["shape"]),
+        answer["settings"],
+        answer["takes_it_for_air"],
+    )
+
+
+@cache
+def version(library: Path) -> str:
+    """The SDK does not tell its release, but DJI's folders are named for it."""
+    named = re.findall(r"sdk_v(\d+\.\d+)", str(library), re.I)
+    return " ".join([*named[-1:], f"(sha256 {hashlib.sha256(library.read_bytes()).hexdigest()[:8]})"])
 
 
 def _run(library: Path, jpeg: Path, wanted: dict[str, float]) -> tuple[dict[str, Any], bytes]:
