@@ -1,5 +1,5 @@
 # @package _global_
-# The first stage of the shipped model's recipe. See scripts/ship_model.sh.
+# A long run of task=blind.
 defaults:
   - override /task: blind
   - override /network: refocus

@@ -1,5 +1,5 @@
 # @package _global_
-# The second stage of the recipe: fresh scenes of more varied softness, in larger crops, and more
+# Goes on from experiment=blind: fresh scenes of more varied softness, in larger crops, and more
 # super-resolution, which is the slowest to learn.
 defaults:
   - blind

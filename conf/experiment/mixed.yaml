@@ -1,5 +1,5 @@
 # @package _global_
-# The last stage of the shipped model's recipe: hot parts, given PSFs and flawed pixels.
+# Goes on from experiment=blind_polish: hot parts, given PSFs and flawed pixels.
 defaults:
   - blind
   - override /task: mixed

@@ -1,5 +1,5 @@
 # @package _global_
-# A model that is told its camera, from which the shipped specialist starts. See scripts/ship_model.sh.
+# A long run of task=any_camera. For the model that ships, see experiment=release.
 defaults:
   - override /task: any_camera
 

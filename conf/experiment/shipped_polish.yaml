@@ -1,5 +1,5 @@
 # @package _global_
-# The second half of the recipe: fresh scenes in larger crops, which are more like whole frames.
+# Goes on from experiment=shipped: fresh scenes in larger crops, which are more like whole frames.
 defaults:
   - shipped
   - _self_

@@ -31,7 +31,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     if not found.is_precise:
         print(
             f"The edges' widths differ by {found.width_scatter:.0%} and the MTF is known to "
-            f"±{found.mtf_doubt:.2f}, so this is taken as a rough guide.\n"
+            f"±{found.mtf_doubt:.2f}, so frames will be trusted more than this profile.\n"
             "Keep the target still, in focus and in the middle of the frame."
         )
     print(f"Wrote {given.out} and {given.out.with_suffix('.png')}")
