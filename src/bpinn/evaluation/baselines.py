@@ -10,14 +10,19 @@ from torch.nn import functional
 from bpinn.bayes.gaussian import GaussianPosterior
 from bpinn.bayes.priors import gradient
 from bpinn.data.generated import matern_spectrum
+from bpinn.errors import InputError
 from bpinn.networks import Measurement
 from bpinn.networks.nonlinear_measurement import NonlinearMeasurement, measurement_of
+from bpinn.physics.bicubic import resized
 from bpinn.physics.camera import Camera
 from bpinn.physics.solvers import BurstSolver
 
 # Chosen on synthetic validation scenes.
 GAUSSIAN_SLOPE, GAUSSIAN_CORRELATION_PIXELS = 3.6, 6.0
 TV_SCALE, TV_STEPS = 2.0, 60
+# These are customary, and were not tuned.
+WIENER_WEIGHT, LUCY_STEPS = 1.0, 30
+USUAL_BASELINES = ("gaussian", "tv")
 
 
 def observation(camera: Camera, observed: Tensor) -> Tensor:
@@ -30,6 +35,33 @@ def observation(camera: Camera, observed: Tensor) -> Tensor:
         return observed[:, :1]
     zoomed = [ndimage.zoom(image[0].numpy(), scale, mode="reflect", grid_mode=True) for image in observed]
     return torch.stack([torch.from_numpy(image)[None] for image in zoomed])
+
+
+def bicubic(camera: Camera, observed: Tensor) -> Tensor:
+    """The first frame, enlarged as by MATLAB's imresize."""
+    return resized(observed[:, :1], *(size * camera.operator.scale for size in observed.shape[-2:]))
+
+
+def wiener(camera: Camera, observed: Tensor) -> Tensor:
+    """The Wiener filter of a constant ratio of noise to signal, that of the frame's noise to its gradient."""
+    measurement = measurement_of(observed, camera.noise.level, camera.solver(observed))
+    weight = WIENER_WEIGHT * measurement.noise**2 / camera.operator.scale**2 + 1e-6
+    scene = measurement.start + measurement.correction(measurement.start, weight)
+    return camera.operator.frame_of(measurement.to_signal(scene))
+
+
+def richardson_lucy(camera: Camera, observed: Tensor) -> Tensor:
+    """A fixed number of steps from a flat scene. The signal must be positive, as radiance and counts are."""
+    if not camera.operator.is_linear:
+        raise InputError("baselines: richardson_lucy needs a linear operator")
+    solver, adjoint = camera.solver(observed), camera.operator.adjoint
+    flat = observed.new_ones(camera.operator.scene_shape(observed.shape[-2:]))
+    scene = flat * observed.mean((1, 2, 3), keepdim=True).clamp_min(1e-3)
+    seen = adjoint(solver.alive.expand_as(observed))
+    for _ in range(LUCY_STEPS):
+        ratios = solver.alive * observed.clamp_min(0) / solver.forward(scene).clamp_min(1e-3)
+        scene = scene * (adjoint(ratios) / seen).where(seen > 1e-3 * seen.max(), 1).clamp_min(0)
+    return camera.operator.frame_of(scene)
 
 
 def gaussian(camera: Camera, observed: Tensor) -> Tensor:
@@ -87,4 +119,10 @@ def _roughness(image: Tensor) -> float:
     return float(gradient(image).square().sum(0).mean())
 
 
-BASELINES: dict[str, Callable[[Camera, Tensor], Tensor]] = {"gaussian": gaussian, "tv": total_variation}
+BASELINES: dict[str, Callable[[Camera, Tensor], Tensor]] = {
+    "gaussian": gaussian,
+    "tv": total_variation,
+    "bicubic": bicubic,
+    "wiener": wiener,
+    "richardson_lucy": richardson_lucy,
+}
