@@ -30,6 +30,8 @@ class Estimator(nn.Module):
         super().__init__()
         self.network = network
         self.mean_head = convolution(network.channels, network.stride**2, gain=0.1)
+        if network.is_complete:
+            self.mean_head.requires_grad_(False).weight.zero_()
         self.scale_head = ScaleHead(network) if learned_scale else None
         self.reader: KernelEstimator | None = None  # model files and trainer.frozen know it by this name
 

@@ -117,13 +117,13 @@ def phases(images: Tensor, stride: int) -> list[Tensor]:
 
 def unfolded(folded: Tensor, stride: int) -> Tensor:
     """`pixel_shuffle` into one channel, in half its time from the layout that convolutions give."""
-    cells: Tensor = folded.movedim(1, -1).unflatten(-1, (stride, stride))
+    cells: Tensor = folded.movedim(1, 3).unflatten(3, (stride, stride))
     return cells.transpose(2, 3).flatten(3).flatten(1, 2)[:, None]
 
 
 def channels_last(channels: list[Tensor]) -> Tensor:
     """Stacked straight into the layout that convolutions want, which is quicker than changing to it."""
-    return torch.stack(channels, -1).movedim(-1, 1)
+    return torch.stack(channels, 3).movedim(3, 1)
 
 
 def _flat_field(observed: Tensor, solver: Solver) -> tuple[Tensor, Tensor]:
@@ -139,7 +139,8 @@ def _flat_field(observed: Tensor, solver: Solver) -> tuple[Tensor, Tensor]:
 
 def contrast_of(level: Tensor, noise: Tensor | float) -> Tensor:
     """The RMS gradient. Unlike the standard deviation, it does not grow with the frame's size."""
-    energy = sum(inner(steps, steps) for steps in (level.diff(dim=-2), level.diff(dim=-1)))
+    down, across = level[..., 1:, :] - level[..., :-1, :], level[..., 1:] - level[..., :-1]  # ONNX lacks diff
+    energy = inner(down, down) + inner(across, across)
     return torch.as_tensor(energy / level[0].numel()).sqrt() + noise
 
 

@@ -18,6 +18,8 @@ class Network(nn.Module, Component):
     stride: int = 1
     #: The width of the head that predicts the error.
     scale_channels: int = 16
+    #: Whether its estimate is final, so that no head may correct it.
+    is_complete = False
 
     def forward(self, measurement: Measurement) -> tuple[Tensor, Tensor]:
         raise NotImplementedError

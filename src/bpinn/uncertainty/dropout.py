@@ -41,7 +41,7 @@ class MCDropout(UQMethod, name="mc_dropout"):
     def draw(self, member: Estimator, measurement: Measurement) -> Estimate:
         kept = None
         if self.layers == "last":
-            kept = self._mask(member.network.channels).to(measurement.observed.device)
+            kept = self.mask(member.network.channels).to(measurement.observed.device)
         estimate: Estimate = member(measurement, kept)
         return estimate
 
@@ -66,7 +66,7 @@ class MCDropout(UQMethod, name="mc_dropout"):
         kernel, scatter = member.mean_head.weight, torch.tensor(0.0)
         for done in range(0, samples, SAMPLES_AT_ONCE):
             count = min(SAMPLES_AT_ONCE, samples - done)
-            changes = torch.stack([self._mask(kernel.shape[1], generator) - 1 for _ in range(count)]).to(
+            changes = torch.stack([self.mask(kernel.shape[1], generator) - 1 for _ in range(count)]).to(
                 kernel
             )
             stacked = (changes[:, None, :, None, None] * kernel).flatten(0, 1)
@@ -76,8 +76,8 @@ class MCDropout(UQMethod, name="mc_dropout"):
         variance = measurement.to_scene(scatter, member.network.stride) * (measurement.contrast**2 / samples)
         return accumulate([member.finish(measurement, scene, features)])._replace(weight_variance=variance)
 
-    def _mask(self, channels: int, generator: torch.Generator | None = None) -> Tensor:
+    def mask(self, channels: int, generator: torch.Generator | None = None) -> Tensor:
         return (torch.rand(channels, generator=generator) >= self.rate) / (1 - self.rate)
 
     def _drop(self, _module: nn.Module, _inputs: object, features: Tensor) -> Tensor:
-        return features * self._mask(features.shape[1]).to(features)[:, None, None]
+        return features * self.mask(features.shape[1]).to(features)[:, None, None]

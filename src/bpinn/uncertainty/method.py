@@ -95,10 +95,11 @@ class NoUncertainty(UQMethod, name="none"):
 
 def kernels(member: Estimator) -> dict[str, Tensor]:
     """The weights w of the maths: the kernels and matrices behind the mean, less the kernel estimator's."""
+    others = "scale_head", "reader", *["mean_head"] * member.network.is_complete
     return {
         name: weight
         for name, weight in member.named_parameters()
-        if weight.ndim > 1 and name.endswith("weight") and not name.startswith(("scale_head", "reader"))
+        if weight.ndim > 1 and name.endswith("weight") and not name.startswith(others)
     }
 
 

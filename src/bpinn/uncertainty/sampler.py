@@ -153,8 +153,8 @@ class Sampler(nn.Module):
         peaks, troughs = self.extremes(restored, precision)
         ceiling, floor = peaks.heights(scenes, shares), troughs.heights(-scenes, shares)
         scenes = give_peaks(-give_peaks(-scenes, restored.std, floor), restored.std, ceiling)
-        own = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(kept, window, strict=True))
-        return scenes.maximum((-floor).minimum(ceiling))[..., *own].clone()
+        down, across = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(kept, window, strict=True))
+        return scenes.maximum((-floor).minimum(ceiling))[..., down, across].clone()
 
 
 def sizes(calibration: Calibration, rng: np.random.Generator) -> Iterator[float]:

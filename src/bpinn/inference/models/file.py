@@ -28,15 +28,18 @@ FILE_NAME = "model.safetensors"
 SHIPPED = Path(__file__).with_name("shipped.safetensors")
 
 
-def save_model(model: Model, path: Path) -> None:
+def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write a file that `load_model` and `--model` open."""
     header = {"format": FORMAT_VERSION, **model.provenance, "settings": model.settings}
     header |= {
         "legacy_networks": model.is_legacy,
         "calibration": model.calibration and asdict(model.calibration),
     }
     state = model.method.state_dict() | (model.sampler.state_dict() if model.sampler else {})
-    weights = {name: value.to(CPU).contiguous() for name, value in state.items()}
-    write_bytes(path, safetensors.torch.save(weights, {"bpinn": json.dumps(header)}))
+    weights = {
+        name: value.to(CPU).clone(memory_format=torch.contiguous_format) for name, value in state.items()
+    }
+    write_bytes(Path(path), safetensors.torch.save(weights, {"bpinn": json.dumps(header)}))
 
 
 def load_model(path: str | os.PathLike[str] | None = None, device: str = "auto") -> Model:

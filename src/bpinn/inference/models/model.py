@@ -15,6 +15,7 @@ from bpinn.networks import Measurement, Network
 from bpinn.networks.blind_measurement import BlindMeasurement, InferredMeasurement
 from bpinn.networks.camera_estimate import CameraEstimate
 from bpinn.networks.devices import CPU
+from bpinn.networks.foreign import Foreign, network_of
 from bpinn.networks.measurement import contrast_of
 from bpinn.networks.memory import keep_freed_memory
 from bpinn.networks.nonlinear_measurement import measurement_of
@@ -70,12 +71,22 @@ class Model:
     legacy_rules: Callable[..., Any] | None = None
 
     @staticmethod
-    def build(settings: dict[str, Any]) -> "Model":
-        """An untrained model, from the `task`, `network` and `uq` sections of a config."""
+    def build(settings: dict[str, Any], network: Network | None = None) -> "Model":
+        """An untrained model, from the `task`, `network` and `uq` sections of a config.
+
+        A `network` takes the place of the one that its section describes.
+        """
         keep_freed_memory()
         settings = {section: settings[section] for section in ("task", "network", "uq")}
         task, method = Task.build(settings["task"]), UQMethod.build("uq", settings["uq"])
-        method.attach(lambda: Network.build("network", settings["network"]))
+
+        def make_network() -> Network:
+            made = network or network_of(settings["network"])
+            if isinstance(made, Foreign):
+                made.fit_to(task.scales, task.camera.operator.frames)
+            return made
+
+        method.attach(make_network)
         if task.blind:
             for member in method.members:
                 member.make_blind(takes_prior=task.blind.told > 0)
