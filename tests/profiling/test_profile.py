@@ -178,6 +178,7 @@ def test_a_training_for_a_profile_holds_its_numbers(tmp_path):
     run = train(
         tmp_path / "run", "task=camera", f"task.profile={path}", "experiment=fast", "loss=unsupervised"
     )
+    assert "another PSF" not in " ".join(restore(photograph(scene(32)), run, camera=path).record["warnings"])
     path.unlink()
     physics = restore(photograph(scene(32)), run).record["physics"]
     np.testing.assert_allclose(

@@ -24,6 +24,7 @@ from bpinn.physics.psf_prior import PSFPrior
 
 PathLike = str | os.PathLike[str]
 LEAST_SHIFT = 0.01  # pixels; less is rounding
+SAME_PSF = 0.01  # the share of the light by which two may differ
 GUESSED_SPREAD = 0.12  # of the log of a σ that comes without its noise, and so was hardly measured
 
 
@@ -127,6 +128,10 @@ class GivenPhysics:
         """Whether the operator is the one that the model was trained for."""
         if model.task.is_one_camera and not self.has_blur:  # spares each frame a copy of the PSF
             return True
+        own = model.settings["task"]["operator"].get("blur", {}).get("psf")
+        if model.task.is_one_camera and self.profile and isinstance(own, list):  # training cut its faint rim
+            kernels = [transfer.kernel(transfer.of_psf(centred(psf))) for psf in (own, self.profile.kernel())]
+            return bool(np.abs(kernels[0] - kernels[1]).sum() < SAME_PSF)
         return bool(self.steps(model) == model.settings["task"]["operator"])
 
 
