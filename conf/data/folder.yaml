@@ -10,7 +10,7 @@ source:
   truth_pattern: null
   observation_pattern: null
   recursive: null  # by default, for a pattern or a folder that holds only subfolders
-  # Shares of the recordings. The rest are for training.
+  # Shares of the recordings. The rest are for training. 0 is none, and {truths: DIR, observations: DIR} a fixed set.
   validation: 0.1
   calibration: 0.15
   test: 0.15

@@ -58,7 +58,7 @@ def _banded(frames: np.ndarray, noise: float, rng: np.random.Generator) -> np.nd
     """A few columns or rows that are far off, or the repeating offsets of several amplifiers."""
     axis = int(rng.random() < 0.75)
     count = frames.shape[1 + axis]
-    offsets: np.ndarray
+    offsets: np.ndarray | float
     if rng.random() < 0.6:
         offsets = (rng.random(count) < log_uniform(rng, 0.01, 0.1)) * rng.normal(0, 2, count)
     else:

@@ -1,6 +1,8 @@
 """A user's own frames: sharp truths, pairs, or observations alone."""
 
+from contextlib import ExitStack
 from dataclasses import fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,15 +22,20 @@ from bpinn.physics.task import Task
 from bpinn.registry import construct
 
 MIN_FRAME = 16
+SIDES = ("truths", "observations")
+PAGES_TO_SPLIT = 8  # a shorter recording is cut into strips instead
 READING_OPTIONS = [one.name for one in fields(Request) if one.name not in ("metadata", "as_stored", "burst")]
 
 
 class Folder(Source, name="folder"):
     """Recordings are split between the roles at random, each whole, in the given shares.
 
+    Observations from fewer recordings than there are roles are split within each.
+
     Args:
         truths: A folder of sharp frames. Alone, their observations are simulated.
         observations: A folder of measured frames. With `truths`, files pair up by their names.
+        validation: With `calibration` and `test`, a share, or folders of its own as {truths, observations}.
         pattern: Such as "*.tif" or "HR/*". `truth_pattern` and `observation_pattern` are for one side.
         recursive: Whether to enter subfolders. By default, for a pattern or a folder without frames.
         split_by: "file" or "folder": what counts as one recording. By default folders, if there are four.
@@ -41,9 +48,9 @@ class Folder(Source, name="folder"):
         truths: str | None = None,
         observations: str | None = None,
         unit: str | None = None,
-        validation: float = 0.1,
-        calibration: float = 0.15,
-        test: float = 0.15,
+        validation: float | dict[str, str] = 0.1,
+        calibration: float | dict[str, str] = 0.15,
+        test: float | dict[str, str] = 0.15,
         pattern: str | None = None,
         truth_pattern: str | None = None,
         observation_pattern: str | None = None,
@@ -68,12 +75,21 @@ class Folder(Source, name="folder"):
         file_reflected_kelvin: float | None = None,
         wavelength_um: float | None = None,
     ) -> None:
-        reading = {name: value for name, value in locals().items() if name in READING_OPTIONS}
+        settings: dict[str, Any] = {name: value for name, value in locals().items() if name != "self"}
+        reading = {name: value for name, value in settings.items() if name in READING_OPTIONS}
         if truths is None and observations is None:
             raise InputError("truths or data.source.observations must name a folder")
-        self.shares = {"validation": validation, "calibration": calibration, "test": test}
-        for role, share in self.shares.items():
-            check_range(role, share, 0, 0.3)
+        self.shares, self.fixed = dict[str, float](), dict[str, Folder]()
+        for role in ROLES[1:]:
+            if isinstance(own := settings[role], dict):
+                if not own or own.keys() - set(SIDES):
+                    raise InputError(f"{role} must be a share, or {{truths: DIR, observations: DIR}}")
+                whole: dict[str, Any] = dict.fromkeys(SIDES) | dict.fromkeys(ROLES[1:], 0)
+                with blame(f"{role}."):
+                    self.fixed[role] = Folder(**settings | whole | own)
+            else:
+                check_range(role, own, 0, 0.3)
+                self.shares |= {role: own} if own else {}
         self.truth_request = Request(**reading)
         self.observation_request = construct(
             Request, "observation_reading", reading | (observation_reading or {})
@@ -84,39 +100,103 @@ class Folder(Source, name="folder"):
         with blame("observations: "):
             chosen = observation_pattern or pattern
             self.observations = list_files(Path(observations), chosen, recursive) if observations else []
-        self.files, self.partners = self.truths or self.observations, dict[Path, Path]()
+        self.files = self.truths or self.observations
         folders = subfolders(self.files)
         self.split_by = split_by or ("folder" if len(set(folders)) >= len(ROLES) else "file")
         check_choice("split_by", self.split_by, ("file", "folder"))
         self.recordings = [str(path.parent if self.split_by == "folder" else path) for path in self.files]
         self._first_pages: dict[tuple[Path, Path], Record] = {}
+        self.is_split_within = not self.truths and len(set(self.recordings)) <= len(self.shares)
+        with open_recording(
+            self.files[0], self.truth_request if self.truths else self.observation_request
+        ) as first:
+            self.unit_shown = "counts" if first.first.unit == "counts" else self.unit_shown
+
+    @cached_property
+    def partners(self) -> dict[Path, Path]:
+        return pair_up(self.truths, self.observations) if self.truths and self.observations else {}
+
+    def pair_scale(self) -> int | None:
+        """How many times larger the first truth is than its observation."""
+        if not self.partners:
+            return None
+        sides = zip(
+            next(iter(self.partners.items())), (self.truth_request, self.observation_request), strict=True
+        )
+        with ExitStack() as stack:
+            large, small = (len(stack.enter_context(open_recording(*side)).first.values) for side in sides)
+        return max(large // small, 1)
 
     def check(self, task: Task) -> None:
-        if (count := len(set(self.recordings))) < len(ROLES):
+        if (count := len(set(self.recordings))) <= len(self.shares) and not self.is_split_within:
             raise InputError(
-                f"data.source: {count} {self.split_by}(s) cannot fill the roles {', '.join(ROLES)}"
+                f"data.source: {count} {self.split_by}(s) cannot fill the roles "
+                f"train, {', '.join(self.shares)}"
             )
+        for role, own in self.fixed.items():
+            with blame(f"data.source.{role}: "):
+                own.check(task)
+                if self.has_labels and not own.has_labels:
+                    raise InputError("needs truths, as the training set has")
         if self.observations and not task.is_one_camera:
             raise InputError(
                 "data.source.observations come from one camera, so task.vary and task.blind must be null"
             )
-        if self.truths and self.observations:
-            self.partners = pair_up(self.truths, self.observations)
+        _ = self.partners  # which names a file that has none
 
     def load(self, role: str, task: Task, seed: int) -> list[Record]:
-        names = list(dict.fromkeys(self.recordings))
-        roles = [name for name, share in self.shares.items() for _ in range(max(int(share * len(names)), 1))]
-        roles += ["train"] * (len(names) - len(roles))
-        role_of = dict(zip(names, np.random.default_rng(seed).permutation(roles), strict=True))
-        chosen = (
-            (path, name)
-            for path, name in zip(self.files, self.recordings, strict=True)
-            if role_of[name] == role
-        )
-        return [replace(record, file=name) for path, name in chosen for record in self.read(path, task)]
+        if role in self.fixed:
+            return self.fixed[role].load("train", task, seed)
+        records = []
+        for path, name in self._files_of(role, seed):
+            own = self.read(path, task)
+            with blame(f"{path}: "):
+                records += [
+                    replace(one, file=name)
+                    for one in (self._part(own, role) if self.is_split_within else own)
+                ]
+        return records
+
+    def files_by_role(self, seed: int) -> dict[str, list[str]]:
+        files = {role: [path for path, _ in self._files_of(role, seed)] for role in ROLES}
+        files |= {role: own.files for role, own in self.fixed.items()}
+        return {role: list(map(str, paths)) for role, paths in files.items()}
 
     def warnings(self, task: Task) -> list[str]:
-        return check_pairs(dict(sorted(self._first_pages.items())), task.camera)
+        pages = {
+            pair: page for own in (self, *self.fixed.values()) for pair, page in own._first_pages.items()
+        }
+        within = "the recording was split within itself, so its scores are for a scene that it trained on"
+        return check_pairs(dict(sorted(pages.items())), task.camera) + [within] * self.is_split_within
+
+    def _roles(self, count: int) -> list[str]:
+        roles = [name for name, share in self.shares.items() for _ in range(max(int(share * count), 1))]
+        return roles + ["train"] * (count - len(roles))
+
+    def _files_of(self, role: str, seed: int) -> list[tuple[Path, str]]:
+        files, names = (
+            list(zip(self.files, self.recordings, strict=True)),
+            list(dict.fromkeys(self.recordings)),
+        )
+        if self.is_split_within:
+            return files if role in ("train", *self.shares) else []
+        role_of = dict(
+            zip(names, np.random.default_rng(seed).permutation(self._roles(len(names))), strict=True)
+        )
+        return [(path, name) for path, name in files if role_of[name] == role]
+
+    def _part(self, records: list[Record], role: str) -> list[Record]:
+        """A stretch of time or, of a short recording, a strip of each frame."""
+        if len(records) >= PAGES_TO_SPLIT:
+            return [one for one, own in zip(records, self._roles(len(records)), strict=True) if own == role]
+        frames = np.array([record.observed for record in records])
+        axis = -1 if frames.shape[-1] >= frames.shape[-2] else -2
+        roles = np.repeat(self._roles(frames.shape[axis] // (2 * MIN_FRAME)), 2 * MIN_FRAME)
+        if "train" not in roles:
+            raise InputError(
+                f"is too small to split within itself, which takes {PAGES_TO_SPLIT} frames or 128 pixels"
+            )
+        return [Record(observed=strip) for strip in frames.take(np.flatnonzero(roles == role), axis)]
 
     def read(self, path: Path, task: Task) -> list[Record]:
         """The records of a truth, with its observation if it has one, or of a lone observation."""
@@ -143,8 +223,8 @@ class Folder(Source, name="folder"):
     def _frames(self, path: Path, request: Request, task: Task, min_size: int) -> list[np.ndarray]:
         with open_recording(path, request) as recording:
             frames = [frame for frame in recording.whole() if not frame.is_dropped]
-        if frames[0].unit == "counts":
-            self.unit_shown = "counts"
+        if (frames[0].unit == "counts") != (self.unit == "counts"):
+            raise InputError(f"{path}: holds counts beside degrees; give their unit or gain")
         if self.unit_shown == "counts" and not isinstance(task.camera.response, Identity):
             raise InputError(f"{path}: holds counts, which need a model with response=identity")
         if min(frames[0].values.shape) < min_size:

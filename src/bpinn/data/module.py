@@ -15,6 +15,7 @@ from bpinn.data.frames import whole_frames
 from bpinn.data.hidden import cut_blind_batch, view_shape
 from bpinn.data.source import ROLES, Source
 from bpinn.errors import InputError, check_range
+from bpinn.physics.blur import Blur
 from bpinn.physics.camera import Camera
 from bpinn.physics.task import Task
 
@@ -35,6 +36,7 @@ class DataSettings:
     unlabelled_crop: int | None
     labelled_fraction: float
     label_variance: float
+    seed: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("batch_size", "unlabelled_batch_size"):
@@ -42,6 +44,7 @@ class DataSettings:
         for name in ("crop", "unlabelled_crop"):
             if getattr(self, name) is not None:
                 check_range(name, getattr(self, name), 16)
+        check_range("seed", self.seed or 0, 0, 2**32)
         check_range("labelled_fraction", self.labelled_fraction, 1e-6, 1)
         check_range("label_variance", self.label_variance, 0)
 
@@ -68,6 +71,8 @@ class ThermalData(LightningDataModule):
         if not labels and settings.labelled_fraction < 1:
             raise InputError("data.labelled_fraction needs loss=supervised, which also uses the other images")
         self.settings, self.task, self.seed, self.members = settings, task, seed, members
+        #: `seed` draws the batches, and this one the images and their noise outside training.
+        self.data_seed = seed if settings.seed is None else settings.seed
         self.uses_labels, self.uses_observations = labels, observations
         if not task.is_one_camera and observations and (not labels or settings.labelled_fraction < 1):
             key = "task.blind" if task.blind else "task.vary"
@@ -76,7 +81,7 @@ class ThermalData(LightningDataModule):
     @cached_property
     def records(self) -> dict[str, list[Record]]:
         """The images of each role. A run without labels keeps no truth but the test set's."""
-        records = {role: self.source.load(role, self.task, self.seed) for role in ROLES}
+        records = {role: self.source.load(role, self.task, self.data_seed) for role in ROLES}
         train = records["train"]
         count = max(round(self.settings.labelled_fraction * len(train)), 1) if self.uses_labels else 0
         records["train"] = [self._with_label_noise(record, i) for i, record in enumerate(train[:count])]
@@ -128,12 +133,14 @@ class ThermalData(LightningDataModule):
 
     def whole_frames(self, role: str) -> list[Batch]:
         """Every image of a role exactly once, with the same noise each time."""
-        return whole_frames(self.records[role], self.task, (self.seed, _OBSERVING, ROLES.index(role)))
+        return whole_frames(self.records[role], self.task, (self.data_seed, _OBSERVING, ROLES.index(role)))
 
     def training_frames(self, count: int) -> list[Batch]:
         """Some training images, whole: with labels if any have them."""
         records = (self.records["train"] or self.records["unlabelled"])[:count]
-        return whole_frames(records, self.task, (self.seed, _OBSERVING, ROLES.index("train")), flawed=True)
+        return whole_frames(
+            records, self.task, (self.data_seed, _OBSERVING, ROLES.index("train")), flawed=True
+        )
 
     def train_dataloader(self) -> "_Steps":
         return _Steps(self)
@@ -144,12 +151,12 @@ class ThermalData(LightningDataModule):
     def _with_label_noise(self, record: Record, index: int) -> Record:
         if not self.settings.label_variance or record.label is None:
             return record
-        rng = np.random.default_rng((self.seed, _LABEL_NOISE, index))
+        rng = np.random.default_rng((self.data_seed, _LABEL_NOISE, index))
         noise = rng.normal(0, self.settings.label_variance**0.5, record.label.shape)
         return replace(record, label=(record.label + noise).astype(np.float32))
 
     def _observe_once(self, records: list[Record], role: str) -> list[Record]:
-        batches = whole_frames(records, self.task, (self.seed, _OBSERVING, ROLES.index(role)))
+        batches = whole_frames(records, self.task, (self.data_seed, _OBSERVING, ROLES.index(role)))
         images = (image.squeeze(0).numpy() for batch in batches for image in batch.observed)
         return [
             Record(observed=image, file=record.file) for image, record in zip(images, records, strict=True)
@@ -159,8 +166,9 @@ class ThermalData(LightningDataModule):
 def _crop_shape(records: list[Record], camera: Camera, crop: int | None) -> tuple[int, ...]:
     shapes = [record.observed_shape(camera) for record in records]
     operator = camera.operator
-    # Part of a measured frame is an observation in its own right only behind an open border.
-    if records[0].scene is None and not (operator.tileable and operator.margin):
+    # Part of a measured frame is an observation in its own right behind an open border, or with no blur.
+    is_blurred = any(isinstance(step, Blur) for step in operator.modules())
+    if records[0].scene is None and not (operator.tileable and (operator.margin or not is_blurred)):
         if len(set(shapes)) > 1:
             raise InputError("data: with this operator, measured frames must all have the same size")
         return shapes[0]
@@ -192,5 +200,6 @@ class _Steps:
     def __iter__(self) -> Iterator[Step]:
         trainer = self.data.trainer
         assert trainer is not None
-        for index in range(trainer.global_step, trainer.max_steps + 1):
+        each = trainer.accumulate_grad_batches
+        for index in range(trainer.global_step * each, trainer.max_steps * each + 1):
             yield self.data.step(index, trainer.global_rank, trainer.world_size)

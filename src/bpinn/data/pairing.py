@@ -9,7 +9,9 @@ from pathlib import Path
 
 from bpinn.errors import InputError
 from bpinn.files.batch import frames_in, list_inputs
+from bpinn.files.read import read_numbers
 
+TEXT_SUFFIXES = (".txt", ".csv")
 Keys = Callable[[Sequence[Path]], list[Hashable]]
 
 
@@ -20,6 +22,8 @@ def list_files(folder: Path, pattern: str | None, recursive: bool | None) -> lis
     if recursive is None:
         recursive = pattern is not None or not frames_in(folder)
     files = list(list_inputs([folder], recursive))
+    if pattern is None and any(path.suffix.lower() not in TEXT_SUFFIXES for path in files):
+        files = [path for path in files if path.suffix.lower() not in TEXT_SUFFIXES or _is_a_frame(path)]
     if pattern is not None:
         files = [path for path in files if any(fnmatch(end, pattern) for end in _endings(path, folder))]
     if not files:
@@ -56,6 +60,14 @@ def subfolders(files: Sequence[Path]) -> list[tuple[str, ...]]:
     """Each file's folders, without the names that all have in common."""
     shared = set.intersection(*(set(path.parent.parts) for path in files))
     return [tuple(part for part in path.parent.parts if part not in shared) for path in files]
+
+
+def _is_a_frame(path: Path) -> bool:
+    """Text among images is as often a note."""
+    try:
+        return read_numbers(path).ndim == 2
+    except InputError:
+        return False
 
 
 def _endings(path: Path, folder: Path) -> list[str]:

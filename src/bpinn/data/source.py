@@ -20,6 +20,14 @@ class Source(Component):
     def load(self, role: str, task: Task, seed: int) -> list[Record]:
         raise NotImplementedError
 
+    @property
+    def unit(self) -> str:
+        """Of its values: "K" or "counts"."""
+        return "counts" if self.unit_shown == "counts" else "K"
+
+    def files_by_role(self, seed: int) -> dict[str, list[str]]:
+        return {}
+
     def warnings(self, task: Task) -> list[str]:
         """Reasons to doubt what has been loaded."""
         return []

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -9,15 +10,17 @@ from torchmetrics.functional import mean_squared_error
 from torchmetrics.functional.image import peak_signal_noise_ratio, structural_similarity_index_measure
 
 from bpinn.bayes.priors import gradient
+from bpinn.errors import InputError
+from bpinn.physics.operator import trim
 
-HOT_SPOT_RADIUS = 2
+HOT_SPOT_RADIUS, SSIM_WINDOW = 2, 11
 
 
 def pixel_errors(estimate: Tensor, truth: Tensor) -> dict[str, float]:
     """PSNR takes the truth's own range."""
     pair = estimate.contiguous(), truth.contiguous()
     return {
-        "psnr_db": float(peak_signal_noise_ratio(*pair, data_range=_span(truth))),
+        "psnr_db": psnr(*pair, _span(truth)),
         "rmse_kelvin": float(mean_squared_error(*pair, squared=False)),
     }
 
@@ -32,6 +35,41 @@ def accuracy(estimate: Tensor, truth: Tensor) -> dict[str, float]:
         "ssim": float(torch.as_tensor(similarity)),
         "peak_error_kelvin": abs(float(estimate[around].max() - truth.max())),
     }
+
+
+class Protocol(NamedTuple):
+    """How a benchmark scores: with a fixed range for PSNR and SSIM, and without a border."""
+
+    value_range: float | None = None
+    border: int = 0
+
+    def __call__(self, estimate: Tensor, truth: Tensor) -> dict[str, float]:
+        if min(truth.shape) < 2 * self.border + SSIM_WINDOW:
+            raise InputError(
+                f"--border {self.border} leaves too little of a frame of {truth.shape[1]} x {len(truth)}"
+            )
+        estimate, truth = trim(estimate, self.border), trim(truth, self.border)
+        figures = accuracy(estimate, truth)
+        if self.value_range:
+            figures |= {
+                "psnr_db": psnr(estimate, truth, self.value_range),
+                "ssim": ssim(estimate, truth, self.value_range),
+            }
+        return figures
+
+
+def psnr(estimate: Tensor, truth: Tensor, value_range: float) -> float:
+    """In dB."""
+    return float(peak_signal_noise_ratio(estimate.contiguous(), truth.contiguous(), data_range=value_range))
+
+
+def ssim(estimate: Tensor, truth: Tensor, value_range: float) -> float:
+    """Of images (rows, columns), as Wang et al. (2004) define it: with a Gaussian window and no padding."""
+    pair = [image.double()[None, None] for image in (estimate, truth)]
+    _, image = structural_similarity_index_measure(
+        pair[0], pair[1], data_range=value_range, return_full_image=True
+    )
+    return float(trim(image, SSIM_WINDOW // 2).mean())
 
 
 def interval_quality(truth: Tensor, lower: Tensor, upper: Tensor, level: float) -> dict[str, float]:

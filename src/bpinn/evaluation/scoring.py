@@ -1,20 +1,23 @@
 """Score a model on held-out images, beside the observation and the baselines."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from bpinn.data.batches import Batch
+from bpinn.errors import InputError
 from bpinn.evaluation import baselines, metrics
 from bpinn.evaluation.regions import MAX_IMAGES, region_coverage
 from bpinn.evaluation.trials import Trial, trials
 from bpinn.inference.identifying.given import GivenPhysics
 from bpinn.inference.models.model import Model
 from bpinn.inference.settings import DEFAULT_LEVEL
+from bpinn.physics.camera import BLIND_MARGIN
 from bpinn.uncertainty.calibration import gaussian_multiplier
 
 RELIABILITY_LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -30,6 +33,19 @@ class Evaluation:
     reliability: dict[str, list[float]] = field(default_factory=dict)
     #: The first few images, in kelvin: truth (if known), observation, estimate and std.
     examples: list[dict[str, np.ndarray]] = field(default_factory=list)
+    #: For each method, its accuracy on each image, and its result for the first, whose `truth` that is.
+    rows: dict[str, list[dict[str, float]]] = field(default_factory=dict)
+    results: dict[str, np.ndarray] = field(default_factory=dict)
+    truth: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+
+    def score(self, method: str, image: Tensor, truth: Tensor, protocol: metrics.Protocol) -> None:
+        if image.shape != truth.shape:
+            raise InputError(
+                f"{method}: a result is shaped {tuple(image.shape)}, and its truth {tuple(truth.shape)}"
+            )
+        self.rows.setdefault(method, []).append(protocol(image, truth))
+        self.results.setdefault(method, image.numpy())
+        self.truth = self.truth if self.truth.size else truth.numpy()
 
 
 def evaluate(
@@ -38,7 +54,12 @@ def evaluate(
     baseline_names: Sequence[str],
     precision: str = "auto",
     given: GivenPhysics | None = None,
+    unit: str = "K",
+    protocol: metrics.Protocol = metrics.Protocol(),  # noqa: B008  (it cannot change)
+    others: Mapping[str, Sequence[np.ndarray]] | None = None,
 ) -> Evaluation:
+    """`others` are further methods' results, one for each image."""
+    pending = {name: iter(images) for name, images in (others or {}).items()}
     rows: dict[str, list[dict[str, float]]] = defaultdict(list)
     curves: dict[str, list[list[float]]] = defaultdict(list)
     result = Evaluation()
@@ -50,14 +71,19 @@ def evaluate(
             signals = {"observation": baselines.observation(camera, batch.observed)}
             signals |= {name: baselines.BASELINES[name](camera, batch.observed) for name in baseline_names}
             for name, signal in signals.items():
-                rows[name] += map(metrics.accuracy, to_kelvin(signal)[:, 0], batch.label[:, 0])
-        for trial in trials(model, [batch], precision, given):
+                for image, truth in zip(to_kelvin(signal)[:, 0], batch.label[:, 0], strict=True):
+                    result.score(name, image, truth, protocol)
+            for name, truth in product(pending, batch.label[:, 0]):
+                result.score(
+                    name, _within(torch.from_numpy(next(pending[name])), truth, batch), truth, protocol
+                )
+        for trial in trials(model, [batch], precision, given, unit):
             posterior = trial.posterior
             images = posterior.images(DEFAULT_LEVEL)
             misfit = float(posterior.prediction.residual.square().mean().sqrt())
             rows["fit"].append({"residual_over_noise": misfit / camera.noise.level})
             if trial.truth is not None:
-                rows["model"].append(metrics.accuracy(torch.from_numpy(images["mean"]), trial.truth[0, 0]))
+                result.score("model", torch.from_numpy(images["mean"]), trial.truth[0, 0], protocol)
             if trial.truth is not None and model.calibration:
                 rows["uncertainty"].append(_uncertainty(trial.truth[0, 0], images))
                 for name, curve in _reliability(trial).items():
@@ -66,7 +92,7 @@ def evaluate(
                 rows["regions"].append(region_coverage(trial, len(rows["regions"])))
             if len(result.examples) < EXAMPLES:
                 result.examples.append(_example(trial, images))
-    result.scores = {name: mean_of(scores) for name, scores in rows.items()}
+    result.scores = {name: mean_of(scores) for name, scores in (result.rows | rows).items()}
     if curves:
         result.reliability = {name: np.mean(curve, 0).tolist() for name, curve in curves.items()}
         raw = result.reliability["raw"][RELIABILITY_LEVELS.index(DEFAULT_LEVEL)]
@@ -79,23 +105,34 @@ def mean_of(rows: Sequence[dict[str, float]]) -> dict[str, float]:
     return {key: float(np.mean([row[key] for row in rows])) for key in rows[0]}
 
 
-def format_scores(scores: Scores) -> str:
+def format_scores(scores: Scores, unit: str = "K") -> str:
     """A table of the restorers, and then a line for each other figure."""
+    word = "counts" if unit == "counts" else "kelvin"
     restorers = {name: row for name, row in scores.items() if "ssim" in row}
     titles = {
         "psnr_db": "PSNR dB",
         "ssim": "SSIM",
-        "rmse_kelvin": "RMSE K",
-        "peak_error_kelvin": "peak error K",
+        "rmse_kelvin": f"RMSE {unit}",
+        "peak_error_kelvin": f"peak error {unit}",
     }
-    lines = [" " * 12 + "".join(f"{title:>14}" for title in titles.values())] if restorers else []
+    lines = [" " * 16 + "".join(f"{title:>18}" for title in titles.values())] if restorers else []
     lines += [
-        f"{name:<12}" + "".join(f"{row[key]:14.3f}" for key in titles) for name, row in restorers.items()
+        f"{name:<16}" + "".join(f"{row[key]:18.3f}" for key in titles) for name, row in restorers.items()
     ]
     for name, row in scores.items():
         if name not in restorers:
-            lines += [f"{name + '/' + key:<40}{value:8.3f}" for key, value in row.items()]
+            lines += [
+                f"{name + '/' + key.replace('kelvin', word):<40}{value:8.3f}" for key, value in row.items()
+            ]
     return "\n".join(lines)
+
+
+def _within(image: Tensor, truth: Tensor, batch: Batch) -> Tensor:
+    """A simulation cuts a margin from its truth, and the last pixels that fill no observed one."""
+    margin = BLIND_MARGIN if batch.hidden else batch.camera.operator.margin
+    spare = np.subtract(image.shape, truth.shape) - 2 * margin
+    is_uncut = ((spare >= 0) & (spare < batch.camera.operator.scale)).all()
+    return image[margin:, margin:][: len(truth), : truth.shape[1]] if is_uncut else image
 
 
 def _example(trial: Trial, images: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -30,6 +30,8 @@ _SCENES, _NOISE = range(20, 22)
 
 def scores_under_shift(model: Model, records: Sequence[Record], seed: int, precision: str) -> Scores:
     """An AUROC is the chance that a shifted image's doubt exceeds a familiar one's. 0.5 flags nothing."""
+    if not records:
+        return {}
     some = list(records[: min(max(int(SHARE * len(records)), FEWEST_IMAGES), MOST_IMAGES)])
     familiar = whole_frames(some, model.task, (seed, _NOISE))
     shifted = {

@@ -53,6 +53,8 @@ class Pipeline:
     ) -> Posterior:
         prepared = next((signal for signal in camera.signals if signal.frame is frame), None)
         signal = prepared or Signal.of(frame, self.model, camera.defects, camera.limits)
+        if self.settings.keep_plateaus:
+            signal = replace(signal, may_clip=False)
         return estimate(signal, camera, self.model, self.settings, observation)
 
     def posteriors(self, recording: Footage) -> Generator[Posterior, None, None]:

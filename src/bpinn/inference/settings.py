@@ -18,6 +18,7 @@ class Settings:
     keep_defects: bool = False
     precision: str = "auto"
     keep_stripes: bool = False
+    keep_plateaus: bool = False
 
     def __post_init__(self) -> None:
         check_range("level", self.level, 0.001, 0.999)

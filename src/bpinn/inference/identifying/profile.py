@@ -18,7 +18,7 @@ from bpinn.version import __version__
 
 FORMAT_VERSION = 1
 MOST_BYTES = 2**22
-#: Within these, one PSF is known to hold for the whole frame. Beyond them it is a rough guide.
+#: Within these, one PSF is known to hold for the whole frame. Beyond them its user is told.
 MOST_DOUBT, MOST_SCATTER = 0.04, 0.12
 LEAST_SPREAD = 0.01  # no focus is set again more precisely
 NOISES = ("temporal", "columns", "rows", "fixed_pattern")

@@ -27,6 +27,7 @@ class Signal:
     Attributes:
         raw: The signal as it was read, with NaN where the file has none.
         limits: Where the recording's sensor was seen to clip.
+        may_clip: Whether a plateau at either end is taken for saturation.
     """
 
     frame: Frame
@@ -34,6 +35,7 @@ class Signal:
     raw: np.ndarray
     bad: BadPixels
     limits: Limits
+    may_clip: bool = True
 
     @staticmethod
     def of(
@@ -73,7 +75,7 @@ class Signal:
     @cached_property
     def saturations(self) -> list[Saturation]:
         """At the camera's stored range where the frame reaches it, and otherwise at a plateau."""
-        if self.missing.all():
+        if self.missing.all() or not self.may_clip:
             return []
         is_own = self.raw == self.response.signal(torch.from_numpy(self.frame.values)).numpy()
         values, found = np.where(self.missing | ~is_own, np.nan, self.frame.values), []
