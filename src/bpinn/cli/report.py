@@ -7,13 +7,16 @@ from bpinn.errors import InputError, explain
 from bpinn.evaluation.comparison import as_csv, group_runs
 from bpinn.evaluation.report import render_report
 from bpinn.files.run_folder import RunFolder, find_runs
-from bpinn.files.writers.atomic import atomically
+from bpinn.files.writers.atomic import atomically, refuse_existing
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:
     parser.add_argument("folders", nargs="+", type=Path, metavar="DIR", help="runs, or folders of them")
     parser.add_argument(
         "--out", type=Path, default=Path("report.html"), help="the table goes beside it, as .csv"
+    )
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace files that are not an earlier report"
     )
     given = parser.parse_intermixed_args(arguments)
     if given.out.suffix.lower() not in (".html", ".htm"):
@@ -23,6 +26,8 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     groups = group_runs([run for run in runs if troubles[run] is None])
     unfinished = [(run.path, trouble) for run, trouble in troubles.items() if trouble]
     table = given.out.with_suffix(".csv")
+    for path, mark in ((given.out, b"<title>bpinn report</title>"), (table, b"Settings,Runs,")):
+        refuse_existing([path], given.overwrite or (path.is_file() and mark in path.read_bytes()[:300]))
     with atomically(given.out, table) as (page_draft, table_draft):
         page_draft.write_bytes(render_report(groups, unfinished))
         table_draft.write_bytes(as_csv(groups))
@@ -38,7 +43,7 @@ def _trouble(run: RunFolder) -> str | None:
         record = run.record()
         if record["status"] != "finished":
             return ": ".join(filter(None, (record["status"], record.get("error"))))
-        for read in (run.config, run.metrics, run.history):
+        for read in (run.config, run.metrics, run.history, lambda: run.image_scores("model")):
             read()
     except (InputError, OSError) as error:
         return explain(error)

@@ -8,14 +8,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from bpinn.evaluation.benchmark import paired_difference
 from bpinn.files.run_folder import RunFolder, flatten
 from bpinn.files.writers.atomic import as_text
 
 # Settings that do not change a result, and so do not tell two groups apart.
 INCIDENTAL = ("seed", "logger.", "plugins", "baselines", "trainer.progress_bar", "trainer.checkpoint_every")
+PAIRED = "Paired difference dB"
 #: Titles, and the figures of metrics.json under them.
 COLUMNS = {
     "PSNR dB": "test.model.psnr_db",
+    PAIRED: "",
     "Observation PSNR dB": "test.observation.psnr_db",
     "Gaussian PSNR dB": "test.gaussian.psnr_db",
     "TV PSNR dB": "test.tv.psnr_db",
@@ -35,6 +40,20 @@ COLUMNS = {
     "Validation error dB": "validation_error_db.truth",
     "Stand-in validation error dB": "validation_error_db.stand-in",
     "Training s": "training_seconds",
+}
+#: What a column means, by a word of its title. The first that fits holds.
+MEANINGS = {
+    PAIRED: "PSNR less that of the first row, image by image on the same test set, ± its standard error",
+    "AUROC": "The chance that a shifted image is more uncertain than a familiar one; 0.5 flags nothing",
+    "alidation error": "The mean squared error in dB; lower is better",
+    "PSNR": "Over each truth's own range; higher is better",
+    "SSIM": "Structural similarity; 1 is perfect",
+    "RMSE": "In kelvin, or counts for data in counts",
+    "Peak error": "Of the highest value near the hottest true pixel, in kelvin or counts",
+    "Raw coverage": "Of the 90% interval before calibration",
+    "overage": "The share of truths inside the 90% interval",
+    "Interval score": "The interval's width, plus 20 times any miss; lower is better",
+    "Training s": "Seconds of training",
 }
 
 
@@ -56,10 +75,13 @@ def group_runs(runs: Sequence[RunFolder]) -> list[Group]:
         relevant = {key: value for key, value in settings.items() if not key.startswith(INCIDENTAL)}
         by_settings.setdefault(json.dumps(relevant, sort_keys=True), []).append(run)
     every = [json.loads(settings) for settings in by_settings]
-    return [
+    groups = [
         Group(_name(settings, every) or members[0].path.name, members, _figures(members))
         for settings, members in zip(every, by_settings.values(), strict=True)
     ]
+    for group in groups[1:]:
+        group.figures.update(_paired(group, groups[0]))
+    return groups
 
 
 def validation_kind(run: RunFolder) -> str | None:
@@ -78,6 +100,19 @@ def as_csv(groups: Sequence[Group]) -> bytes:
         folders = " | ".join(str(run.path) for run in group.runs)
         writer.writerow([as_text(group.name), len(group.runs), *numbers, as_text(folders)])
     return text.getvalue().encode("utf-8", "replace")
+
+
+def _paired(group: Group, first: Group) -> dict[str, tuple[float, float | None]]:
+    """Image by image, on the test sets that both were scored on. Their observations tell which."""
+    sets: list[dict[tuple[float, ...], list[list[float]]]] = [{}, {}]
+    for by_set, runs in zip(sets, (group.runs, first.runs), strict=True):
+        for run in runs:
+            key = tuple(round(score, 3) for score in run.image_scores("observation"))
+            by_set.setdefault(key, []).append(run.image_scores("model"))
+    if not (shared := [key for key in sets[0] if key and key in sets[1]]):
+        return {}
+    own, other = ([score for key in shared for score in np.mean(by_set[key], 0)] for by_set in sets)
+    return {PAIRED: paired_difference(own, other)}
 
 
 def _name(settings: dict[str, Any], every: list[dict[str, Any]]) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jinja2
 
-from bpinn.evaluation.comparison import COLUMNS, Group, validation_kind
+from bpinn.evaluation.comparison import COLUMNS, MEANINGS, Group, validation_kind
 from bpinn.evaluation.plots import learning_curves, reliability_diagram
 from bpinn.files.run_folder import RunFolder
 
@@ -24,9 +24,12 @@ def render_report(groups: Sequence[Group], unfinished: Sequence[tuple[Path, str]
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     environment.filters["embedded"] = lambda png: f"data:image/png;base64,{base64.b64encode(png).decode()}"
     pictures = {name: run.path / "figure.png" for name, run in firsts.items()}
+    scored = [group for group in groups if "PSNR dB" in group.figures]
     page = environment.get_template("report.html").render(
         groups=groups,
         columns=[title for title in COLUMNS if any(title in group.figures for group in groups)],
+        meanings={title: next(text for word, text in MEANINGS.items() if word in title) for title in COLUMNS},
+        best=max(scored, key=lambda group: group.figures["PSNR dB"][0]) if len(scored) > 1 else None,
         unfinished=unfinished,
         learning=_learning_charts(firsts),
         calibration=_calibration_charts(firsts),

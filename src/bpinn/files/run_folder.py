@@ -54,6 +54,16 @@ class RunFolder:
             except (TypeError, ValueError, csv.Error) as error:
                 raise InputError(f"{table.name}: is damaged ({explain(error)})") from error
 
+    def image_scores(self, method: str) -> list[float]:
+        """The PSNR of each test image. A run of an earlier release lists none."""
+        if not (path := self.path / "scores.csv").exists():
+            return []
+        with path.open(newline="", encoding="utf-8") as table:
+            try:
+                return [float(row["psnr_db"]) for row in csv.DictReader(table) if row["method"] == method]
+            except (KeyError, TypeError, ValueError, csv.Error) as error:
+                raise InputError(f"{path}: is damaged ({explain(error)})") from error
+
     def write_config(self, config: Mapping[str, Any]) -> None:
         write_bytes(self.path / "config.yaml", yaml.safe_dump(config, sort_keys=False).encode())
 
