@@ -17,10 +17,11 @@ COMMANDS = {
     "profile": "measure a camera's blur and noise once, from shots of a warm mug",
     "example": "write a synthetic frame or burst to try the other commands on",
     "convert": "write thermal files as float TIFF or CSV",
-    "evaluate": "score a model on a folder of sharp frames",
+    "evaluate": "score a model, and other methods, on a folder of sharp frames",
     "train": "train a model, or a sweep of them, from Hydra overrides",
     "resume": "continue an interrupted run or sweep",
     "search": "search hyperparameters with Optuna",
+    "export": "write a model of one camera as an ONNX graph",
     "report": "compare runs on one HTML page",
 }
 RESTORING = ("restore", "measure", "evaluate")

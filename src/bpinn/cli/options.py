@@ -41,13 +41,13 @@ def add_reading(parser: ArgumentParser) -> None:
         "--band", metavar="N|NAME|all", help="the thermal band, array or sheet, counted from 1"
     )
     group.add_argument(
-        "--frame-size", type=_pair, metavar="WIDTHxHEIGHT", help="of the frames in a log or a raw dump"
+        "--frame-size", type=pair, metavar="WIDTHxHEIGHT", help="of the frames in a log or a raw dump"
     )
     group.add_argument(
         "--dtype", choices=DTYPES, metavar="TYPE", help="of a raw dump, as in uint16 or uint16be"
     )
     group.add_argument("--time-axis", choices=TIME_AXES, help="of an array with three axes")
-    group.add_argument("--trim-rows", type=_pair, metavar="TOP,BOTTOM", help="rows of telemetry to drop")
+    group.add_argument("--trim-rows", type=pair, metavar="TOP,BOTTOM", help="rows of telemetry to drop")
     group = parser.add_argument_group(
         "settings", "Each replaces the one in a FLIR or DJI file. The first two also correct any other."
     )
@@ -97,7 +97,7 @@ def request(given: Namespace, metadata: bool = True, burst: bool = False) -> Req
     )
 
 
-def _pair(text: str) -> tuple[int, int]:
+def pair(text: str) -> tuple[int, int]:
     if not (match := re.fullmatch(r"([0-9]{1,9}) ?[xX×,] ?([0-9]{1,9})", text)):
         raise ArgumentTypeError(f"needs two whole numbers, as in 32x24 or 0,2, not {text!r}")
     return int(match[1]), int(match[2])
