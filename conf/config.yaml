@@ -1,11 +1,14 @@
 defaults:
   - _self_
-  - task: deconv
   - response: planck
+  - task: deconv
   - noise: white
   - data: synthetic
   - network: unrolled
   - trainer: default
+  - optimizer: null
+  - scheduler: null
+  - callbacks: null
   - loss: supervised
   - prior: none
   - uq: mc_dropout
@@ -24,7 +27,7 @@ seed: 0
 init: null
 # Python files or modules with your own components.
 plugins: []
-baselines: [gaussian, tv]
+baselines: [gaussian, tv]  # also bicubic, wiener and richardson_lucy
 prior: {}
 
 hydra:

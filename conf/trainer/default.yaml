@@ -10,3 +10,8 @@ log_every: 50
 validate_every: 500
 checkpoint_every: 250
 progress_bar: true
+keep_best: null  # true hands over the weights of the best validation, in place of the last ones
+# These and any other of Lightning's own arguments, as in +trainer.deterministic=true, go to its Trainer.
+gradient_clip_val: null  # in place of a norm of 1 for the network and for each head; 0 clips nothing
+gradient_clip_algorithm: null
+accumulate_grad_batches: null

@@ -9,27 +9,34 @@ from bpinn.version import __version__ as __version__
 if TYPE_CHECKING:
     from bpinn.files.read import read_frames
     from bpinn.inference.identifying.profile import Profile
-    from bpinn.inference.models.file import load_model
+    from bpinn.inference.models.file import load_model, save_model
     from bpinn.inference.restore import restore
     from bpinn.inference.results.restoration import Restoration
     from bpinn.measuring.measure import measure
     from bpinn.measuring.survey import Measurements
     from bpinn.profiling.profile import profile
+    from bpinn.training.api import BPINNModule, ThermalDataModule
 
 __all__ = [
+    "BPINNModule",
     "InputError",
     "Measurements",
     "Profile",
     "Restoration",
+    "ThermalDataModule",
     "load_model",
     "measure",
     "profile",
     "read_frames",
     "restore",
+    "save_model",
 ]
 
 # Loaded on first use, so that reading a file does not wait for torch.
 _HOMES = {
+    "BPINNModule": "training.api",
+    "ThermalDataModule": "training.api",
+    "save_model": "inference.models.file",
     "Measurements": "measuring.survey",
     "Profile": "inference.identifying.profile",
     "Restoration": "inference.results.restoration",
@@ -39,6 +46,10 @@ _HOMES = {
     "read_frames": "files.read",
     "restore": "inference.restore",
 }
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
 
 
 def __getattr__(name: str) -> Any:

@@ -44,7 +44,7 @@ def test_validation_without_truths_sees_what_the_camera_removes(monkeypatch):
     run = experiment("task=sr", "loss=unsupervised", "init=shipped")
     batches, plain = run.data.whole_frames("validation"), run.module._restore_together
     assert all(batch.label is None for batch in batches)
-    before = run.module.validation_error(batches)
+    before = run.module.validation(batches).figures["validation/error_db"]
 
     def chequered(*arguments):
         estimate = plain(*arguments)
@@ -52,7 +52,7 @@ def test_validation_without_truths_sees_what_the_camera_removes(monkeypatch):
         return estimate._replace(scene=estimate.scene + 5 * (-1) ** (rows[:, None] + columns))
 
     monkeypatch.setattr(run.module, "_restore_together", chequered)
-    assert run.module.validation_error(batches) > max(before + 5, 10 * np.log10(20))
+    assert run.module.validation(batches).figures["validation/error_db"] > max(before + 5, 10 * np.log10(20))
 
 
 def test_a_report_keeps_the_two_validation_errors_apart(tmp_path, cli):

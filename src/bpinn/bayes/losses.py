@@ -15,7 +15,7 @@ from bpinn.bayes.camera_losses import hidden_data_term
 from bpinn.bayes.pinball import SCALE_MISS_RATE, log_pinball
 from bpinn.bayes.priors import per_image
 from bpinn.data.batches import Batch, seeded_noise
-from bpinn.errors import check_positive, check_range
+from bpinn.errors import check_choice, check_positive, check_range
 from bpinn.networks.estimator import Estimate
 from bpinn.physics.camera import Camera
 from bpinn.physics.noise import Noise
@@ -31,6 +31,11 @@ LABEL_VARIANCE_SHARE = 0.01
 #: Of the error in missing and saturated pixels, which would otherwise drown that of their neighbours.
 UNSEEN_WEIGHT = 0.05
 SHRINK_FACTORS = (0.5, 0.75)
+PIXEL_LOSSES: dict[str, Callable[[Tensor], Tensor]] = {
+    "l1": torch.abs,
+    "l2": torch.square,
+    "charbonnier": lambda error: (error.square() + 1e-6).sqrt(),
+}
 _RECORRUPTING, _REOBSERVING = range(2)
 
 
@@ -101,6 +106,7 @@ class Supervised(Loss, name="supervised"):
     Args:
         label_variance: v_f in K², or null for a share of each image's own squared error.
         physics: False leaves out the data term, and the images without labels.
+        pixel: "l1", "l2" or "charbonnier": that mean error in kelvin or counts, in place of the first term.
     """
 
     uses_labels = True
@@ -111,7 +117,11 @@ class Supervised(Loss, name="supervised"):
         physics: bool = True,
         recorruption: float = 0.5,
         equivariance: float = 1.0,
+        pixel: str | None = None,
     ) -> None:
+        if pixel is not None:
+            check_choice("pixel", pixel, tuple(PIXEL_LOSSES))
+        self.pixel = pixel
         self.unlabelled = Unsupervised(recorruption, equivariance)
         if label_variance is not None:
             check_positive("label_variance", label_variance)
@@ -130,7 +140,14 @@ class Supervised(Loss, name="supervised"):
 
     def of_estimate(self, batch: Batch, estimate: Estimate) -> tuple[Terms, Tensor]:
         error = squared_error(batch, estimate.scene)
-        if self.label_variance is None:  # the gradient is that of error / 2v_f, with v_f held still
+        if self.pixel:
+            assert batch.label is not None
+            terms = {
+                "label": PIXEL_LOSSES[self.pixel](
+                    kelvin_frames(batch.camera, estimate.scene) - batch.label
+                ).mean()
+            }
+        elif self.label_variance is None:  # the gradient is that of error / 2v_f, with v_f held still
             terms = {"label": error.log().mean() / (2 * LABEL_VARIANCE_SHARE)}
         else:
             terms = {"label": error.mean() / (2 * self.label_variance)}

@@ -1,6 +1,6 @@
 """Images with a known camera, put through the pipeline as a user's files would be."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from torch import Tensor
@@ -14,7 +14,6 @@ from bpinn.inference.pipeline import Pipeline
 from bpinn.inference.settings import Settings
 from bpinn.physics import Blur
 from bpinn.physics.psf_prior import PSFPrior
-from bpinn.uncertainty.calibration import Calibration
 
 
 @dataclass(frozen=True)
@@ -37,25 +36,25 @@ class Trial:
 
 
 def trials(
-    model: Model, batches: Iterable[Batch], precision: str = "auto", given: GivenPhysics | None = None
+    model: Model,
+    batches: Iterable[Batch],
+    precision: str = "auto",
+    given: GivenPhysics | None = None,
+    unit: str = "K",
 ) -> Iterator[Trial]:
-    """Unless something else is `given`, the pipeline is told what the model was told in training."""
+    """Unless something else is `given`, the pipeline is told what the model was told in training.
+
+    Images of counts are a benchmark's, whose every pixel is to be taken as it is.
+    """
+    settings = Settings(precision=precision, keep_defects=unit == "counts", keep_plateaus=unit == "counts")
     for batch in batches:
         stored = batch.hidden.stored if batch.hidden else batch.observed
         for index, image in enumerate(batch.camera.response.kelvin(stored)):
-            pipeline = Pipeline(model, given or _told(model, batch, index), Settings(precision=precision))
-            frame = Frame(image[0].numpy())
+            pipeline = Pipeline(model, given or _told(model, batch, index), settings)
+            frame = Frame(image[0].numpy(), unit)
             burst = Observation(stored[index, None]) if len(image) > 1 else None
             posterior = pipeline.estimate(frame, pipeline.identify([frame]), burst)
             yield Trial(posterior, None if batch.label is None else batch.label[index, None])
-
-
-def calibrate(
-    model: Model, batches: Iterable[Batch], from_truth: bool, precision: str, groups: Sequence[int]
-) -> Calibration:
-    return Calibration.fit(
-        [trial.scores.numpy() for trial in trials(model, batches, precision)], from_truth, groups
-    )
 
 
 def _told(model: Model, batch: Batch, index: int) -> GivenPhysics:

@@ -127,16 +127,15 @@ class Survey:
             distance = frame.radiometry.distance_m
         if angle is None or not FIELDS_OF_VIEW[0] <= angle <= FIELDS_OF_VIEW[1] or not distance:
             raise InputError(
-                "a --target in mm needs --distance and the horizontal --field-of-view, unless the file has them"
+                "a --target in mm needs --distance and a horizontal --field-of-view, unless the file has them"
             )
         check_positive("--distance", distance)
         source = (
             "the file's own setting; check it, or give --distance" if self.distance_m is None else "given"
         )
         size = 2000 * distance * math.tan(math.radians(angle / 2)) / frame.values.shape[1]
-        basis = (
-            f"from a horizontal field of view of {angle:.3g}° and a distance of {distance:.3g} m ({source})"
-        )
+        basis = f"from a horizontal field of view of {angle:.3g}° "
+        basis += f"and a distance of {distance:.3g} m ({source})"
         if (own := frame.field_of_view) and FIELDS_OF_VIEW[0] <= own and abs(angle / own - 1) > 0.1:
             basis += f". The file says {own:.3g}°: is yours the diagonal, which DJI quotes?"
         return size, basis

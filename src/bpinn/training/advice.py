@@ -31,3 +31,11 @@ def advice_for(key: str, known: Iterable[str]) -> str:
     if nearest:
         return f"{key}: no such key; did you mean {' or '.join(nearest)}?"
     return f"{key}: no such key; --help lists them, and +{key}=... adds a new one"
+
+
+def hint_for(arguments: Iterable[str]) -> str:
+    """Hydra's grammar takes a backslash, a bracket or a space in a path for its own."""
+    for key, _, value in (argument.partition("=") for argument in arguments):
+        if re.match(r"[A-Za-z]:[\\/]|\\\\", value):
+            return f""" (quote a Windows path, as in "{key}='{value}'")"""
+    return ""

@@ -60,15 +60,26 @@ class Checkpoints(Callback):
 
     def on_train_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
         self.stops.listen()  # in each DDP worker, and in place of Lightning's handler, which exits 0
+        self.step = trainer.global_step
 
     def on_train_batch_end(self, trainer: Trainer, pl_module: LightningModule, *_: Any) -> None:
+        if trainer.global_step == self.step:  # gradients are still being accumulated
+            return
+        self.step, module = trainer.global_step, cast(BPINN, pl_module)
+        module.ended_early = trainer.should_stop
         asked = torch.tensor(
             [self.stops.received is not None, self.stops.wants_checkpoint], dtype=torch.float
         )
         stop, save = map(bool, trainer.strategy.reduce(asked.to(pl_module.device), reduce_op="sum"))
         self.stops.wants_checkpoint &= not save
-        if stop or save or trainer.global_step % self.every == 0 or trainer.global_step == trainer.max_steps:
+        if (
+            stop
+            or save
+            or module.ended_early
+            or trainer.global_step % self.every == 0
+            or trainer.global_step == trainer.max_steps
+        ):
             trainer.save_checkpoint(self.folder.checkpoint, weights_only=False)
             if trainer.is_global_zero:
-                self.folder.write_history(cast(BPINN, pl_module).history)
+                self.folder.write_history(module.history)
         trainer.should_stop |= stop

@@ -23,7 +23,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from bpinn.errors import InputError, RunError, explain
 from bpinn.files.run_folder import flatten
-from bpinn.plugins import load_plugins
+from bpinn.plugins import import_targets, load_plugins
 from bpinn.registry import check_type
 from bpinn.startup import quick_imports
 from bpinn.training import advice
@@ -78,6 +78,7 @@ def _job(config: DictConfig) -> None:
         settings = _plain(config)
         check_type("plugins", settings["plugins"], list)
         load_plugins(settings["plugins"])
+        import_targets(settings)
         with pooled_job():
             run(settings, path, path.parent.name if in_sweep else None)
     except Exception as error:
@@ -141,13 +142,21 @@ def _tidy_help(arguments: Sequence[str]) -> Iterator[None]:
 
 @contextmanager
 def _hydra_errors(arguments: Sequence[str] = ()) -> Iterator[None]:
+    for argument in arguments:
+        if (
+            re.fullmatch(r"\+?hydra[./]launcher=(joblib|slurm|submitit_local)", argument)
+            and "/" not in argument
+        ):
+            raise InputError(
+                f"{argument}: a launcher is a group, so write launcher={argument.partition('=')[2]}"
+            )
     try:
         yield
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
         if mistyped := advice.mistyped_key(str(error)):
             raise InputError(advice.advice_for(mistyped, _keys_of(arguments))) from error
         message = re.split(r"Config search path:|\n\s*See https|\n\s+full_key:", str(error))[0]
-        message = advice.without_private_files(message)
+        message = advice.without_private_files(message) + advice.hint_for(arguments)
         key = getattr(error, "full_key", None)
         raise InputError(" ".join(f"{f'{key}: ' if key else ''}{message}".split())) from error
 

@@ -1,5 +1,6 @@
 """The LightningModule, which joins a model, a loss and priors."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ from lightning import LightningModule
 from torch import Tensor
 
 from bpinn.bayes.camera_losses import camera_terms
-from bpinn.bayes.losses import Loss, Supervised, Terms, squared_error
+from bpinn.bayes.losses import Loss, Supervised, Terms
 from bpinn.bayes.priors import ImagePrior, Prior, WeightPrior
 from bpinn.bayes.stand_ins import stand_in_batch
 from bpinn.data.batches import Batch
@@ -20,13 +21,15 @@ from bpinn.inference.legacy.networks import new_name, renamed
 from bpinn.inference.models.model import Model
 from bpinn.networks import Measurement
 from bpinn.networks.blind_measurement import BlindMeasurement
+from bpinn.networks.devices import CPU
 from bpinn.networks.estimator import Estimate, Estimator
 from bpinn.networks.memory import keep_freed_memory
 from bpinn.networks.nonlinear_measurement import measurement_of
 from bpinn.networks.precision import autocast, tf32, uses_bf16
 from bpinn.physics.camera import Camera
-from bpinn.training.optimizer import Muon, schedule
+from bpinn.training.recipe import Optimizer, Scheduler
 from bpinn.training.settings import TrainerSettings
+from bpinn.training.validation import Validation, validate
 
 CHECKPOINT_VERSION = 2  # 1 holds the networks of model formats 1 to 3
 
@@ -37,20 +40,38 @@ class BPINN(LightningModule):
     Attributes:
         pixels: How many training pixels have labels, and how many do not.
         history: The rows of history.csv so far. It travels in the checkpoint.
+        best: If it `tracks_best`, the `weights`, `step` and `error_db` of the best validation,
+            and `first_error_db`.
+        ended_early: Whether a callback ended the training, which is then complete.
     """
 
     def __init__(
-        self, model: Model, loss: Loss, priors: dict[str, Prior], settings: TrainerSettings, seed: int
+        self,
+        model: Model,
+        loss: Loss,
+        priors: dict[str, Prior],
+        settings: TrainerSettings,
+        seed: int,
+        optimizer: dict[str, Any] | None = None,
+        scheduler: dict[str, Any] | None = None,
     ) -> None:
         super().__init__()
         self.method, self.is_legacy = model.method, model.is_legacy
         self.loss, self.settings, self.seed = loss, settings, seed
         self.image_priors = {name: p for name, p in priors.items() if isinstance(p, ImagePrior)}
         self.weight_priors = [prior for prior in priors.values() if isinstance(prior, WeightPrior)]
-        self.pixels = 1, 0
+        self.make_optimizer = Optimizer.build("optimizer", optimizer or {"name": "muon"})
+        self.schedule = Scheduler.build("scheduler", scheduler or {"name": "trapezoid"})
+        self.pixels, self.tracks_best, self.ended_early = (1, 0), bool(settings.keep_best), False
+        self.best: dict[str, Any] = {}
+        self.last_step: dict[str, float] = {}
         self.history: list[dict[str, float]] = []
         for member in self.method.members:
             _freeze(member, settings.frozen or [])
+
+    @property
+    def steps(self) -> int:
+        return self.settings.steps
 
     def terms(self, step: Step) -> Terms:
         """Each term of the loss, summed over the members."""
@@ -102,21 +123,31 @@ class BPINN(LightningModule):
         return {"loss": total, "terms": {name: term.detach() for name, term in terms.items()}}
 
     @torch.no_grad()
-    def validation_error(self, batches: Sequence[Batch]) -> float:
-        """The mean over images of the squared error in dB. Without labels, that is on stand-ins."""
+    def validation(self, batches: Sequence[Batch]) -> Validation:
+        """Without labels, it is on stand-ins. The best weights so far are kept if they may be wanted."""
         torch.manual_seed(self.seed)
         self.method.eval()
-        errors = []
-        for batch in batches:
-            batch = (stand_in_batch(batch, (self.seed,)) if batch.label is None else batch).to(self.device)
-            estimate = self._restore_together(batch.camera, batch.observed, batch.camera.noise.level)
-            errors.append(squared_error(batch, estimate.scene))
+        labelled = [
+            (stand_in_batch(one, (self.seed,)) if one.label is None else one).to(self.device)
+            for one in batches
+        ]
+        found = validate(self._estimates, labelled)
         self.method.train()
-        return 10 * float(torch.cat(errors).log10().mean())
+        error = found.figures["validation/error_db"]
+        if self.tracks_best and error < self.best.get("error_db", np.inf):
+            weights = {name: value.to(CPU, copy=True) for name, value in self.method.state_dict().items()}
+            self.best = (
+                {"first_error_db": error}
+                | self.best
+                | {"error_db": error, "step": self.global_step, "weights": weights}
+            )
+        return found
 
-    def _restore_together(self, camera: Camera, observed: Tensor, noise: float) -> Estimate:
-        scenes = [self.restore(member, camera, observed, noise).scene for member in self.method.members]
-        return Estimate(torch.stack(scenes).mean(0), None)
+    def _estimates(self, batch: Batch) -> list[Estimate]:
+        camera = batch.camera
+        return [
+            self.restore(member, camera, batch.observed, camera.noise.level) for member in self.method.members
+        ]
 
     def backward(self, loss: Tensor, *args: Any, **kwargs: Any) -> None:
         with tf32(self.settings.precision):
@@ -127,15 +158,24 @@ class BPINN(LightningModule):
 
     def configure_optimizers(self) -> Any:
         bf16 = uses_bf16(self.device, self.settings.precision)
-        optimizer = Muon(
-            self.method.parameters(), self.settings.learning_rate, self.settings.weight_decay, bf16
-        )
-        scheduler = torch.optim.lr_scheduler.LambdaLR(
-            optimizer, lambda step: schedule(step, self.settings.steps)
-        )
+        rate, decay = self.settings.learning_rate, self.settings.weight_decay
+        optimizer = self.make_optimizer(self.method.parameters(), rate, decay, bf16)
+        scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: self.schedule(step, self.steps))
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": scheduler, "interval": "step"}}
 
     def on_before_optimizer_step(self, optimizer: Any) -> None:
+        gradients = [weight.grad for weight in self.method.parameters() if weight.grad is not None]
+        is_logged = (self.global_step + 1) % math.gcd(
+            self.settings.log_every, self.settings.validate_every
+        ) == 0
+        if is_logged or self.global_step + 1 == self.steps:
+            rate = max(group["lr"] for group in optimizer.param_groups)
+            self.last_step = {
+                "learning_rate": rate,
+                "gradient_norm": float(torch.nn.utils.get_total_norm(gradients)),
+            }
+        if "gradient_clip_val" in self.settings.lightning:
+            return
         # Member by member and head by head, so that clipping does not tie them together.
         for member in self.method.members:
             torch.nn.utils.clip_grad_norm_(
@@ -146,10 +186,16 @@ class BPINN(LightningModule):
                     torch.nn.utils.clip_grad_norm_(part.parameters(), 1, foreach=True)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["bpinn"] = {"format": 1 if self.is_legacy else CHECKPOINT_VERSION, "history": self.history}
+        checkpoint["bpinn"] = {
+            "format": 1 if self.is_legacy else CHECKPOINT_VERSION,
+            "history": self.history,
+            "best": self.best,
+            "ended_early": self.ended_early,
+        }
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.history = checkpoint["bpinn"]["history"]
+        self.best = checkpoint["bpinn"].get("best", {})
         checkpoint["state_dict"] = renamed(checkpoint["state_dict"])
 
 

@@ -110,7 +110,8 @@ def _sweep_lock(arguments: Sequence[str]) -> Iterator[BaseFileLock | None]:
     So they run only while it holds a lock, which the system frees even after `kill -9`.
     """
     if not (
-        {"-m", "--multirun"} & set(arguments) and any(one.endswith("=submitit_local") for one in arguments)
+        {"-m", "--multirun", "hydra.mode=MULTIRUN"} & set(arguments)
+        and any(one.endswith("=submitit_local") for one in arguments)
     ):
         yield None
         return

@@ -13,6 +13,7 @@ import torch
 from filelock import FileLock, Timeout
 
 from bpinn.errors import InputError, explain, memory_errors
+from bpinn.evaluation.benchmark import as_csv
 from bpinn.evaluation.plots import reliability_diagram
 from bpinn.evaluation.scoring import Evaluation, format_scores
 from bpinn.files.run_folder import RunFolder, flatten
@@ -22,7 +23,7 @@ from bpinn.inference.models.file import FILE_NAME, save_model
 from bpinn.inference.settings import DEFAULT_LEVEL
 from bpinn.training.experiment import Experiment
 from bpinn.training.interrupts import Interrupted, StopRequests
-from bpinn.training.tracking import provenance, publish, wandb_logger
+from bpinn.training.tracking import open_logger, provenance, publish
 
 # These may change when a run resumes, since the weights do not depend on them.
 FREE_SETTINGS = (
@@ -52,12 +53,14 @@ def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[st
                 return folder.metrics()
             with (
                 _recorded(folder, experiment.config, sweep),
-                wandb_logger(experiment.logger, folder, experiment.validation_kind) as logger,
+                open_logger(experiment.logger, folder, experiment.validation_kind) as logger,
                 memory_errors(),
             ):
                 for warning in experiment.warnings:
                     print(f"warning: {warning}", file=sys.stderr)
                 experiment.fit(folder, logger, stops)
+                if harm := experiment.keep_best():
+                    print(f"warning: {harm}", file=sys.stderr)
                 experiment.calibrate()
                 experiment.fit_draws()
                 experiment.model.provenance = _provenance(folder, experiment.config)
@@ -66,7 +69,7 @@ def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[st
                 if logger:
                     publish(logger, experiment.logger, folder, experiment.trainer.steps)
     metrics = folder.metrics()
-    print(format_scores(metrics["test"]))
+    print(format_scores(metrics["test"], experiment.data.source.unit))
     print(f"Intervals: {metrics['intervals']}. The run is in {path}")
     return metrics
 
@@ -110,7 +113,7 @@ def _recorded(folder: RunFolder, config: dict[str, Any], sweep: str | None) -> I
     folder.update_record(
         status="running",
         error=None,
-        id=earlier.get("id") or os.environ.get("WANDB_RUN_ID") or secrets.token_hex(6),
+        id=earlier.get("id") or (not sweep and os.environ.get("WANDB_RUN_ID")) or secrets.token_hex(6),
         sweep=sweep or earlier.get("sweep"),
         seed=config["seed"],
         earlier_commits=[commit for commit in commits if commit not in (None, code["git_commit"])],
@@ -140,7 +143,8 @@ def _write_results(folder: RunFolder, experiment: Experiment, evaluation: Evalua
     last, calibration = experiment.module.history[-1], experiment.model.calibration
     metrics = {
         "test": evaluation.scores,
-        "validation_error_db": last["validation/error_db"],
+        "validation_error_db": experiment.validation_error_db,
+        "unit": experiment.data.source.unit,
         "validation_kind": experiment.validation_kind,
         "training_seconds": last["seconds"],
         "intervals": calibration.kind(DEFAULT_LEVEL) if calibration else "none",
@@ -155,5 +159,13 @@ def _write_results(folder: RunFolder, experiment: Experiment, evaluation: Evalua
         write_bytes(
             folder.path / "reliability.png", reliability_diagram(lines, f"{metrics['intervals']} intervals")
         )
+    if files := experiment.data.source.files_by_role(experiment.data.data_seed):
+        write_bytes(folder.path / "files.json", json_bytes(files))
+    if evaluation.rows:
+        names = [
+            record.file or f"scene {number}"
+            for number, record in enumerate(experiment.data.records["test"], 1)
+        ]
+        write_bytes(folder.path / "scores.csv", as_csv(evaluation.rows, names))
     folder.write_history(experiment.module.history)
     write_bytes(folder.path / "metrics.json", json_bytes(metrics))

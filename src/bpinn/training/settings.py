@@ -1,14 +1,30 @@
 """The sections of a config that no component owns."""
 
-from dataclasses import dataclass
+import inspect
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import torch
+from lightning import Trainer
 
 from bpinn.errors import InputError, check_choice, check_range
 from bpinn.evaluation.baselines import BASELINES
 from bpinn.networks.devices import choose_device
 from bpinn.networks.precision import PRECISIONS
+from bpinn.registry import construct
+
+#: Lightning's arguments that a run has its own way to, and that way.
+OURS_TO_SET = {
+    **dict.fromkeys(
+        ("max_steps", "min_steps", "max_epochs", "min_epochs", "limit_train_batches"), "use trainer.steps"
+    ),
+    **dict.fromkeys(("val_check_interval", "check_val_every_n_epoch"), "use trainer.validate_every"),
+    **dict.fromkeys(("logger", "callbacks"), "use the group of that name"),
+    **dict.fromkeys(
+        ("enable_checkpointing", "plugins", "default_root_dir"), "the run's folder holds its checkpoint"
+    ),
+    "fast_dev_run": "use debug=smoke",
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +43,9 @@ class RunSettings:
     uq: dict[str, Any]
     trainer: dict[str, Any]
     logger: dict[str, Any]
+    optimizer: dict[str, Any] | None = None
+    scheduler: dict[str, Any] | None = None
+    callbacks: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         check_range("seed", self.seed, 0, 2**32)
@@ -48,6 +67,19 @@ class TrainerSettings:
     progress_bar: bool
     draw_steps: int = 0
     frozen: list[str] | None = None
+    keep_best: bool | None = None
+    #: Further arguments of Lightning's Trainer.
+    lightning: dict[str, Any] = field(default_factory=dict)
+
+    @staticmethod
+    def of(section: dict[str, Any]) -> "TrainerSettings":
+        own = {one.name for one in fields(TrainerSettings)}
+        theirs = inspect.signature(Trainer).parameters.keys() - own
+        for key in section.keys() & OURS_TO_SET.keys():
+            raise InputError(f"trainer.{key} is not for a run to set; {OURS_TO_SET[key]}")
+        lightning = {key: value for key, value in section.items() if key in theirs and value is not None}
+        rest = {key: value for key, value in section.items() if key not in theirs}
+        return construct(TrainerSettings, "trainer", rest | {"lightning": lightning})
 
     def __post_init__(self) -> None:
         for name in ("steps", "devices", "log_every", "validate_every", "checkpoint_every"):
@@ -68,7 +100,7 @@ class TrainerSettings:
 
 @dataclass(frozen=True)
 class LoggerSettings:
-    """Every run writes history.csv. The name "wandb" adds a W&B run."""
+    """Every run writes history.csv. The name "wandb" adds a W&B run, and "tensorboard" its event files."""
 
     name: str
     mode: str = "offline"
@@ -78,5 +110,5 @@ class LoggerSettings:
     log_model: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("name", self.name, ("wandb", "csv"))
+        check_choice("name", self.name, ("wandb", "tensorboard", "csv"))
         check_choice("mode", self.mode, ("offline", "online"))

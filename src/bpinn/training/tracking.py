@@ -1,19 +1,22 @@
-"""The W&B run of a training run, and the facts that make a run repeatable."""
+"""The dashboard of a training run, and the facts that make a run repeatable."""
 
+import io
 import os
 import platform
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal
 
-from lightning.pytorch.loggers import WandbLogger
+import numpy as np
+from lightning.pytorch.loggers import Logger, TensorBoardLogger, WandbLogger
 from lightning.pytorch.utilities import rank_zero_only
+from PIL import Image
 
-from bpinn.errors import RunError, explain
+from bpinn.errors import InputError, RunError, explain
 from bpinn.files.run_folder import RunFolder, flatten
 from bpinn.inference.models.file import FILE_NAME
 from bpinn.training.settings import LoggerSettings
@@ -30,14 +33,42 @@ class _Logger(WandbLogger):
         self.experiment.log({**metrics, "trainer/global_step": step}, step=step, commit=True)
 
 
-@contextmanager
-def wandb_logger(
+def open_logger(
     settings: LoggerSettings, folder: RunFolder, validation_kind: str
-) -> Iterator[WandbLogger | None]:
+) -> AbstractContextManager[Logger | None]:
+    if settings.name == "wandb":
+        return _wandb_logger(settings, folder, validation_kind)
+    return _tensorboard_logger(folder) if settings.name == "tensorboard" else nullcontext()
+
+
+@rank_zero_only
+def log_picture(logger: Logger, name: str, png: bytes, step: int) -> None:
+    picture = Image.open(io.BytesIO(png))
+    if isinstance(logger, TensorBoardLogger):
+        logger.experiment.add_image(name, np.array(picture.convert("RGB")), step, dataformats="HWC")
+    elif isinstance(logger, WandbLogger):
+        import wandb
+
+        logger.experiment.log({name: wandb.Image(picture)}, step=step, commit=False)
+
+
+@contextmanager
+def _tensorboard_logger(folder: RunFolder) -> Iterator[Logger]:
+    try:
+        logger = TensorBoardLogger(folder.path, name="", version="", default_hp_metric=False)
+    except ModuleNotFoundError:
+        raise InputError(
+            "logger=tensorboard needs the extra bpinn[tensorboard]: pip install tensorboard"
+        ) from None
+    try:
+        yield logger
+    finally:
+        logger.finalize("finished")
+
+
+@contextmanager
+def _wandb_logger(settings: LoggerSettings, folder: RunFolder, validation_kind: str) -> Iterator[WandbLogger]:
     """Open the folder's W&B run, which a resumed run continues, and always close it."""
-    if settings.name != "wandb":
-        yield None
-        return
     import wandb
 
     record, config = folder.record(), folder.config()
@@ -67,15 +98,13 @@ def wandb_logger(
         raise RunError(f"W&B failed ({explain(error)}); logger=csv runs without it") from error
 
 
-def publish(logger: WandbLogger, settings: LoggerSettings, folder: RunFolder, steps: int) -> None:
+def publish(logger: Logger, settings: LoggerSettings, folder: RunFolder, steps: int) -> None:
     """Send a finished run's figures, pictures and, on request, its model."""
-    import wandb
-
-    figures = flatten(folder.metrics()["test"], "/")
-    pictures = {path.stem: wandb.Image(str(path)) for path in sorted(folder.path.glob("*.png"))}
-    results = {f"test/{name}": value for name, value in figures.items()} | pictures
-    logger.experiment.log(results, step=steps + 1, commit=True)
-    if settings.log_model:
+    for path in sorted(folder.path.glob("*.png")):
+        log_picture(logger, path.stem, path.read_bytes(), steps + 1)
+    figures = flatten({"test": folder.metrics()["test"]}, "/")
+    logger.log_metrics({name: value for name, value in figures.items() if value is not None}, steps + 1)
+    if settings.log_model and isinstance(logger, WandbLogger):
         logger.experiment.log_artifact(folder.path / FILE_NAME, f"model-{logger.experiment.id}", "model")
 
 

@@ -19,6 +19,7 @@ SMALLEST, LARGEST = 360, 720  # pixels along an image's longer side
 TITLE, GAP, BAR, LEGEND, SHORTEST_BAR = 30, 10, 14, 92, 90
 DETAIL_SHARE, LARGEST_DETAIL, OUTLINE = 0.25, 120, (90, 230, 255)
 HATCH_PITCH = 10
+SPREADS = ("std", "error")
 
 Box = tuple[float, float, float, float]  # left, top, right and bottom, as shares of the frame
 Colours = tuple[tuple[int, int, int], ...]
@@ -42,7 +43,7 @@ def draw_panel(
 ) -> bytes:
     """Return a PNG of images in kelvin, shown in `unit`, above an enlarged detail of each.
 
-    In each row, the image called "std" has a colour scale of its own and the others share one. The
+    In each row, the SPREADS have colour scales of their own and the others share one. The
     images are drawn upright, by EXIF's code for their `orientation`. The estimate is hatched where it
     has `failed` its check.
     """
@@ -55,12 +56,12 @@ def draw_panel(
         ", detail": {name: _cut(image, box) for name, image in images.items()},
     }
     for row, (suffix, parts) in enumerate(rows.items()):
-        shown = {name: from_kelvin(image, unit, difference=name == "std") for name, image in parts.items()}
+        shown = {name: from_kelvin(image, unit, difference=name in SPREADS) for name, image in parts.items()}
         heat = _range(shown["estimate"], shown["observation"])
         for column, (name, image) in enumerate(shown.items()):
             corner = GAP + column * pitch, TITLE + row * row_pitch
             title = f"{'standard deviation' if name == 'std' else name}{suffix} ({symbol(unit, label)})"
-            limits, colours = ((0.0, _range(image)[1]), DOUBT) if name == "std" else (heat, HEAT)
+            limits, colours = ((0.0, _range(image)[1]), DOUBT) if name in SPREADS else (heat, HEAT)
             _draw_image(sheet, image, corner, (width, height), title, limits, colours)
             if failed is not None and name == "estimate" and not suffix:
                 _hatch(sheet, _upright(failed, orientation), corner, (width, height))

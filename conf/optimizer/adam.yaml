@@ -1,0 +1,6 @@
+# @package _global_
+optimizer:
+  name: adam
+  betas: [0.9, 0.999]
+trainer:
+  learning_rate: 0.0002

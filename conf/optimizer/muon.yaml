@@ -1,0 +1,1 @@
+name: muon  # the default: Muon for the hidden kernels, and Adam for the rest
