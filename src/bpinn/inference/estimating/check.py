@@ -23,8 +23,9 @@ ERASED, GUESSED, UNEXPLAINED = (
     "does not explain the frame",
 )
 BLOCK, SMALLEST_BLOCK = 160, 24  # pixels a side, about, in which spectra are taken
-#: A peak is erased if this share of its power was removed. Such peaks may make up that much of all that was.
-ERASED_POWER, MOST_ERASED = 0.05, 0.4
+ERASED_POWER = 0.9  # a peak is erased if the estimate keeps less of its power
+#: Erased peaks, in this share of the frequencies, may hold that share of all that was taken from the frame.
+PEAK_FREQUENCIES, MOST_ERASED = 0.01, 0.35
 #: Waves are pure if this share of a block's power lies in that share of its frequencies.
 PURE_POWER, PURE_FREQUENCIES = 0.9, 0.006
 MOST_BOOST = 1.15  # of their amplitude
@@ -61,7 +62,7 @@ def check(
     images = torch.cat([frame, prediction.residual + stripes], 1)[0]
     for down, across in product(*map(_spans, frame.shape[-2:])):
         own, removed = periodogram(images[:, down, across])
-        failed[ERASED][..., down, across] = _is_erased(own, removed)
+        failed[ERASED][..., down, across] = _is_erased(own, removed, estimate[0, :, down, across])
         failed[GUESSED][..., down, across] = psf_is_inferred and _is_guessed(
             own, estimate[0, :, down, across]
         )
@@ -79,15 +80,18 @@ def _fallen_back(prediction: Prediction, frame: Tensor, share: Tensor, noise: fl
     apart = change.square().maximum(smoothed(change.square(), 5)) / gaussian_multiplier(MATCHED_LEVEL) ** 2
     return prediction._replace(
         mean=prediction.mean + share * change,
-        measurement_variance=prediction.measurement_variance.lerp(apart + noise**2, share),
+        measurement_variance=prediction.measurement_variance.maximum(share * (apart + noise**2)),
         skew=(1 - share) * prediction.skew,
     )
 
 
-def _is_erased(own: Tensor, removed: Tensor) -> bool:
-    peaks = narrow_peaks(removed)
-    erased = (removed.minimum(own) * (peaks & (removed > ERASED_POWER * own))).sum()
-    return bool(erased > MOST_ERASED * removed.sum())
+def _is_erased(own: Tensor, removed: Tensor, estimate: Tensor) -> bool:
+    """A PSF that is a little wrong also leaves a pattern's peaks in the residual, but does not lower them."""
+    lost, least = removed.minimum(own) * narrow_peaks(removed), MOST_ERASED * removed.sum()
+    if lost.sum() <= least:
+        return False
+    lost *= periodogram(estimate)[0] < ERASED_POWER * own
+    return bool(lost.flatten().topk(int(PEAK_FREQUENCIES * lost.numel()) + 1).values.sum() > least)
 
 
 def _is_guessed(own: Tensor, estimate: Tensor) -> bool:
