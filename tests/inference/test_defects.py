@@ -155,6 +155,17 @@ def test_a_clipped_target_is_a_bound_and_does_not_ring(scale, floor, held):
     assert "saturated at 150 °C" in " ".join(result.record["warnings"])
 
 
+@pytest.mark.parametrize("scale", [1, 2])
+def test_a_clipped_sky_is_a_bound_and_stays_where_it_read(scale):
+    truth = np.where(np.indices((60, 80))[0] < 25, 190.0, 280 + (scene(80)[:60] - 300) / 2)
+    frame = np.maximum(photograph(truth, sigma=1.2) - 273.15, -60).round(2)
+    result = restore(frame, unit="C", scale=scale)
+    assert (result.lower[5, 5], result.mean[5, 5], result.upper[5, 5]) == pytest.approx(
+        (-np.inf, -60, -60), abs=0.01
+    )
+    assert result.mean.min() > truth.min() - 273.15 - 15
+
+
 @pytest.mark.parametrize("is_flat", [True, False])
 def test_a_saturated_glow_does_not_drag_its_region_down(tmp_path, is_flat):
     """Some cameras go on reading beyond their range."""

@@ -63,7 +63,8 @@ class Posterior:
         self.calibration = model.calibration
         for end in signal.saturations:
             pixels, read = self.enlarged(end.pixels), self.enlarged(signal.raw)
-            prediction.mean[pixels] = end.sign * (end.sign * prediction.mean).maximum(end.sign * read)[pixels]
+            # So little signal lies below a cold limit that a smooth continuation runs to absolute zero.
+            prediction.mean[pixels] = (prediction.mean.maximum(read) if end.sign > 0 else read)[pixels]
 
     @property
     def noise(self) -> float:
