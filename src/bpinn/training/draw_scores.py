@@ -10,6 +10,7 @@ from bpinn.uncertainty.error_field import smoothed
 from bpinn.uncertainty.peaks import Peaks, cell_tops, peaks_of
 
 BOX_SIDES = (2, 3, 5, 8, 14, 24, 36)
+RIM = 4  # pixels left out: at a frame's edge errors do not cancel, and that would widen every box
 LEVELS = torch.tensor([-2.05, -1.645, -1.0, 0.0, 1.0, 1.645, 2.05])[:, None, None]  # as z
 STANDING_OUT = 10  # a spot counts for half once it is so many usual standard deviations high
 CALM_WEIGHT = 0.02  # of a peak of noise, beside 1 for a hot spot
@@ -30,6 +31,8 @@ def peak_score(peaks: Peaks, truth: Tensor, mean: Tensor, std: Tensor) -> Tensor
 
 def box_likelihood(errors: Tensor) -> Tensor:
     """Of the means of boxes of each size. Along the second axis come the true error and the drawn ones."""
+    if min(errors.shape[-2:]) >= 4 * RIM:
+        errors = errors[..., RIM:-RIM, RIM:-RIM]
     rows, columns = errors.shape[-2:]
     sides = (side for side in BOX_SIDES if side <= min(rows, columns))
     means = (_averaging(rows, side) @ errors @ _averaging(columns, side).T for side in sides)
