@@ -16,8 +16,8 @@ def test_the_highest_within_a_square(shape, width):
     np.testing.assert_array_equal(found, ndimage.maximum_filter(image, width, mode="nearest"))
 
 
-@pytest.mark.parametrize("radius", [1.5, 4.0])
-def test_a_part_takes_the_learned_heights_and_keeps_most_of_its_light(radius):
+@pytest.mark.parametrize(("radius", "windows"), [(1.5, 1), (4.0, 4)])
+def test_a_part_takes_the_learned_heights_and_keeps_most_of_its_light(radius, windows):
     distance = np.hypot(*(np.indices((31, 31)) - 15))
     part = ndimage.gaussian_filter(10.0 * (distance < radius), 1)
     mean, std = (torch.from_numpy(image).float()[None, None] for image in (part, 0.02 + 0.15 * part))
@@ -28,10 +28,14 @@ def test_a_part_takes_the_learned_heights_and_keeps_most_of_its_light(radius):
     given = give_peaks(scenes, std, peaks.heights(scenes, torch.arange(1, 2001) / 2001))
 
     heights = given.amax((-2, -1))[0].numpy() - part.max()
-    z = stats.norm.ppf(0.95)
-    expected = [-0.2 - 0.1 * (z - 1), 0, 0.5 + 1.5 * (z - 1)]
-    # A wide part has several peaks, whose heights differ a little, and the highest counts.
-    assert np.quantile(heights, [0.05, 0.5, 0.95]) == pytest.approx(expected, abs=0.02 * radius, rel=0.15)
+    # A wide part spans several windows, so its peak lies between that of one and the highest of them all.
+    shares = np.array([0.05, 0.5, 0.95])
+    least, most = (
+        np.interp(stats.norm.ppf(shares ** (1 / count)), [-3, -1, 0, 1, 3], [-0.4, -0.2, 0, 0.5, 3.5])
+        for count in (1, windows)
+    )
+    found = np.quantile(heights, shares)
+    assert found == pytest.approx(found.clip(least, most), abs=0.03, rel=0.15)
     moved = (given - scenes).abs().sum((-2, -1))
     assert (given - scenes).sum((-2, -1)).abs().mean() < 0.35 * moved.mean()
 
