@@ -28,7 +28,7 @@ def test_own_components_train_and_load_only_with_their_code(examples):
     for line in blocks("docs/extending.md", "sh")[0].splitlines():
         run_process([*BPINN, *shlex.split(line)[1:]], cwd=examples)
     assert (examples / "restored/frame_upper.tif").exists()
-    assert b"my_operator" not in (examples / "ghost_run/model.safetensors").read_bytes()
+    assert b"class Ghost" not in (examples / "ghost_run/model.safetensors").read_bytes()
     refusal = run_process([*BPINN, "restore", "frame.npy", "--model", "ghost_run"], expect=1, cwd=examples)
     assert "'radiating' is not one of" in refusal
 

@@ -63,11 +63,12 @@ def test_a_recordings_frames_keep_their_numbers_and_times(cli, tmp_path):
 
 
 def test_a_bad_frame_late_in_a_stack_is_named_and_nothing_is_left(cli, tmp_path):
-    stack = stack_of(40, 24, 32)
-    stack[19] = np.nan
-    np.save(tmp_path / "a.npy", stack)
-    code, printed = cli("restore", tmp_path / "a.npy", "--out", tmp_path / "out")
-    assert code == 1 and printed.count("a.npy: frame 20") == 1
+    tifffile.imwrite(path := tmp_path / "a.tif", stack_of(40, 24, 32), compression="zlib")
+    with tifffile.TiffFile(path) as stack, path.open("r+b") as file:
+        file.seek(stack.pages[19].dataoffsets[0])
+        file.write(bytes(40))
+    code, printed = cli("restore", path, "--out", tmp_path / "out")
+    assert code == 1 and printed.count("a.tif: frame 20") == 1
     assert not list(tmp_path.glob("out/*"))
 
 

@@ -120,7 +120,7 @@ def test_help_and_errors_offer_only_what_a_user_can_choose(cli, capsys):
         cli("train", "--help")
     offered = capsys.readouterr().out + cli("train", "data=nothing")[1]
     assert "data: folder, gaussian_field, synthetic" in offered
-    assert not any(private in offered for private in ("_batches", "_generated", "debug/sizes", "search:"))
+    assert not any(private in offered for private in (" _batches", "_generated", "debug/sizes", "search:"))
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,9 @@ def test_the_yardstick_gives_the_exact_posterior_full_marks():
     assert float(((batch.label - mean) ** 2 / variance).mean()) == pytest.approx(1, abs=0.06)
     assert distance_from_posterior(built.model, [batch], built.data.source)["mean_gap_db"] > 0.2
     images = zip(mean.split(1), batch.observed.split(1), strict=True)
-    exact_ones = (Prediction(own, 0 * own, variance.expand_as(own), observed) for own, observed in images)
+    exact_ones = (
+        Prediction(own, 0 * own, variance.expand_as(own), 0 * own, 0 * seen) for own, seen in images
+    )
     built.model.predict = lambda *_: next(exact_ones)
     built.model.calibration = Calibration([], 1.0, 1, True)
     found = distance_from_posterior(built.model, [batch], built.data.source)

@@ -42,7 +42,7 @@ def test_the_label_goes_when_the_restoration_is_not_as_calibrated():
 
 def test_validation_without_truths_sees_what_the_camera_removes(monkeypatch):
     run = experiment("task=sr", "loss=unsupervised", "init=shipped")
-    batches, plain = run.data.whole_frames("validation"), run.module._restore_together
+    batches, plain = run.data.whole_frames("validation"), run.module.restore
     assert all(batch.label is None for batch in batches)
     before = run.module.validation(batches).figures["validation/error_db"]
 
@@ -51,7 +51,7 @@ def test_validation_without_truths_sees_what_the_camera_removes(monkeypatch):
         rows, columns = map(torch.arange, estimate.scene.shape[-2:])
         return estimate._replace(scene=estimate.scene + 5 * (-1) ** (rows[:, None] + columns))
 
-    monkeypatch.setattr(run.module, "_restore_together", chequered)
+    monkeypatch.setattr(run.module, "restore", chequered)
     assert run.module.validation(batches).figures["validation/error_db"] > max(before + 5, 10 * np.log10(20))
 
 

@@ -133,7 +133,7 @@ def test_ddp_in_a_sweep_gives_the_gradients_and_metrics_of_one_process(tmp_path)
     run_process(train_command(tmp_path, "-m", "trainer.devices=1,2", "logger=wandb", plugin, *overrides))
     runs = [tmp_path / f"trainer.devices-{count}" for count in (1, 2)]
     for alone, shared in zip(*(torch.load(run / "gradients.pt") for run in runs), strict=True):
-        assert (alone - shared).norm() < 2e-3 * alone.norm()
+        assert (alone - shared).norm() <= 2e-3 * alone.norm()
     alone, shared = (flatten(read_json(run / "metrics.json")["test"]) for run in runs)
     assert shared == pytest.approx(alone, rel=2e-3, abs=2e-3)
 

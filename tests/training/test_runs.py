@@ -153,8 +153,11 @@ def test_a_fine_tuning_run_resumes_without_its_starting_model(tmp_path, cli):
 
 def test_frozen_parts_keep_their_weights(sr_run, tmp_path):
     tuned = train(tmp_path, "task=sr", f"init={sr_run}", "trainer.frozen=[network]", "trainer.weight_decay=1")
-    before, after = (load_model(run).method.state_dict() for run in (sr_run, tuned))
-    changed = {name.split(".")[2] for name in before if not before[name].equal(after[name])}
+    before = load_model(sr_run).method.state_dict()
+    after = torch.load(tuned / "checkpoint.ckpt")[
+        "state_dict"
+    ]  # the model keeps the start if that was better
+    changed = {name.split(".")[2] for name in before if not before[name].equal(after[f"method.{name}"])}
     assert changed == {"mean_head", "scale_head"}
 
 

@@ -28,7 +28,7 @@ def test_running_moments_match_numpy_and_keep_no_samples():
             alive.append(weakref.ref(copy))
             yield Estimate(copy, torch.ones(5))
 
-    mean, between, learned = accumulate(estimates())
+    mean, between, learned, _ = accumulate(estimates())
     np.testing.assert_allclose(mean, scenes.numpy().mean(0))
     np.testing.assert_allclose(between, scenes.numpy().var(0, ddof=1))
     np.testing.assert_allclose(learned, distributions.Laplace(0, 1).variance)
@@ -136,12 +136,12 @@ def test_intervals_without_the_guarantee_are_called_approximate():
 def test_an_estimate_that_rings_below_zero_signal_keeps_a_wide_interval(response):
     truth = response.signal(torch.tensor([260.0]))
     mean, half_width = -2 * truth, 1.5 * truth
-    lower, upper = interval(response, mean, half_width)
+    lower, upper = interval(response, mean, half_width, half_width)
     assert lower < 260 < upper and std_in_kelvin(response, mean, half_width) > 50
 
 
 def test_negative_counts_keep_their_interval():
-    assert interval(Identity(), torch.tensor(-50.0), torch.tensor(2.0)) == (-52, -48)
+    assert interval(Identity(), *torch.tensor([-50.0, 2.0, 3.0])) == (-52, -47)
 
 
 def test_laplace_matches_the_dense_jacobian_of_the_last_layer():
