@@ -27,7 +27,7 @@ seed: 0
 init: null
 # Python files or modules with your own components.
 plugins: []
-baselines: [gaussian, tv]  # also bicubic, wiener and richardson_lucy
+baselines: [gaussian, tv]  # also bicubic, wiener, richardson_lucy, plug_and_play and mcmc
 prior: {}
 
 hydra:

@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from bpinn.errors import check_positive, check_range
 from bpinn.registry import Component
@@ -75,6 +76,12 @@ def gradient(images: Tensor) -> Tensor:
     """Forward differences down and across, stacked in front, and zero at the far edges."""
     down = images.diff(dim=-2, append=images[..., -1:, :])
     return torch.stack([down, images.diff(dim=-1, append=images[..., -1:])])
+
+
+def divergence(slopes: Tensor) -> Tensor:
+    """The negative of the adjoint of `gradient`."""
+    down, across = slopes[0][..., :-1, :], slopes[1][..., :-1]
+    return functional.pad(down, (0, 0, 1, 1)).diff(dim=-2) + functional.pad(across, (1, 1)).diff()
 
 
 def per_image(values: Tensor) -> Tensor:

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from scipy import ndimage
 from torch import Tensor
-from torch.nn import functional
 
 from bpinn.bayes.gaussian import GaussianPosterior
-from bpinn.bayes.priors import gradient
+from bpinn.bayes.priors import divergence, gradient
 from bpinn.data.generated import matern_spectrum
 from bpinn.errors import InputError
 from bpinn.networks import Measurement
@@ -22,7 +22,11 @@ GAUSSIAN_SLOPE, GAUSSIAN_CORRELATION_PIXELS = 3.6, 6.0
 TV_SCALE, TV_STEPS = 2.0, 60
 # These are customary, and were not tuned.
 WIENER_WEIGHT, LUCY_STEPS = 1.0, 30
+PNP_STEPS, PNP_FIRST_SIGMA, PNP_WEIGHT = 8, 0.19, 0.23  # those of Zhang et al.'s DPIR
 USUAL_BASELINES = ("gaussian", "tv")
+
+#: Takes images of about 0 to 1, shaped (batch, 1, rows, columns), and the standard deviation of their noise.
+Denoiser = Callable[[Tensor, float], Tensor]
 
 
 def observation(camera: Camera, observed: Tensor) -> Tensor:
@@ -95,13 +99,26 @@ def total_variation(camera: Camera, observed: Tensor) -> Tensor:
     for _ in range(TV_STEPS):
         dual += gradient(leap) / (8 * stride)
         dual /= torch.hypot(*dual).clamp_min_(1)
-        divergence = (
-            functional.pad(dual[0], (0, 0, 1, 0)).diff(dim=-2) + functional.pad(dual[1], (1, 0)).diff()
-        )
-        previous, scene = scene, scene + stride * divergence
+        previous, scene = scene, scene + stride * divergence(dual)
         scene += measurement.correction(scene, measurement.noise**2 / (stride * scale))
         leap = 2 * scene - previous
     return camera.operator.frame_of(measurement.to_signal(scene))
+
+
+@torch.no_grad()
+def plug_and_play(camera: Camera, observed: Tensor, denoiser: Denoiser) -> Tensor:
+    """Half-quadratic splitting, with a denoiser for the prior that is told of ever less noise."""
+    signals = []
+    for image in observed.split(1):
+        measurement = measurement_of(image, camera.noise.level, camera.solver(image))
+        scene, noise = measurement.start, measurement.noise
+        low, span = scene.min(), (scene.max() - scene.min()).maximum(noise)
+        last = min(max(float(noise / span), camera.operator.scale / 255), PNP_FIRST_SIGMA)
+        for sigma in np.geomspace(PNP_FIRST_SIGMA, last, PNP_STEPS).tolist():
+            scene = scene + measurement.correction(scene, PNP_WEIGHT * (noise / span / sigma) ** 2)
+            scene = low + span * denoiser((scene - low) / span, sigma)
+        signals.append(measurement.to_signal(scene))
+    return camera.operator.frame_of(torch.cat(signals))
 
 
 def _mode(measurement: Measurement, power: Tensor) -> Tensor:
@@ -126,3 +143,5 @@ BASELINES: dict[str, Callable[[Camera, Tensor], Tensor]] = {
     "wiener": wiener,
     "richardson_lucy": richardson_lucy,
 }
+#: The first also needs a denoiser, and the second also gives error bars.
+PLUG_AND_PLAY, MCMC = "plug_and_play", "mcmc"

@@ -15,7 +15,15 @@ from bpinn.files.run_folder import RunFolder, flatten
 from bpinn.files.writers.atomic import as_text
 
 # Settings that do not change a result, and so do not tell two groups apart.
-INCIDENTAL = ("seed", "logger.", "plugins", "baselines", "trainer.progress_bar", "trainer.checkpoint_every")
+INCIDENTAL = (
+    "seed",
+    "logger.",
+    "plugins",
+    "baselines",
+    "denoiser.",
+    "trainer.progress_bar",
+    "trainer.checkpoint_every",
+)
 PAIRED = "Paired difference dB"
 #: Titles, and the figures of metrics.json under them.
 COLUMNS = {

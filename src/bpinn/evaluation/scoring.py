@@ -12,12 +12,13 @@ from torch import Tensor
 from bpinn.data.batches import Batch
 from bpinn.errors import InputError
 from bpinn.evaluation import baselines, metrics
+from bpinn.evaluation.mcmc import tv_posterior
 from bpinn.evaluation.regions import MAX_IMAGES, region_coverage
 from bpinn.evaluation.trials import Trial, trials
 from bpinn.inference.identifying.given import GivenPhysics
 from bpinn.inference.models.model import Model
 from bpinn.inference.settings import DEFAULT_LEVEL
-from bpinn.physics.camera import BLIND_MARGIN
+from bpinn.physics.camera import BLIND_MARGIN, Camera
 from bpinn.uncertainty.calibration import gaussian_multiplier
 
 RELIABILITY_LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -57,6 +58,7 @@ def evaluate(
     unit: str = "K",
     protocol: metrics.Protocol = metrics.Protocol(),  # noqa: B008  (it cannot change)
     others: Mapping[str, Sequence[np.ndarray]] | None = None,
+    denoiser: baselines.Denoiser | None = None,
 ) -> Evaluation:
     """`others` are further methods' results, one for each image."""
     pending = {name: iter(images) for name, images in (others or {}).items()}
@@ -66,10 +68,9 @@ def evaluate(
     for batch in batches:
         # The baselines are told all of the camera, even where the model is not.
         camera = batch.hidden.cameras[0] if batch.hidden else batch.camera
-        to_kelvin = camera.response.kelvin
+        to_kelvin, mcmc_std = camera.response.kelvin, None
         if batch.label is not None:
-            signals = {"observation": baselines.observation(camera, batch.observed)}
-            signals |= {name: baselines.BASELINES[name](camera, batch.observed) for name in baseline_names}
+            signals, mcmc_std = _references(camera, batch.observed, baseline_names, denoiser)
             for name, signal in signals.items():
                 for image, truth in zip(to_kelvin(signal)[:, 0], batch.label[:, 0], strict=True):
                     result.score(name, image, truth, protocol)
@@ -77,7 +78,7 @@ def evaluate(
                 result.score(
                     name, _within(torch.from_numpy(next(pending[name])), truth, batch), truth, protocol
                 )
-        for trial in trials(model, [batch], precision, given, unit):
+        for index, trial in enumerate(trials(model, [batch], precision, given, unit)):
             posterior = trial.posterior
             images = posterior.images(DEFAULT_LEVEL)
             misfit = float(posterior.prediction.residual.square().mean().sqrt())
@@ -88,6 +89,8 @@ def evaluate(
                 rows["uncertainty"].append(_uncertainty(trial.truth[0, 0], images))
                 for name, curve in _reliability(trial).items():
                     curves[name].append(curve)
+                if mcmc_std is not None:
+                    rows["mcmc_posterior"].append(_beside(trial, signals["mcmc"][index], mcmc_std[index]))
             if trial.truth is not None and model.sampler and len(rows["regions"]) < MAX_IMAGES:
                 rows["regions"].append(region_coverage(trial, len(rows["regions"])))
             if len(result.examples) < EXAMPLES:
@@ -125,6 +128,36 @@ def format_scores(scores: Scores, unit: str = "K") -> str:
                 f"{name + '/' + key.replace('kelvin', word):<40}{value:8.3f}" for key, value in row.items()
             ]
     return "\n".join(lines)
+
+
+def _references(
+    camera: Camera, observed: Tensor, names: Sequence[str], denoiser: baselines.Denoiser | None
+) -> tuple[dict[str, Tensor], Tensor | None]:
+    """The signals of the observation and the baselines, and the standard deviation of `mcmc`."""
+    signals, std = {"observation": baselines.observation(camera, observed)}, None
+    for name in names:
+        if name == baselines.MCMC:
+            signals[name], std = tv_posterior(camera, observed)
+        elif name == baselines.PLUG_AND_PLAY:
+            assert denoiser is not None
+            signals[name] = baselines.plug_and_play(camera, observed, denoiser)
+        else:
+            signals[name] = baselines.BASELINES[name](camera, observed)
+    return signals, std
+
+
+def _beside(trial: Trial, mean: Tensor, std: Tensor) -> dict[str, float]:
+    """The model against a sampled posterior, whose own `coverage` says how well its prior suits the scene."""
+    posterior = trial.posterior
+    assert posterior.calibration is not None
+    own = posterior.calibration.rms * posterior.raw_std
+    held = (trial.true_signal - mean).abs() <= gaussian_multiplier(DEFAULT_LEVEL) * std
+    return {
+        "coverage": float(held.float().mean()),
+        "mean_distance": float(((posterior.prediction.mean - mean) / std).square().mean().sqrt()),
+        "std_ratio": float((own / std).mean()),
+        "std_correlation": float(torch.stack([own.flatten(), std.flatten()]).corrcoef()[0, 1].nan_to_num()),
+    }
 
 
 def _within(image: Tensor, truth: Tensor, batch: Batch) -> Tensor:

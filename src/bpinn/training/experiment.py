@@ -85,6 +85,9 @@ class Experiment:
         self.callbacks = [
             built_from(f"callbacks.{name}", own, Callback) for name, own in (self.run.callbacks or {}).items()
         ]
+        self.denoiser = (
+            built_from("denoiser", self.run.denoiser, torch.nn.Module).eval() if self.run.denoiser else None
+        )
         self.caveats = self.loss.caveats(self.model.task.camera.noise, data.labelled_fraction < 1)
         if self.model.method.members[0].network.is_complete and self.config["uq"].get("layers") == "last":
             self.caveats.append(
@@ -161,7 +164,12 @@ class Experiment:
         """Runs in one process, so that each image counts once however many devices trained."""
         batches = self.data.whole_frames("test")
         evaluation = evaluate(
-            self.model, batches, self.run.baselines, self.trainer.precision, unit=self.data.source.unit
+            self.model,
+            batches,
+            self.run.baselines,
+            self.trainer.precision,
+            unit=self.data.source.unit,
+            denoiser=self.denoiser,
         )
         if isinstance(self.data.source, GaussianField):
             evaluation.scores["exact_posterior"] = distance_from_posterior(

@@ -8,7 +8,7 @@ import torch
 from lightning import Trainer
 
 from bpinn.errors import InputError, check_choice, check_range
-from bpinn.evaluation.baselines import BASELINES
+from bpinn.evaluation.baselines import BASELINES, MCMC, PLUG_AND_PLAY
 from bpinn.networks.devices import choose_device
 from bpinn.networks.precision import PRECISIONS
 from bpinn.registry import construct
@@ -46,11 +46,16 @@ class RunSettings:
     optimizer: dict[str, Any] | None = None
     scheduler: dict[str, Any] | None = None
     callbacks: dict[str, Any] | None = None
+    denoiser: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
         check_range("seed", self.seed, 0, 2**32)
         for name in self.baselines:
-            check_choice("baselines", name, tuple(BASELINES))
+            check_choice("baselines", name, (*BASELINES, PLUG_AND_PLAY, MCMC))
+        if PLUG_AND_PLAY in self.baselines and not self.denoiser:
+            raise InputError(
+                f"baselines: {PLUG_AND_PLAY} needs a module, as in +denoiser._target_=my.Denoiser"
+            )
 
 
 @dataclass(frozen=True)
