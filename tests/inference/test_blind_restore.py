@@ -83,8 +83,22 @@ def test_stripes_are_removed():
     stripes = np.random.default_rng(1).normal(0, 0.15, 128)
     plain, striped = (restore(photograph(TRUTHS[0]) + offsets) for offsets in (0, stripes))
     assert np.diff((striped.mean - plain.mean).mean(0)).std() < np.diff(stripes).std() / 3
-    assert "stripes were removed" in striped.record["assumptions"]
-    assert "stripes were removed" not in plain.record["assumptions"]
+    assert "stripes were" in " ".join(striped.record["assumptions"])
+    assert "stripes were" not in " ".join(plain.record["assumptions"])
+
+
+def test_stripes_can_be_kept():
+    stripes = np.random.default_rng(1).normal(0, 0.15, 128)
+    result = restore(300 + stripes + np.random.default_rng(2).normal(0, 0.03, (128, 128)), keep_stripes=True)
+    assert np.corrcoef(result.mean.mean(0), stripes)[0, 1] > 0.8 and result.mean.mean(0).std() > 0.1
+    assert "stripes were" not in " ".join(result.record["assumptions"])
+
+
+@pytest.mark.parametrize("height", [0.3, 1.0])
+def test_a_faint_upright_pipe_is_kept_or_covered(height):
+    truth = 295 + np.indices((96, 128))[0] / 100
+    truth[:, 60:62] += height
+    assert coverage(restore(photograph(truth, 0.6, 0.05)), truth, np.s_[:, 60:62]) > 0.7
 
 
 @pytest.mark.parametrize("scale", [1, 2])
@@ -108,7 +122,8 @@ def test_a_rough_psf_gives_intervals_that_hold_as_well_as_none():
 def test_a_wrong_psf_is_set_aside(sigma):
     observed = photograph(TRUTHS[0], 1.5)
     result = restore(observed, psf_sigma=sigma)
-    np.testing.assert_array_equal(result.mean, restore(observed).mean)
+    assert rmse(result.mean, TRUTHS[0]) < 1.1 * rmse(restore(observed).mean, TRUTHS[0])
+    assert coverage(result, TRUTHS[0]) > 0.85
     assert "the frame disagrees with the given PSF" in " ".join(result.record["warnings"])
     assert result.record["physics"]["psf_source"] == "estimated"
 

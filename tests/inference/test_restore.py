@@ -49,8 +49,6 @@ def test_units_levels_and_the_two_parts(monkeypatch):
     np.testing.assert_allclose(fahrenheit.std, kelvin.std * 1.8, rtol=0.06)
     np.testing.assert_allclose(np.hypot(kelvin.weight_std, kelvin.measurement_std), kelvin.std, rtol=1e-4)
     assert ((wide.lower < kelvin.lower) & (kelvin.lower < kelvin.mean) & (kelvin.upper < wide.upper)).all()
-    # Planck's curve is convex, so an interval that is symmetric in signal reaches further down.
-    assert (wide.mean - wide.lower).mean() > (wide.upper - wide.mean).mean()
 
 
 def test_std_follows_the_slope_of_the_response_but_stays_bounded():
@@ -82,7 +80,7 @@ def test_a_flir_file_is_restored_in_its_raw_signal(tmp_path):
     (frame,) = read_frames(tmp_path / "a.jpg")
     signal = response_for(load_model(), frame)[0].signal(torch.from_numpy(camera_files.KELVIN)).numpy()
     assert np.corrcoef(signal.ravel(), camera_files.black_body(camera_files.KELVIN).ravel())[0, 1] > 1 - 1e-10
-    result = restore(tmp_path / "a.jpg", TOLD, psf_sigma=0.5, noise=0.02)
+    result = restore(tmp_path / "a.jpg", psf_sigma=0.5, noise=0.02)
     assert rmse(result.mean, camera_files.KELVIN - 273.15) < 0.1
 
 

@@ -73,6 +73,16 @@ def test_intervals_of_means_and_peaks_hold(measure, least):
     assert ((np.mean(held, 0) > least) & (np.mean(held, 0) < 0.98)).all()
 
 
+def test_a_pixel_has_one_interval_in_the_images_and_when_measured(measure):
+    truth = np.full((64, 80), 301.0)
+    truth[30:33, 40:43] = 337
+    np.save("b.npy", frame := photograph(truth, 1.3))
+    result, (rows, _) = restore(frame), measure("b.npy", *(f"--spot={x},31" for x in (41, 43, 45)))
+    for row, x in zip(rows, (41, 43, 45), strict=True):
+        ends = np.array([result.lower[31, x], result.upper[31, x]])
+        assert [row["mean_lower"], row["mean_upper"]] == pytest.approx(ends, abs=0.05 * np.ptp(ends))
+
+
 def test_the_peak_of_a_flat_hot_part_in_focus_is_inside_its_interval(measure):
     truth, corners = scene(128, 3), [(x, y) for x in (14, 58, 102) for y in (14, 58, 102)]
     for x, y in corners:

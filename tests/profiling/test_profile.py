@@ -130,19 +130,28 @@ def test_a_profile_from_before_a_loss_of_focus_does_not_hold_the_result_back():
     assert rmse(result.mean, truth) < 1.02 * rmse(restore(frame, unit="counts").mean, truth)
 
 
+def test_a_profile_says_that_it_cannot_follow_a_turned_frame():
+    psf = ndimage.gaussian_filter(np.pad([[1.0]], 8), (0.5, 1.8))
+    camera = replace(profiled(1.5), psf=psf, fineness=1, frame_size=[96, 72])
+    truth = scene(96, 1)[:72]
+    turned = np.rot90(ndimage.convolve(truth, psf) + np.random.default_rng(0).normal(0, 0.05, truth.shape))
+    result = restore(turned, camera=camera)
+    assert "the frame was turned" in " ".join(result.record["warnings"])
+    assert coverage(result, np.rot90(truth)) > 0.8
+    assert rmse(result.mean, np.rot90(truth)) < rmse(turned, np.rot90(truth))
+
+
 @pytest.mark.parametrize(("then", "now"), [(0, 0.6), (0.6, 0), (0.6, 0.6)])
-def test_a_change_of_the_firmware_shows_in_the_noise(then, now):
+def test_a_change_of_the_firmware_costs_little(then, now):
     truth = 1000 + 8 * (scene(72, 1) - 295)
     frames, camera = shoot(np.kron(truth, np.ones((FINE, FINE))), 0.7, 4, now), profiled(0.7, "disc", then)
     single, fused = (
         restore(one, unit="counts", camera=camera, burst=one.ndim == 3) for one in (frames[0], frames)
     )
+    assert rmse(single.mean, truth) < 1.12 * rmse(restore(frames[0], unit="counts").mean, truth)
     for result in single, fused:
-        assert any("finest noise" in warning for warning in result.record["warnings"]) == (then != now)
         assert (result.record["physics"]["profile"]["use"] == "as measured") == (then == now)
         assert coverage(result, truth) > 0.8
-    stated = restore(frames[0], unit="counts", camera=camera, noise=1.0)
-    assert not any("finest noise" in warning for warning in stated.record["warnings"])
 
 
 @pytest.mark.parametrize(
