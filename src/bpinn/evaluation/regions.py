@@ -22,7 +22,7 @@ STRETCHES = (0.7, 2.5)  # a few images are not to be followed further
 def region_coverage(trial: Trial, seed: int) -> dict[str, float]:
     """The `raw` figures are the same, since the intervals of `bpinn measure` are the draws' own."""
     figures: dict[str, float] = {}
-    readings = _readings(trial, seed)
+    readings = box_readings(trial, seed)
     for kind in ("mean", "peak"):
         true, (lower, _, upper) = readings[kind][0], quantiles(readings[kind][1:], SHARES)
         held = float(np.mean((lower <= true) & (true <= upper)))
@@ -32,7 +32,7 @@ def region_coverage(trial: Trial, seed: int) -> dict[str, float]:
 
 def extreme_stretches(trials: Iterable[Trial]) -> Tensor:
     """The factors that make the intervals of the extremes of boxes hold: (peak or trough, below or above)."""
-    readings, stretches = [_readings(trial, seed) for seed, trial in enumerate(trials)], []
+    readings, stretches = [box_readings(trial, seed) for seed, trial in enumerate(trials)], []
     for kind in ("peak", "trough"):
         values = np.concatenate([one[kind] for one in readings], 1)
         lower, median, upper = quantiles(values[1:], SHARES)
@@ -42,7 +42,7 @@ def extreme_stretches(trials: Iterable[Trial]) -> Tensor:
     return torch.tensor(stretches).float().view(2, 2).clamp(*STRETCHES)
 
 
-def _readings(trial: Trial, seed: int) -> dict[str, np.ndarray]:
+def box_readings(trial: Trial, seed: int) -> dict[str, np.ndarray]:
     """Of random boxes and of those round hot spots, in the truth and then in each draw."""
     assert trial.truth is not None
     posterior, observed, scale = trial.posterior, trial.posterior.signal.filled, trial.posterior.camera.scale
