@@ -1,5 +1,6 @@
 """Identify the camera of a recording, from some of its frames and from what the user gave."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -19,6 +20,8 @@ from bpinn.networks.kernel_estimator import NOISE_LEEWAY
 from bpinn.physics.psf_prior import Fit
 
 FRAMES_READ = 3
+#: A factor on the trained odds that a PSF is unrelated. A profile outlives changes of focus and firmware.
+STALE_PROFILE_ODDS = 10
 ESTIMATED_WIDTH_STD = 0.25  # about the RMS error of the log of the σ that the kernel estimator finds
 
 
@@ -87,7 +90,9 @@ def _for_blind_model(clues: Clues) -> IdentifiedCamera:
     if clues.prior is None:
         return replace(camera, warnings=warnings | (cautions.psf_unused() if given.has_blur else {}))
     assert clues.estimate.fit_logits is not None
-    camera = replace(camera, prior=clues.prior._replace(weights=clues.estimate.fit_logits.softmax(1)))
+    logits = clues.estimate.fit_logits.clone()
+    logits[:, Fit.UNRELATED] += math.log(STALE_PROFILE_ODDS if given.profile else 1)
+    camera = replace(camera, prior=clues.prior._replace(weights=logits.softmax(1)))
     if camera.fit is Fit.UNRELATED:  # this and what follows only describe the weights
         return replace(camera, warnings=warnings | cautions.psf_disagrees(given, clues.estimate.own_sigma))
     if camera.fit is Fit.ROUGH:
