@@ -47,6 +47,10 @@ function quantile(values, share) {
 
 const bounds = (values) => [-1, 1].map((side) => quantile(values, (1 + side * content.boxLevel) / 2));
 
+// One pixel has one interval: that of the images.
+const pixelBounds = (index) => [planes.mean[index] - planes.below[index], planes.mean[index] + planes.above[index]];
+const isPixel = (where) => where.length === 1 && content.boxLevel === content.level;
+
 function chanceAbove(values, limit, openBelow, openAbove) {
   const share = average(Array.from({ length: 1000 }, (_, i) => quantile(values, (i + 0.5) / 1000) > limit));
   const least = Math.ceil(100 / (values.length + 1));
@@ -73,7 +77,7 @@ function measure(region) {
   const [anyCold, anyHot, allCold, allHot] = [cold.length > 0, hot.length > 0, cold.length === where.length, hot.length === where.length];
   const open = { mean: [anyCold, anyHot], peak: [allCold, anyHot], lowest: [anyCold, allHot] };
   for (const [name, [below, above]] of Object.entries(open)) {
-    const values = drawn.map((draw) => draw[name]), [lower, upper] = bounds(values);
+    const values = drawn.map((draw) => draw[name]), [lower, upper] = isPixel(where) ? pixelBounds(where[0]) : bounds(values);
     const restored = name === "mean" || where.length === 1 || below || above ? own[name] : quantile(values, 0.5);
     show(name, camera[name], restored, below ? -Infinity : lower, above ? Infinity : upper);
     element(`${name}-chance`).textContent = hasLimit ? chanceAbove(values, limit, below, above) : "–";
@@ -99,7 +103,7 @@ function drawProfile({ x, y, w, h }) {
   const line = w >= h ? { x, y: y + (h >> 1), w, h: 1 } : { x: x + (w >> 1), y, w: 1, h };
   const [count, first] = [Math.max(w, h) * scale, (line.y * scale + (w >= h ? scale >> 1 : 0)) * columns + line.x * scale + (w >= h ? 0 : scale >> 1)];
   const where = Array.from({ length: count }, (_, i) => first + i * (w >= h ? 1 : columns));
-  const drawn = draws.map((draw) => inDraw(draw, where)), band = where.map((_, i) => bounds(drawn.map((values) => values[i])));
+  const band = where.map((index) => pixelBounds(index).map((end) => (Number.isFinite(end) ? end : planes.mean[index])));
   const curves = { camera: pick(planes.observation, indices(line, 1)), restored: pick(planes.mean, where) };
   const { lowest, peak } = statistics([...band.flat(), ...curves.camera, ...curves.restored].filter(Number.isFinite));
   const points = (values) => Array.from(values, (value, i) => [(i + 0.5) / values.length, (peak - value) / (peak - lowest || 1)]).filter(([, height]) => Number.isFinite(height));
