@@ -5,7 +5,7 @@ import camera_files
 import numpy as np
 import pytest
 import tifffile
-from helpers import photograph, read_json, scene, shortfall, train
+from helpers import photograph, read_json, scene, train
 from PIL import Image
 from scipy import ndimage, stats
 
@@ -57,8 +57,7 @@ def test_regions_are_in_the_inputs_pixels_and_agree_with_the_draws(measure, scal
     assert "camera's own accuracy" in printed
 
 
-@pytest.mark.parametrize("least", [0.7, pytest.param(0.8, marks=shortfall("extremes are covered less"))])
-def test_intervals_of_means_and_peaks_hold(measure, least):
+def test_intervals_of_means_and_peaks_hold(measure):
     held = []
     boxes = [(x, y, side) for x in (4, 24, 44) for y in (4, 24, 44) for side in (3, 12)]
     for seed in range(8):
@@ -70,7 +69,7 @@ def test_intervals_of_means_and_peaks_hold(measure, least):
             held.append(
                 [row[f"{name}_lower"] <= value <= row[f"{name}_upper"] for name, value in true.items()]
             )
-    assert ((np.mean(held, 0) > least) & (np.mean(held, 0) < 0.98)).all()
+    assert ((np.mean(held, 0) > 0.8) & (np.mean(held, 0) < 0.98)).all()
 
 
 def test_a_pixel_has_one_interval_in_the_images_and_when_measured(measure):
@@ -79,7 +78,7 @@ def test_a_pixel_has_one_interval_in_the_images_and_when_measured(measure):
     np.save("b.npy", frame := photograph(truth, 1.3))
     result, (rows, _) = restore(frame), measure("b.npy", *(f"--spot={x},31" for x in (41, 43, 45)))
     for row, x in zip(rows, (41, 43, 45), strict=True):
-        ends = np.array([result.lower[31, x], result.upper[31, x]])
+        ends = np.array([result.lower[31, x], result.upper[31, x]], float)
         assert [row["mean_lower"], row["mean_upper"]] == pytest.approx(ends, abs=0.05 * np.ptp(ends))
 
 
@@ -214,7 +213,7 @@ def test_without_regions_the_hottest_spot_is_measured(measure):
         ("--target 3,3,0", "above 0"),
         ("--target 3,3,2cm", "NAME=X,Y,DIAMETER"),
         ("--target 30,30,99", "more than the frame"),
-        ("--target 30,30,2mm --distance 1", "needs --distance and --field-of-view"),
+        ("--target 30,30,2mm --distance 1", "needs --distance and a horizontal --field-of-view"),
         ("--target 30,30,2mm --distance 1 --field-of-view 0", "--field-of-view must be"),
         ("--labels a.npy", "a.npy: must hold 1 to 2000 labels"),
         ("--out rows.txt", "must end in .csv or .json"),

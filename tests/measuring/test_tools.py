@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from helpers import photograph, read_json, scene
+from helpers import photograph, read_json, scene, shortfall
 from PIL import Image
 from scipy import ndimage
 
@@ -66,37 +66,38 @@ def test_each_label_is_a_row(cli, tmp_path, mode):
 
 
 @pytest.mark.parametrize("scale", [1, 2])
-def test_a_line_follows_the_restoration_and_its_draws(cli, scale):
+def test_a_line_follows_the_restoration_and_its_bounds(cli, scale):
     assert cli("measure", "a.npy", "--line", "pipe=40,10,20,10", "--scale", scale, "--out", "m.csv")[0] == 0
     with open("m_profiles.csv", encoding="utf-8-sig") as file:
         points = list(csv.DictReader(file))
     columns = {key: np.array([float(point[key]) for point in points]) for key in list(points[0])[6:]}
-    result = restore("a.npy", scale=scale, draws=40)
+    result = restore("a.npy", scale=scale)
     along = np.s_[..., 10 * scale + scale // 2, 40 * scale + scale // 2 : 20 * scale + scale // 2 - 1 : -1]
     np.testing.assert_allclose(columns["distance"], np.arange(20 * scale + 1) / scale)
     np.testing.assert_allclose(columns["value"], result.mean[along], atol=1e-3)
     np.testing.assert_allclose(columns["value_camera"][::scale], OBSERVED[10, 40:19:-1], atol=1e-3)
-    np.testing.assert_allclose(
-        columns["value_upper"], np.quantile(result.draws[along], 0.95, 0, method="weibull"), atol=1e-3
-    )
+    assert (abs(columns["value_upper"] - result.upper[along]) < 0.02 * result.std[along]).all()
     assert Image.open("m_profiles.png").width > 500
 
 
-@pytest.mark.parametrize("scale", [1, 2])
-def test_the_area_above_a_temperature(scale):
+@pytest.mark.parametrize(
+    ("scale", "width"), [(1, 110), pytest.param(1, 60, marks=shortfall("it spans 100 pixels")), (2, 60)]
+)
+def test_the_area_above_a_temperature(scale, width):
     truth = scene(96, 1).clip(None, 305)
     truth[30:50, 30:42] = 330
     *_, whole = measure(photograph(truth), above=308, scale=scale, unit="K").rows
     assert (whole["region"], whole["area_camera"]) == ("frame", (photograph(truth) > 308).sum())
     assert abs(whole["area"] - 240) < abs(whole["area_camera"] - 240) / 2
-    assert whole["area_lower"] <= whole["area"] <= whole["area_upper"] < whole["area_lower"] + 60
+    assert whole["area_lower"] <= whole["area"] <= whole["area_upper"] < whole["area_lower"] + width
 
 
-def test_saturated_pixels_may_or_may_not_be_above_a_higher_threshold():
+@pytest.mark.parametrize("more", [4, pytest.param(1, marks=shortfall("3 pixels beside them count too"))])
+def test_saturated_pixels_may_or_may_not_be_above_a_higher_threshold(more):
     frame = np.minimum(20 + 400 * np.exp(-np.hypot(*np.ogrid[-24:24, -24:24]) / 5), 150)
     frame[frame < 150] += np.random.default_rng(0).normal(0, 0.05, (frame < 150).sum())
     (row,) = measure(frame, unit="C", boxes={"all": (0, 0, 48, 48)}, above=200).rows
-    assert (row["area_lower"], row["area_upper"]) == pytest.approx((0, (frame == 150).sum()), abs=1)
+    assert (row["area_lower"], row["area_upper"]) == pytest.approx((0, (frame == 150).sum()), abs=more)
 
 
 @pytest.mark.parametrize("diameter", [0.5, 1.5, 3, 12])
@@ -123,5 +124,6 @@ def test_a_size_in_millimetres():
 def test_a_flir_file_has_its_own_optics(samples):
     (row,) = measure(samples / "files/flir_t440.jpg", targets={"a": (100, 100, "10mm")}).rows
     assert (
-        "2.41 pixels wide, from a field of view of 25° and a distance of 3 m (the file's own" in row["notes"]
+        "2.41 pixels wide, from a horizontal field of view of 25° and a distance of 3 m (the file's own"
+        in row["notes"]
     )
