@@ -97,11 +97,13 @@ def test_stripes_can_be_kept():
     assert "stripes were" not in " ".join(result.record["assumptions"])
 
 
-@pytest.mark.parametrize("height", [0.3, 1.0])
-def test_a_faint_upright_pipe_is_kept_or_covered(height):
+@pytest.mark.parametrize(("height", "width"), [(0.3, 1), (0.3, 2), (1, 1), (1, 2)])
+def test_a_faint_upright_pipe_is_kept_or_covered(height, width):
     truth = 295 + np.indices((96, 128))[0] / 100
-    truth[:, 60:62] += height
-    assert coverage(restore(photograph(truth, 0.6, 0.05)), truth, np.s_[:, 60:62]) > 0.7
+    truth[:, 60 : 60 + width] += height
+    result = restore(frame := photograph(truth, 0.6, 0.05))
+    assert result.upper[:, 60].mean() > frame[:, 60].mean()
+    assert width == 1 or coverage(result, truth, np.s_[:, 60:62]) > 0.7  # blur hides a third of a thinner one
 
 
 @pytest.mark.parametrize("scale", [1, 2])

@@ -29,6 +29,7 @@ PEAK_FREQUENCIES, MOST_ERASED = 0.01, 0.35
 #: Waves are pure if this share of a block's power lies in that share of its frequencies.
 PURE_POWER, PURE_FREQUENCIES = 0.9, 0.006
 MOST_BOOST = 1.15  # of their amplitude
+LONE_STRIPE = 6  # times the median offset, which is four standard deviations of Gaussian ones
 CELL = 16  # pixels a side, in which the residual is weighed
 #: A residual is unexplained if it is above this many times the noise and this share of the local contrast.
 MOST_MISFIT, MOST_CONTRAST = 3.0, 0.5
@@ -71,6 +72,16 @@ def check(
         return prediction, None
     share = (2 * smoothed(torch.stack(list(failed.values())).amax(0), CELL + 1)).clamp_max_(1)
     return _fallen_back(prediction, frame, share, noise), Failure(share[0, 0].numpy(), reasons)
+
+
+def lone_stripes(stripes: Tensor) -> Tensor | None:
+    """The size of each offset that stands out from all the others, and so may be a pipe or a wire.
+
+    `stripes` has the offsets of the columns and of the rows as two channels, and so has the result.
+    """
+    sizes = stripes[:, :1].mean(-2, keepdim=True).abs(), stripes[:, 1:].mean(-1, keepdim=True).abs()
+    lone = [size * (size > LONE_STRIPE * size.median()) for size in sizes]
+    return torch.cat(torch.broadcast_tensors(*lone), 1) if any(map(torch.any, lone)) else None
 
 
 def _fallen_back(prediction: Prediction, frame: Tensor, share: Tensor, noise: float) -> Prediction:
