@@ -133,6 +133,7 @@ def test_emissivity_corrects_any_file_and_the_intervals_follow(frames_of, applie
     seen = 0.6 * radiance(truth) + 0.4 * radiance(280)
     read = 1438.8 / np.log1p(own / (seen - (1 - own) * radiance(280)))
     settings = {"emissivity": 0.6, "reflected_kelvin": 280, "file_emissivity": applied}
+    settings["file_reflected_kelvin"] = applied and 280
     np.testing.assert_allclose(frames_of(made.saved(np.save, read), **settings)[0].values, truth, atol=1e-3)
     plain, corrected = (restore(photograph(read), **options) for options in ({}, settings))
     slope = (truth - truth.mean()).std() / read.std()

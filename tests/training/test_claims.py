@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 import torch
-from helpers import NO_DRAWS, experiment, photograph, scene, train
+from helpers import FORMAT_3, NO_DRAWS, experiment, photograph, scene, train
 
 from bpinn import restore
 
@@ -30,8 +30,12 @@ def test_the_label_goes_when_the_restoration_is_not_as_calibrated():
     gap[5, 5] = np.nan
 
     def label(image, **options):
-        return restore(image, **exact | options).record["interval"]["calibration"]
+        return restore(image, FORMAT_3 / "model.safetensors", **exact | options).record["interval"][
+            "calibration"
+        ]
 
+    # The shipped model allows that a given PSF is wrong, and so never promises more.
+    assert restore(frame, **exact).record["interval"]["calibration"] == "approximate"
     assert label(frame) == "conformal"
     assert label(frame, samples=2) == "approximate"
     assert label(photograph(scene(64), noise=3), noise=3) == "approximate"
