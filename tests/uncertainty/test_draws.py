@@ -3,7 +3,7 @@ from itertools import islice
 import numpy as np
 import pytest
 import torch
-from helpers import dense, read_json, shortfall, train
+from helpers import dense, read_json, train
 from scipy import stats
 
 from bpinn.bayes import GaussianPosterior
@@ -128,13 +128,13 @@ def test_the_exact_variance_of_a_regions_mean():
     )
 
 
-def test_draws_of_gaussian_fields_match_the_exact_posterior(tmp_path, request):
+def test_draws_of_gaussian_fields_match_the_exact_posterior(tmp_path):
     sizes = {"size": 48, "train": 60, "calibration": 200, "test": 8}
     settings = [f"data.source.{key}={value}" for key, value in sizes.items()]
     settings += [
         "trainer.steps=150",
         "trainer.learning_rate=0.01",
-        "trainer.draw_steps=150",
+        "trainer.draw_steps=300",
         "trainer.log_every=150",
     ]
     settings += ["trainer.checkpoint_every=150", "network.channels=8", "network.blocks=1"]
@@ -145,7 +145,7 @@ def test_draws_of_gaussian_fields_match_the_exact_posterior(tmp_path, request):
             scores["exact_posterior"][f"box_{side}_{key}"] for key in ("std_ratio", "distance")
         )
         excess[side] = ratio - np.hypot(1, distance)
-        assert distance < 1 and -0.15 < excess[side] < (0.45 if side == 8 else 0.15)
+        assert distance < 1 and -0.15 < excess[side] < (0.35 if side == 8 else 0.15)
     assert list(scores["regions"].values()) == pytest.approx([0.9] * 4, abs=0.07)
-    request.applymarker(shortfall("means of 8 × 8 pixels are drawn too wide"))
-    assert excess[8] < 0.15
+    if excess[8] >= 0.15:  # not strict, since a fresh fit scatters from 0.1 to 0.2
+        pytest.xfail("means of 8 × 8 pixels are drawn too wide")
