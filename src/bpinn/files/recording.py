@@ -142,26 +142,25 @@ class Recording(Footage):
             notes.append("the camera's calibration sets the unit; --unit and --gain not used")
         return notes
 
-    def _is_measured(self, page: Page) -> np.ndarray:
-        """Whether each pixel holds a possible value."""
+    def _converted(self, page: Page) -> tuple[str, np.ndarray, np.ndarray]:
+        """Its unit, its values in kelvin or counts, and whether each of them is possible."""
         unit, values = self._stated_unit(page) or self._guessed_unit, self._values(page)
         low, high = (-1e12, 1e12) if unit == "counts" else units.POSSIBLE_KELVIN
         kelvin = as_floats(units.to_kelvin(values, unit))
-        return np.asarray((kelvin > low) & (kelvin < high) & ((values != 65535) if unit == "cK" else True))
+        return unit, kelvin, (kelvin > low) & (kelvin < high) & ((values != 65535) if unit == "cK" else True)
 
     @cached_property
     def _has_a_scene(self) -> bool:
         """Whether some of its frames do, so that an empty one was dropped and not misread."""
         pages = (self._contents.page(index) for index in spread(self._contents.count, PAGES_SAMPLED))
-        return any(page.values.any() and self._is_measured(page).any() for page in pages)
+        return any(page.values.any() and self._converted(page)[2].any() for page in pages)
 
     def _frame(self, page: Page, index: int) -> Frame:
-        unit, values = self._stated_unit(page) or self._guessed_unit, self._values(page)
+        unit, kelvin, possible = self._converted(page)
         notes, doubts = [*page.notes, *self._notes], [*page.warnings, *self._contents.warnings]
         if scaling := self._scaling(page):
             notes.append(f"applied {'the given' if self._request.rescales else 'its'} {scaling.description}")
-        kelvin = as_floats(units.to_kelvin(values, unit))
-        missing = ~self._is_measured(page)
+        missing = ~possible
         if (missing.all() or not page.values.any()) and len(self) > 1 and self._has_a_scene:
             kelvin[:] = np.nan
             doubts.append("some frames are empty, as when a camera drops one; their results are NaN")
