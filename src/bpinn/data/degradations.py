@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from bpinn.data.shapes import log_uniform
 
-RESAMPLINGS = (Image.Resampling.NEAREST, Image.Resampling.BILINEAR, Image.Resampling.BICUBIC)
+RESAMPLINGS = tuple(Image.Resampling[name] for name in ("NEAREST", "BILINEAR", "BICUBIC", "LANCZOS"))
 
 #: Takes and returns a frame stacked on its noiseless twin, by which its stripes are still known afterwards.
 Degradation = Callable[[np.ndarray, float, np.random.Generator], np.ndarray]
@@ -31,7 +31,7 @@ def _compressed(frames: np.ndarray, noise: float, rng: np.random.Generator) -> n
 
 def _enlarged(frames: np.ndarray, noise: float, rng: np.random.Generator) -> np.ndarray:
     """As a phone's app saves a small sensor's frame."""
-    factor = rng.choice([2, 2, 3, 4, 4, rng.uniform(1.3, 4)])
+    factor = rng.choice([2, 2, 3, 4, 4, log_uniform(rng, 1.3, 8)])
     sensor = [max(round(size / factor), 2) for size in frames.shape[:0:-1]]
     resampling = RESAMPLINGS[rng.integers(len(RESAMPLINGS))]
     small = np.array([Image.fromarray(one).resize(sensor, Image.Resampling.BOX) for one in frames])
