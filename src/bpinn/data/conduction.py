@@ -16,13 +16,15 @@ from bpinn.data.textures import squared_frequencies, texture
 def conducted_pattern(size: int, rng: np.random.Generator) -> np.ndarray:
     """With a standard deviation of 1."""
     kind = rng.random()
-    if kind < 0.4:
+    if kind < 0.22:
         pattern = _waves(size, rng)
-    elif kind < 0.6:
-        pattern = _through_a_slab(lattice(size, rng), log_uniform(rng, 1.5, 8))
-    elif kind < 0.8:
-        patches = texture(size, rng, slope=rng.uniform(3, 5)) > rng.uniform(0, 1.8)
-        pattern = _through_a_slab(patches.astype(np.float32), log_uniform(rng, 2.5, 14))
+    elif kind < 0.38:
+        pattern = _spread(lattice(size, rng), log_uniform(rng, 1.5, 8), rng)
+    elif kind < 0.72:  # damp, or missing insulation
+        patches = texture(size, rng, slope=rng.uniform(3.5, 8)) > rng.uniform(0, 1.5)
+        pattern = _spread(patches.astype(np.float32), log_uniform(rng, 1.3, 11), rng)
+    elif kind < 0.88:  # steam, or stirred water
+        pattern = _spread(texture(size, rng, slope=rng.uniform(0, 2)), log_uniform(rng, 2, 12), rng)
     else:
         pattern = texture(size, rng, slope=rng.uniform(3.2, 7))
     return np.asarray((pattern - pattern.mean()) / (pattern.std() + 1e-6))
@@ -42,7 +44,12 @@ def _waves(size: int, rng: np.random.Generator) -> np.ndarray:
     return np.asarray(waves * (1 + rng.uniform(0, 0.3) * texture(size, rng, slope=7)))
 
 
-def _through_a_slab(sources: np.ndarray, depth: float) -> np.ndarray:
-    """In a steady state, a wave of frequency f from `depth` pixels below fades by exp(−2π f depth)."""
+def _spread(sources: np.ndarray, length: float, rng: np.random.Generator) -> np.ndarray:
+    """Through a slab of `length` pixels in a steady state, or along a surface for a while.
+
+    A wave of k radians a pixel then fades by exp(−k length), or by a Gaussian of that σ.
+    """
     down, across = squared_frequencies(len(sources))
-    return np.asarray(fft.idctn(fft.dctn(sources) * np.exp(-2 * math.pi * depth * np.sqrt(down + across))))
+    radians = 2 * math.pi * length * np.sqrt(down + across)
+    fading = radians if rng.random() < 0.4 else radians**2 / 2
+    return np.asarray(fft.idctn(fft.dctn(sources) * np.exp(-fading)))
