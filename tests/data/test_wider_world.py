@@ -10,6 +10,7 @@ from bpinn.data.conduction import conducted_pattern
 from bpinn.data.degradations import CHANCES
 from bpinn.data.given_psfs import with_prior
 from bpinn.data.lattices import lattice
+from bpinn.data.plain_objects import add_plain_objects
 from bpinn.data.scenes import Look, synthetic_scene
 from bpinn.physics import Blur, Planck, transfer
 from bpinn.physics.camera import Camera
@@ -17,7 +18,7 @@ from bpinn.physics.noise import Noise
 from bpinn.physics.psf_prior import Fit
 
 
-@pytest.mark.parametrize("kind", ["regular", "conducted", "lines", "skies"])
+@pytest.mark.parametrize("kind", ["regular", "conducted", "lines", "skies", "plain"])
 @pytest.mark.parametrize("seed", range(3))
 def test_each_kind_of_scene_is_seeded_and_in_range(kind, seed):
     one, again, plain = (
@@ -38,6 +39,14 @@ def test_some_lattices_lie_exactly_along_the_pixels_and_others_do_not():
 def test_conduction_leaves_no_edge_that_would_show_a_blur(seed):
     pattern = conducted_pattern(96, np.random.default_rng(seed))
     assert (pattern - ndimage.gaussian_filter(pattern, 0.5)).std() < 0.1
+
+
+def test_plain_objects_are_few_and_flat():
+    shares = []
+    for seed in range(20):
+        add_plain_objects(kelvin := np.zeros((128, 128), np.float32), np.random.default_rng(seed))
+        shares.append(np.mean(ndimage.morphological_gradient(kelvin, 3) > 1e-3))
+    assert 0.01 < np.median(shares) < 0.2
 
 
 @pytest.mark.parametrize("degradation", CHANCES)

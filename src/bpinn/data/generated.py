@@ -59,6 +59,7 @@ class Synthetic(Generated, name="synthetic"):
         conducted: float = Look.conducted,
         lines: float = Look.lines,
         skies: float = Look.skies,
+        plain: float = Look.plain,
     ) -> None:
         super().__init__(size, train, validation, calibration, test)
         self.look = Look(
@@ -77,6 +78,7 @@ class Synthetic(Generated, name="synthetic"):
             conducted,
             lines,
             skies,
+            plain,
         )
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:

@@ -14,6 +14,7 @@ from scipy import ndimage
 from bpinn.data.conduction import conducted_pattern
 from bpinn.data.lattices import add_lines, lattice
 from bpinn.data.parts import add_pads, add_parts
+from bpinn.data.plain_objects import add_plain_objects
 from bpinn.data.shapes import draw_outlines, log_uniform
 from bpinn.data.surfaces import built_pattern
 from bpinn.data.textures import shuffled, texture
@@ -36,6 +37,7 @@ SHARES = (
     "conducted",
     "lines",
     "skies",
+    "plain",
 )
 SKY_KELVIN = (195.0, 255.0)
 
@@ -62,6 +64,7 @@ class Look:
         conducted: The share of scenes that have no sharp edge, since conduction has shaped them.
         lines: The share of scenes that thin lines cross from side to side.
         skies: The share of scenes that stand against a clear sky, which is 30 to 95 K colder.
+        plain: The share of scenes that are only a few objects, each of one temperature, before a bare wall.
     """
 
     grain_kelvin: Sequence[float] = (0.035, 0.25)
@@ -79,6 +82,7 @@ class Look:
     conducted: float = 0.0
     lines: float = 0.0
     skies: float = 0.0
+    plain: float = 0.0
 
     def __post_init__(self) -> None:
         check_bounds("grain_kelvin", self.grain_kelvin)
@@ -102,6 +106,9 @@ def synthetic_scene(size: int, rng: np.random.Generator, look: Look | None = Non
     elif happens(look.conducted):
         kelvin = log_uniform(rng, 0.15, 8) * conducted_pattern(size, rng) + _backdrop(size, rng)
         kelvin = _as_photographed(kelvin, rng, look, _photographic_share(rng))
+    elif happens(look.plain):
+        kelvin = _as_photographed(_backdrop(size, rng), rng, look, _photographic_share(rng))
+        add_plain_objects(kelvin, rng)
     else:
         kelvin = _plain_wall(size, rng) if happens(look.edgeless) else _objects(size, rng, look)
         if happens(look.skies):
