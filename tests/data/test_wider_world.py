@@ -18,7 +18,7 @@ from bpinn.physics.noise import Noise
 from bpinn.physics.psf_prior import Fit
 
 
-@pytest.mark.parametrize("kind", ["regular", "conducted", "lines", "skies", "plain"])
+@pytest.mark.parametrize("kind", ["regular", "conducted", "lines", "skies", "plain", "hazy"])
 @pytest.mark.parametrize("seed", range(3))
 def test_each_kind_of_scene_is_seeded_and_in_range(kind, seed):
     one, again, plain = (

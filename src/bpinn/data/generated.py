@@ -60,6 +60,7 @@ class Synthetic(Generated, name="synthetic"):
         lines: float = Look.lines,
         skies: float = Look.skies,
         plain: float = Look.plain,
+        hazy: float = Look.hazy,
     ) -> None:
         super().__init__(size, train, validation, calibration, test)
         self.look = Look(
@@ -79,6 +80,7 @@ class Synthetic(Generated, name="synthetic"):
             lines,
             skies,
             plain,
+            hazy,
         )
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:

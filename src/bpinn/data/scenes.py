@@ -38,8 +38,10 @@ SHARES = (
     "lines",
     "skies",
     "plain",
+    "hazy",
 )
 SKY_KELVIN = (195.0, 255.0)
+HAZE_WIDTHS, HAZE_GRAIN_KELVIN = (0.35, 1.0), (0.015, 0.12)
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Look:
         lines: The share of scenes that thin lines cross from side to side.
         skies: The share of scenes that stand against a clear sky, which is 30 to 95 K colder.
         plain: The share of scenes that are only a few objects, each of one temperature, before a bare wall.
+        hazy: The share of scenes that are a little soft all over, small parts too, and with wide skirts.
     """
 
     grain_kelvin: Sequence[float] = (0.035, 0.25)
@@ -83,6 +86,7 @@ class Look:
     lines: float = 0.0
     skies: float = 0.0
     plain: float = 0.0
+    hazy: float = 0.0
 
     def __post_init__(self) -> None:
         check_bounds("grain_kelvin", self.grain_kelvin)
@@ -120,6 +124,8 @@ def synthetic_scene(size: int, rng: np.random.Generator, look: Look | None = Non
         add_parts(kelvin, rng, look.specks)
         if look.pads:
             add_pads(kelvin, rng, look.pads)
+    if happens(look.hazy):
+        kelvin = _hazy(kelvin, rng)
     coldest, hottest = KELVIN_RANGE
     ambient = max(rng.uniform(260, 315), coldest - kelvin.min())
     return np.asarray(np.minimum(ambient + kelvin, hottest), np.float32)
@@ -262,6 +268,14 @@ def _glare(size: int, rng: np.random.Generator, heading: float) -> np.ndarray:
     cover, level, _ = _layer(size, rng, count, (1, 30), heading, Look(soft_layers=0))
     heat = log_uniform(rng, 3, 60) * (0.5 * cover + np.abs(level))
     return np.asarray(heat + rng.uniform(0, 1) ** 2 * ndimage.gaussian_filter(heat, log_uniform(rng, 2, 10)))
+
+
+def _hazy(kelvin: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """If a scene's own softness were always Gaussian, a model would take any other for the camera's."""
+    width, in_skirts = rng.uniform(*HAZE_WIDTHS), rng.uniform(0, 0.3)
+    core, skirts = (ndimage.gaussian_filter(kelvin, width * factor) for factor in (1, rng.uniform(2, 4)))
+    grain = log_uniform(rng, *HAZE_GRAIN_KELVIN) * rng.standard_normal(kelvin.shape, np.float32)
+    return np.asarray(core + in_skirts * (skirts - core) + grain)
 
 
 def _as_photographed(
