@@ -9,7 +9,7 @@ from scipy import signal
 from bpinn import InputError, restore
 from bpinn.bayes.camera_losses import camera_terms, hidden_data_term
 from bpinn.data import given_psfs
-from bpinn.data.batches import scaled
+from bpinn.data.batches import Record, scaled
 from bpinn.inference.models.model import Observation
 from bpinn.inference.settings import Settings
 from bpinn.networks.blind_measurement import BlindMeasurement
@@ -83,10 +83,16 @@ def test_finely_traced_images_and_exact_psfs_line_up_with_their_labels(step, mon
         assert np.std(explained - view[0].numpy()) <= 0.35 * float((sharp - view).std()) + 0.01
 
 
-def test_the_psf_term_is_least_at_the_true_kernel():
+@pytest.mark.parametrize("is_a_bar", [False, True])
+def test_the_psf_term_is_least_at_the_true_kernel(is_a_bar):
+    """All of an upright bar's frequencies are those of stripes."""
     only = [f"task.blind.optics.{kind}=0" for kind in ("in_focus", "soft", "defocused", "motion")]
     fixed = ("task.blind.gaussian_sigma=[1.5,1.5]", "task.blind.scales=[1]", "noise=stripes")
     built = experiment("task=blind", "data.source.size=64", *only, *fixed)
+    if is_a_bar:
+        bar = np.full_like(built.data.records["train"][0].scene, 295)
+        bar[:, 40:47] = 330
+        built.data.records["train"] = [Record(scene=bar, label=bar)]
     batch = built.data.step(0).batches[0][0]
     measurement = BlindMeasurement(batch.hidden.view, 1, batch.hidden.window)
     inferred = measurement.read_by(built.model.method.members[0].reader)
@@ -99,7 +105,7 @@ def test_the_psf_term_is_least_at_the_true_kernel():
         inferred.camera = replace(inferred.camera, kernels=kernels, own_kernels=kernels)
         return camera_terms(batch, inferred)["psf"]
 
-    assert min((1.2, 1.35, 1.5, 1.65, 1.8), key=term) == 1.5
+    assert min((1.2, 1.35, 1.5, 1.65, 1.8), key=term) == 1.5 and term(1.5) < term(1.8) - 1
 
 
 def test_inferred_kernels_keep_the_level_and_the_place():

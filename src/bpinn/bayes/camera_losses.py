@@ -72,7 +72,8 @@ def _psf_term(batch: Batch, measurement: InferredMeasurement) -> Tensor:
     """The PSF should turn the truth into the observation, both with the prior and without it.
 
     This is Whittle's likelihood, with the residual's power in each band at its best fit. It needs no
-    true kernel, so it also holds where the blur changes or the firmware has filtered.
+    true kernel, so it also holds where the blur changes or the firmware has filtered. The true stripes are
+    taken out, so that an upright bar, which has the same frequencies as they, can show the PSF too.
     """
     assert batch.hidden is not None
     hidden, scale, camera = batch.hidden, batch.camera.operator.scale, measurement.camera
@@ -84,7 +85,9 @@ def _psf_term(batch: Batch, measurement: InferredMeasurement) -> Tensor:
     truth = truth[:, 0, down.start : down.stop + 2 * reach, across.start : across.stop + 2 * reach]
     grid = truth.shape[-2:]
     blurred = torch.fft.irfft2(torch.fft.rfft2(truth) * torch.fft.rfft2(kernels, grid), grid)
-    residual = measurement.observed.detach()[:, 0] - blurred[..., 2 * reach :, 2 * reach :]
+    stripes = hidden.errors.mean(-2, keepdim=True) + hidden.errors.mean(-1, keepdim=True)
+    observed = (hidden.view - stripes - measurement.offset) / measurement.contrast
+    residual = observed[:, 0, down, across] - blurred[..., 2 * reach :, 2 * reach :]
     residual = residual * (hidden.flaws[:, 0, down, across].abs() < 1)
     bands = _bands((residual.shape[-2], residual.shape[-1])).to(residual)
     tolerated = KERNEL_TOLERANCE * to_cosines(truth[:, reach:-reach, reach:-reach])
@@ -94,9 +97,9 @@ def _psf_term(batch: Batch, measurement: InferredMeasurement) -> Tensor:
 
 @lru_cache(maxsize=8)
 def _bands(shape: Shape) -> Tensor:
-    """Averages the cosines of each band that has any. Stripes lie on the axes, which are left out."""
+    """Averages the cosines of each band that has any. The mean level is left out."""
     down, across = torch.meshgrid(*(torch.arange(size) / (2 * size) for size in shape), indexing="ij")
     band = torch.bucketize(torch.hypot(down, across), torch.tensor(BAND_EDGES[1:]))
-    members = (functional.one_hot(band) * (down * across > 0)[..., None]).flatten(0, 1).float()
+    members = (functional.one_hot(band) * (down + across > 0)[..., None]).flatten(0, 1).float()
     members = members[:, members.any(0)]
     return members / members.sum(0)
