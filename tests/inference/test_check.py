@@ -46,8 +46,8 @@ def test_the_warning_the_picture_and_the_reading_say_where(cli, tmp_path):
     assert "failed its check" in measure(path, NAIVE, spots={"a": (80, 60)}).rows[0]["notes"]
 
 
-def test_only_the_part_that_the_estimate_does_not_explain_falls_back():
-    truth = torch.from_numpy(scene(96, 1)).float()[None, None]
+def test_only_what_lies_in_reach_of_an_unexplained_part_falls_back():
+    truth = torch.from_numpy(scene(128, 1)).float()[None, None]
     frame, wrong = (
         truth + 0.05 * torch.randn(truth.shape, generator=torch.Generator().manual_seed(0)),
         truth.clone(),
@@ -57,10 +57,31 @@ def test_only_the_part_that_the_estimate_does_not_explain_falls_back():
     checked, failure = check(
         Prediction(wrong, zeros, zeros + 0.01, zeros, frame - wrong), frame, 0.0, 0.05, False
     )
-    assert failure.reasons == [UNEXPLAINED] and "rows 12 to 35, columns 60 to 83" in failure.warning()
+    assert failure.reasons == [UNEXPLAINED] and "rows 0 to 59, columns 36 to 107" in failure.warning()
     assert (checked.mean - truth)[..., 20:28, 68:76].abs().max() < 0.25
     assert checked.raw_std()[..., 20:28, 68:76].min() > 10
-    assert torch.equal(checked.mean[..., 48:, :], wrong[..., 48:, :])
+    assert torch.equal(checked.mean[..., 64:, :], wrong[..., 64:, :])
+
+
+def overshot(column, height, ringing):
+    """A bar that a wrong PSF has raised by a half, with a residual on the ground to either side."""
+    across = torch.arange(128.0).expand(1, 1, 64, -1) - column
+    truth = 300 + height * (across.abs() < 5)
+    frame = truth + 0.05 * torch.randn(truth.shape, generator=torch.Generator().manual_seed(0))
+    residual, zeros = ringing * ((across.abs() - 10).abs() < 4), torch.zeros_like(truth)
+    wrong = Prediction(1.5 * truth - 150, zeros, zeros + 0.01, zeros, residual)
+    return truth, *check(wrong, frame, 0.0, 0.05, False)
+
+
+@pytest.mark.parametrize("column", range(56, 72, 2))
+def test_a_misfit_beside_an_edge_fails_the_edge_wherever_the_cells_lie(column):
+    truth, checked, _ = overshot(column, height=60, ringing=3.0)
+    assert (checked.mean - truth).abs().max() < 0.25
+
+
+@pytest.mark.parametrize("column", range(56, 72, 2))
+def test_a_faint_misfit_beside_a_strong_edge_is_no_failure(column):
+    assert overshot(column, height=60, ringing=0.6)[2] is None
 
 
 @pytest.mark.parametrize(
@@ -93,12 +114,16 @@ def test_a_regular_pattern_out_of_focus_is_not_taken_for_a_mild_one_in_silence(k
     assert "guess" not in " ".join(given.record["warnings"]) and rmse(given.mean, truth) < rmse(frame, truth)
 
 
-@pytest.mark.parametrize(("width", "contrast"), [(1.5, 3), (3, 0.5), (3, 5), (5, 2)])
-def test_blotches_with_no_edge_are_not_sharpened_on_a_guess(width, contrast):
+def blotches(width, contrast):
     rng = np.random.default_rng(0)
     plume = ndimage.gaussian_filter(rng.standard_normal((120, 160)), width)
     truth = 300 + contrast * plume / plume.std()
-    frame = ndimage.gaussian_filter(truth, 0.6) + rng.normal(0, 0.05, truth.shape)
+    return truth, ndimage.gaussian_filter(truth, 0.6) + rng.normal(0, 0.05, truth.shape)
+
+
+@pytest.mark.parametrize(("width", "contrast"), [(1.5, 3), (3, 0.5), (3, 5), (5, 2)])
+def test_blotches_with_no_edge_are_not_sharpened_on_a_guess(width, contrast):
+    truth, frame = blotches(width, contrast)
     result = restore(frame, unit="K")
     assert rmse(result.mean, truth) < 1.05 * rmse(frame, truth) and coverage(result, truth) > 0.9
     assert "give the PSF" in result.record["warnings"][0]

@@ -43,8 +43,10 @@ LEAST_KURTOSIS = 4.0  # of slopes that show edges between level ground. A sine h
 BLOTCHES_SHARE, BLOTCHES_KURTOSIS, SHARPENED = 0.985, 2.45, 2.5
 LONE_STRIPE = 6  # times the median offset, which is four standard deviations of Gaussian ones
 CELL = 16  # pixels a side, in which the residual is weighed
-#: A residual is unexplained if it is above this many times the noise and this share of the local contrast.
-MOST_MISFIT, MOST_CONTRAST = 3.0, 0.5
+REACH = 2  # half cells from the middle one, which is as far as an inferred PSF goes
+#: A residual is unexplained if it is above this many times the noise, this share of the cell's contrast, and
+#: this share of the highest contrast in reach.
+MOST_MISFIT, MOST_CONTRAST, MOST_NEAR_CONTRAST = 3.0, 0.5, 0.03
 
 
 class Failure(NamedTuple):
@@ -53,8 +55,12 @@ class Failure(NamedTuple):
     share: np.ndarray
     reasons: list[str]
 
+    @property
+    def pixels(self) -> np.ndarray:
+        return self.share > 0.5
+
     def warning(self) -> str:
-        failed = self.share > 0.5
+        failed = self.pixels
         rows, columns = (np.flatnonzero(failed.any(axis)) for axis in (1, 0))
         place = f"rows {rows[0]} to {rows[-1]}, columns {columns[0]} to {columns[-1]}"
         advice = ". Thin lines may lie even beyond those; give the PSF or a camera profile"
@@ -159,14 +165,25 @@ def _has_even_slopes(frame: Tensor) -> bool:
 
 
 def _unexplained(frame: Tensor, residual: Tensor, noise: float) -> Tensor:
-    """Pairs of pixels are averaged first, which leaves structure as it is and halves the noise."""
-    size = frame.shape[-2:]
+    """A wrong PSF shows on the level ground beside an edge, and does its harm at the edge.
+
+    So a cell fails all that lies within a PSF's reach of it. Cells overlap by half, or an edge would hide
+    that ground in some. Pairs of pixels are averaged first, which halves the noise and keeps the structure.
+    """
+    size, step = frame.shape[-2:], CELL // 4
     frame, residual = (functional.avg_pool2d(image, 2) for image in (frame - frame.mean(), residual))
     level, power, misfit = (
-        functional.avg_pool2d(image, CELL // 2, ceil_mode=True) for image in (frame, frame**2, residual**2)
+        functional.avg_pool2d(image, 2 * step, step, step // 2, ceil_mode=True, count_include_pad=False)
+        for image in (frame, frame**2, residual**2)
     )
-    failed = (misfit > (MOST_MISFIT * noise) ** 2) & (misfit > MOST_CONTRAST**2 * (power - level**2))
-    return functional.interpolate(failed.float(), size)
+    own = power - level**2
+    allowed = (MOST_CONTRAST**2 * own).maximum(MOST_NEAR_CONTRAST**2 * _most_in_reach(own))
+    failed = misfit > allowed.clamp_min((MOST_MISFIT * noise) ** 2)
+    return functional.interpolate(_most_in_reach(failed.float()), size)
+
+
+def _most_in_reach(cells: Tensor) -> Tensor:
+    return functional.max_pool2d(cells, 2 * REACH + 1, 1, REACH)
 
 
 def _spans(size: int) -> list[slice]:

@@ -178,7 +178,7 @@ class _Job:
         shown |= {"std": kelvin["std"]} if "std" in kelvin else {}
         account = posterior.burst
         burst = None if account is None else BurstPicture(account.count, account.shifts, account.summary())
-        failed = posterior.failure.share > 0.5 if posterior.failure else None
+        failed = posterior.failure.pixels if posterior.failure else None
         self.drafts["panel"].write_bytes(
             draw_panel(shown, unit, orientation, self.record.label, burst, failed)
         )
