@@ -129,6 +129,20 @@ def test_blotches_with_no_edge_are_not_sharpened_on_a_guess(width, contrast):
     assert "give the PSF" in result.record["warnings"][0]
 
 
+@pytest.mark.parametrize("make", [lambda: blotches(3, 0.5), lambda: regular("wires", 14, 1.3)])
+def test_where_the_check_fails_extremes_read_as_the_camera_does_and_their_intervals_hold(make):
+    truth, frame = make()
+    boxes = {f"{x} {y}": (x, y, 16, 16) for x in range(8, 140, 30) for y in range(8, 100, 30)}
+    rows = measure(frame, unit="K", boxes=boxes).rows
+    for name, extreme in (("max", np.max), ("min", np.min)):
+        true = [extreme(truth[y : y + 16, x : x + 16]) for x, y, *_ in boxes.values()]
+        read, camera, lower, upper = (
+            np.array([row[name + end] for row in rows]) for end in ("", "_camera", "_lower", "_upper")
+        )
+        assert read == pytest.approx(camera, abs=0.01)
+        assert ((lower <= true) & (true <= upper)).mean() >= 0.75
+
+
 @pytest.mark.parametrize(("kind", "sigma"), [("mesh", 0.6), ("one edge", 2), ("one pipe", 1.3)])
 def test_a_pattern_that_shows_its_blur_is_sharpened(kind, sigma):
     truth, frame = regular(kind, 12, sigma)

@@ -44,9 +44,13 @@ class Scene:
             return np.zeros((1, len(kelvin)))
         return settings_uncertainty.shifts(self.read.surface.own, self.alternatives, np.asarray(kelvin))
 
+    def has_failed(self, pixels: np.ndarray) -> bool:
+        """Whether the restoration failed its check at any of these."""
+        return bool(self.posterior.failure and self.posterior.failure.pixels.flat[pixels].any())
+
     def notes(self, pixels: np.ndarray) -> list[str]:
-        failure, notes = self.posterior.failure, self.read.notes(pixels)
-        if failure and (failure.share.flat[pixels] > 0.5).any():
+        notes = self.read.notes(pixels)
+        if self.has_failed(pixels):
             notes.append("the restoration failed its check here, so report the camera's value")
         return notes
 
@@ -92,11 +96,14 @@ class RegionGauge:
         cold, hot = (scene.read.saturated(self.pixels, sign) for sign in (-1, 1))
         below, above = (cold.any(), cold.all(), cold.any()), (hot.any(), hot.any(), hot.all())
         quantities, read = {}, scene.read.values(self.pixels)
+        seen = scene.posterior.signal.filled.take(self.pixels)
+        failed = False, *(scene.has_failed(self.pixels[at]) for at in (seen.argmax(), seen.argmin()))
         for i, (name, camera, own) in enumerate(
             zip(STATISTICS, statistics(read), statistics(restored), strict=True)
         ):
-            # The estimate lacks fine detail, so its extremes are too mild. But draws stop at a limit.
-            is_own = name == "mean" or len(restored) == 1 or below[i] or above[i]
+            # The estimate lacks fine detail, so its extremes are too mild. But draws stop at a limit,
+            # and where the check failed, their peaks are a guess.
+            is_own = name == "mean" or len(restored) == 1 or below[i] or above[i] or failed[i]
             unseen = (np.inf if is_open else 0.0 for is_open in (below[i], above[i]))
             quantities[name] = Quantity(camera, drawn[:, i], own if is_own else None, shifts[:, i], *unseen)
         notes = scene.notes(self.pixels) + self._unresolved()

@@ -25,6 +25,9 @@ USUAL_BLUR = 1.0  # stands in for the σ of a model's own operator, which is the
 FILL_SPACING = 12  # pixels of the frame over which the error of a filled gap holds its sign
 #: A suspect spike is what the estimate does not take it for in one draw of this many.
 SUSPECT_PERIOD = 5
+#: Where the check failed, the sampler takes the wide intervals for hidden detail, and raises every peak. So
+#: one draw in this many is the frame itself, give or take the standard deviations that noise adds to a peak.
+FALLBACK_PERIOD, NOISE_PEAK = 5, 3.0
 #: A real hot spot is up to this much higher than it reads, since even a sharp lens spreads a third of it.
 SPIKE_GAIN = 1.5
 
@@ -179,6 +182,9 @@ class Posterior:
         wanted = None if where is None else self.enlarged(where)
         draws = self.model.sampler.draws(self.restored(), self.calibration, stream, self.precision, wanted)
         for index, draw in enumerate(draws):
+            if self.failure and index % FALLBACK_PERIOD == FALLBACK_PERIOD - 1:
+                frame = self.prediction.mean + (-1) ** (index // FALLBACK_PERIOD) * NOISE_PEAK * self.noise
+                draw.lerp_(frame, self.enlarged(self.failure.share))
             if has_fill:
                 draw.addcmul_(fill_std, smooth_noise(draw.shape, FILL_SPACING * self.camera.scale, generator))
             # All suspects at once, or a region with many would never be drawn without any.
