@@ -6,7 +6,11 @@ import platform
 from functools import cache
 
 #: The number of each in malloc.h, its environment variable, and bytes.
-SETTINGS = ((-1, "MALLOC_TRIM_THRESHOLD_", 256 * 2**20), (-3, "MALLOC_MMAP_THRESHOLD_", 32 * 2**20))
+SETTINGS = (
+    (-1, "MALLOC_TRIM_THRESHOLD_", 256 * 2**20),
+    (-2, "MALLOC_TOP_PAD_", 64 * 2**20),  # with less, a thread's empty heap is unmapped, whatever the above
+    (-3, "MALLOC_MMAP_THRESHOLD_", 32 * 2**20),
+)
 
 
 @cache
