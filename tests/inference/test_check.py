@@ -63,6 +63,17 @@ def test_only_what_lies_in_reach_of_an_unexplained_part_falls_back():
     assert torch.equal(checked.mean[..., 64:, :], wrong[..., 64:, :])
 
 
+@pytest.mark.parametrize("gap", [64, 72, 80])
+def test_a_narrow_gap_between_failed_parts_fails_too(gap):
+    """Or what is left of an overshoot there would look like a hot spot."""
+    frame = torch.full((1, 1, 64, 192), 300.0)
+    zeros, residual = torch.zeros_like(frame), torch.zeros_like(frame)
+    residual[..., 24:28] = residual[..., 24 + gap : 28 + gap] = 3
+    checked, _ = check(Prediction(frame + 20, zeros, zeros + 0.01, zeros, residual), frame, 0.0, 0.05, False)
+    assert (checked.mean - frame)[..., 24 : 28 + gap].abs().max() < 0.25
+    assert (checked.mean[..., 160:] == 320).all()
+
+
 def overshot(column, height, ringing):
     """A bar that a wrong PSF has raised by a half, with a residual on the ground to either side."""
     across = torch.arange(128.0).expand(1, 1, 64, -1) - column

@@ -179,7 +179,10 @@ def _unexplained(frame: Tensor, residual: Tensor, noise: float) -> Tensor:
     own = power - level**2
     allowed = (MOST_CONTRAST**2 * own).maximum(MOST_NEAR_CONTRAST**2 * _most_in_reach(own))
     failed = misfit > allowed.clamp_min((MOST_MISFIT * noise) ** 2)
-    return functional.interpolate(_most_in_reach(failed.float()), size)
+    spread = _most_in_reach(failed.float())
+    # An overshoot that is left in a narrow gap between failed parts would look like a hot spot.
+    closed = -_most_in_reach(-_most_in_reach(spread))
+    return functional.interpolate(closed, size)
 
 
 def _most_in_reach(cells: Tensor) -> Tensor:
