@@ -1,5 +1,7 @@
 """Sources that draw their scenes from a seed."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -27,8 +29,9 @@ class Generated(Source):
         size = self.size // scale * scale + 2 * task.widest_margin
         # A stream for each scene: no role shares one, and no count changes another's scenes.
         streams = ((seed, ROLES.index(role), index, 1) for index in range(self.counts[role]))
-        scenes = (self.draw(size, np.random.default_rng(stream)) for stream in streams)
-        return [Record(scene=scene, label=scene) for scene in scenes]
+        with ThreadPoolExecutor(torch.get_num_threads()) as pool:
+            scenes = pool.map(lambda stream: self.draw(size, np.random.default_rng(stream)), streams)
+            return [Record(scene=scene, label=scene) for scene in scenes]
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
         raise NotImplementedError
