@@ -30,6 +30,7 @@ Restorer = Callable[[Camera, Tensor, float], Estimate]
 LABEL_VARIANCE_SHARE = 0.01
 #: Of the error in missing and saturated pixels, which would otherwise drown that of their neighbours.
 UNSEEN_WEIGHT = 0.05
+MOST_WEIGHT = 50.0  # of one pixel's interval over the average one's
 SHRINK_FACTORS = (0.5, 0.75)
 PIXEL_LOSSES: dict[str, Callable[[Tensor], Tensor]] = {
     "l1": torch.abs,
@@ -177,15 +178,22 @@ def scale_term(batch: Batch, estimate: Estimate) -> Terms:
 
     A likelihood would fit the mean |error|. That is too narrow wherever the size of the error is
     itself uncertain, as on a flat wall whose grain the blur has hidden.
+
+    Half of the weight goes by the interval's width in kelvin. The few pixels at a hot edge set a region's
+    extremes, and would otherwise be lost among the calm ones and get bounds that are far too wide.
     """
     if estimate.scale is None or batch.label is None:
         return {}
     scene, scale = map(batch.camera.operator.frame_of, (estimate.scene.detach(), estimate.scale))
     error = batch.camera.response.signal(batch.label) - scene
     bound = -math.log(SCALE_MISS_RATE) * scale
-    if estimate.skew is not None:  # its two bounds have the same product, and each is passed half as often
-        error = error * (-error.sign() * batch.camera.operator.frame_of(estimate.skew)).exp()
-    return {"scale": log_pinball(error, bound)}
+    skew = torch.zeros_like(bound) if estimate.skew is None else batch.camera.operator.frame_of(estimate.skew)
+    with torch.no_grad():
+        lower, upper = (batch.camera.response.kelvin(scene + sign * bound * (sign * skew).exp()) for sign in (-1, 1))
+        width = (upper - lower).nan_to_num().clamp_min(1e-6)
+        weights = 1 + (width / width.mean((-2, -1), keepdim=True)).clamp_max(MOST_WEIGHT)
+    # The two bounds have the same product whatever the skew, and each is passed half as often.
+    return {"scale": log_pinball(error * (-error.sign() * skew).exp(), bound, weights / 2)}
 
 
 def pseudo_labelled(batch: Batch, frames: Tensor) -> Batch:

@@ -21,12 +21,14 @@ class Record:
         observed: The signal that a camera measured. A burst has an axis of frames in front.
         label: Kelvin on the grid of `scene`, or on the frame of `observed`, if it is known.
         file: Where it came from, if that may hold other images too.
+        is_soft: Whether the scene is soft in itself.
     """
 
     scene: np.ndarray | None = None
     observed: np.ndarray | None = None
     label: np.ndarray | None = None
     file: str | None = None
+    is_soft: bool = False
 
     def observed_shape(self, camera: Camera, more_margin: int = 0) -> tuple[int, ...]:
         if self.observed is not None:
@@ -46,7 +48,7 @@ class Hidden:
         view: The same filled in. It shows the camera better than the batch's `window` of it.
         flaws: Of each pixel of the view, as `physics.gaps` defines them.
         errors: What noise and stripes added to each measured pixel of the view.
-        prior: With `noise`, which may be NaN, what the network is told of the cameras.
+        prior: With `focus`, and `noise`, which may be NaN, what the network is told of the cameras.
         fits: How each prior stands to its camera, or −1 without one.
     """
 
@@ -60,6 +62,7 @@ class Hidden:
     prior: PSFPrior
     fits: Tensor
     noise: Tensor
+    focus: Tensor
 
     def to(self, device: torch.device) -> "Hidden":
         moved: dict[str, Any] = {name: x.to(device) for name, x in vars(self).items() if torch.is_tensor(x)}

@@ -19,12 +19,12 @@ def conducted_pattern(size: int, rng: np.random.Generator) -> np.ndarray:
     if kind < 0.22:
         pattern = _waves(size, rng)
     elif kind < 0.38:
-        pattern = _spread(lattice(size, rng), log_uniform(rng, 1.5, 8), rng)
+        pattern = spread(lattice(size, rng), log_uniform(rng, 1.5, 8), rng)
     elif kind < 0.72:  # damp, or missing insulation
         patches = texture(size, rng, slope=rng.uniform(3.5, 8)) > rng.uniform(0, 1.5)
-        pattern = _spread(patches.astype(np.float32), log_uniform(rng, 1.3, 11), rng)
+        pattern = spread(patches.astype(np.float32), log_uniform(rng, 1.3, 11), rng)
     elif kind < 0.88:  # steam, or stirred water
-        pattern = _spread(texture(size, rng, slope=rng.uniform(0, 2)), log_uniform(rng, 2, 12), rng)
+        pattern = spread(texture(size, rng, slope=rng.uniform(0, 2)), log_uniform(rng, 2, 12), rng)
     else:
         pattern = texture(size, rng, slope=rng.uniform(3.2, 7))
     return np.asarray((pattern - pattern.mean()) / (pattern.std() + 1e-6))
@@ -44,12 +44,17 @@ def _waves(size: int, rng: np.random.Generator) -> np.ndarray:
     return np.asarray(waves * (1 + rng.uniform(0, 0.3) * texture(size, rng, slope=7)))
 
 
-def _spread(sources: np.ndarray, length: float, rng: np.random.Generator) -> np.ndarray:
-    """Through a slab of `length` pixels in a steady state, or along a surface for a while.
+def spread(sources: np.ndarray, length: float, rng: np.random.Generator) -> np.ndarray:
+    """Through a slab in a steady state, along a plate that loses heat, or along a surface for a while.
 
-    A wave of k radians a pixel then fades by exp(−k length), or by a Gaussian of that σ.
+    A wave of k radians a pixel then fades by exp(−kL), by 1 / (1 + k²L²) and a thin cover, or by a Gaussian
+    of σ = L, where L is the `length` in pixels.
     """
     down, across = squared_frequencies(len(sources))
     radians = 2 * math.pi * length * np.sqrt(down + across)
-    fading = radians if rng.random() < 0.4 else radians**2 / 2
+    kind, fading = rng.random(), radians**2 / 2
+    if kind < 0.25:
+        fading = radians
+    elif kind < 0.55:
+        fading = np.log1p(radians**2) + log_uniform(rng, 0.08, 0.9) ** 2 * fading
     return np.asarray(fft.idctn(fft.dctn(sources) * np.exp(-fading)))

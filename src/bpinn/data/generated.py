@@ -8,6 +8,7 @@ from torch import Tensor
 
 from bpinn.data.batches import Record
 from bpinn.data.scenes import Look, synthetic_scene
+from bpinn.data.soft_subjects import soft_scene
 from bpinn.data.source import ROLES, Source
 from bpinn.errors import InputError, check_positive, check_range
 from bpinn.physics.responses import Identity
@@ -30,8 +31,11 @@ class Generated(Source):
         # A stream for each scene: no role shares one, and no count changes another's scenes.
         streams = ((seed, ROLES.index(role), index, 1) for index in range(self.counts[role]))
         with ThreadPoolExecutor(torch.get_num_threads()) as pool:
-            scenes = pool.map(lambda stream: self.draw(size, np.random.default_rng(stream)), streams)
-            return [Record(scene=scene, label=scene) for scene in scenes]
+            return list(pool.map(lambda stream: self.record(size, np.random.default_rng(stream)), streams))
+
+    def record(self, size: int, rng: np.random.Generator) -> Record:
+        scene = self.draw(size, rng)
+        return Record(scene=scene, label=scene)
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
         raise NotImplementedError
@@ -64,6 +68,8 @@ class Synthetic(Generated, name="synthetic"):
         skies: float = Look.skies,
         plain: float = Look.plain,
         hazy: float = Look.hazy,
+        textured: float = Look.textured,
+        soft_subjects: float = Look.soft_subjects,
     ) -> None:
         super().__init__(size, train, validation, calibration, test)
         self.look = Look(
@@ -84,7 +90,15 @@ class Synthetic(Generated, name="synthetic"):
             skies,
             plain,
             hazy,
+            textured,
+            soft_subjects,
         )
+
+    def record(self, size: int, rng: np.random.Generator) -> Record:
+        if not (self.look.soft_subjects and rng.random() < self.look.soft_subjects):
+            return super().record(size, rng)
+        scene = soft_scene(size, rng, self.look)
+        return Record(scene=scene, label=scene, is_soft=True)
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
         return synthetic_scene(size, rng, self.look)

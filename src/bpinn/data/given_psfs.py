@@ -16,7 +16,7 @@ from bpinn.physics.smear import smear_kernel
 
 SPREADS = (0.01, 0.2)
 #: The share of PSFs that are stated with no spread, for each Fit. Whoever states one is more often right.
-STATED_SHARES = (0.45, 0.1, 0.1)
+STATED_SHARES = (0.5, 0.08, 0.04)
 BARE_SIGMA_SPREAD = 0.07  # beyond it, half of the PSFs are a bare σ
 #: The width of a PSF from before the focus changed, over the true one.
 REFOCUSED, REFOCUSING_TRIES = (0.3, 2.2), 4
@@ -46,13 +46,13 @@ def with_prior(
     misshaping = transfer.of_sharpening(spread * rng.normal(), log_uniform(rng, 0.7, 3))
     kernel = transfer.kernel(lambda at: own(at) * misshaping(at), widening)
     finest_noise = None
-    if fit is Fit.UNRELATED and kind < 0.25:
+    if fit is Fit.UNRELATED and kind < 0.15:
         kernel = transfer.kernel(transfer.of_psf(_any_psf(rng)))
     elif spread > BARE_SIGMA_SPREAD and rng.random() < 0.5:
         sigma = transfer.mtf_sigma(kernel, rng.uniform(0.5, 1) * transfer.halving_frequency(kernel))
         kernel = transfer.kernel(transfer.of_psf(psf.gaussian(max(float(sigma), 0.3))))
     elif spread and rng.random() < 0.85:  # a profile. The noise changes with the camera's warmth and range
-        is_alike = rng.random() < (0.93 if fit is Fit.EXACT else 0.5)
+        is_alike = rng.random() < 0.8  # which says nothing of the focus
         level = camera.noise.level * math.exp(rng.normal(0, 0.05 if is_alike else 0.4))
         finest_noise = _finest(replace(then.noise, level=level))
     return camera, PSFPrior.of(torch.from_numpy(kernel), spread, finest_noise)

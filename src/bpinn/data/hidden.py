@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from bpinn.data.given_psfs import with_prior
 from bpinn.physics import Blur, transfer
 from bpinn.physics.camera import BLIND_MARGIN, Camera
 from bpinn.physics.camera_prior import FINENESS
+from bpinn.physics.focus import Focus
 from bpinn.physics.operator import refit, trim
 from bpinn.physics.psf_prior import Fit, PSFPrior
 from bpinn.physics.task import Task
@@ -37,6 +37,7 @@ class _Shot(NamedTuple):
     prior: PSFPrior
     fit: int
     noise: float
+    focus: Focus
 
 
 def view_shape(record: Record, task: Task, camera: Camera) -> tuple[int, ...]:
@@ -64,7 +65,7 @@ def cut_blind_batch(
         _shoot(record, task, scale, rng, shape, augment, flawed)
         for record, rng in zip(records, rngs, strict=True)
     ]
-    cameras, scenes, labels, stored, views, flaws, errors, priors, fits, noises = zip(*shots, strict=True)
+    cameras, scenes, labels, stored, views, flaws, errors, priors, *told = zip(*shots, strict=True)
     window = window or (slice(0, shape[0]), slice(0, shape[1]))
     label = None if labels[0] is None else torch.cat(labels)[..., *scaled(window, scale)]
     kernels, spreads, finest_noises, weights = (torch.cat([one[i] for one in priors]) for i in range(4))
@@ -77,8 +78,7 @@ def cut_blind_batch(
         torch.cat(errors),
         window,
         PSFPrior(kernels, spreads, finest_noises, weights),
-        torch.tensor(fits),
-        torch.tensor(noises),
+        *map(torch.tensor, told),
     )
     return Batch(camera, hidden.view[..., *window], label, seeds_from(rngs), hidden)
 
@@ -101,10 +101,14 @@ def _shoot(
     fit = Fit(rng.choice(len(Fit), p=blind.fits)) if happens(blind.told) else None
     fineness = FINENESS if scale == 1 and happens(blind.traced_finely) else 1
     scene, label = cut([record], (scale * fineness, BLIND_MARGIN), [rng], shape, augment)
-    draw = partial(task.draw_hidden_camera, rng, scale, fineness, is_told=fit is not None)
-    camera, prior = draw(is_one_psf=fit is Fit.EXACT), NO_PRIOR
+    kind = blind.draw_optics(rng, fit is not None, record.is_soft)
+    camera, prior = task.draw_hidden_camera(rng, kind, scale, fineness, fit is Fit.EXACT), NO_PRIOR
+
+    def another() -> Camera:
+        return task.draw_hidden_camera(rng, blind.draw_optics(rng, is_told=True), scale, fineness, True)
+
     if fit is not None:
-        camera, prior = with_prior(camera, partial(draw, is_one_psf=True), fit, rng)
+        camera, prior = with_prior(camera, another, fit, rng)
         if augment and happens(REVEALED_SHARE):
             prior = prior._replace(weights=torch.eye(len(Fit))[None, fit])
     scene = camera.response.signal(scene)
@@ -123,4 +127,5 @@ def _shoot(
         spoiled = spoil(view[0, 0].numpy(), camera.noise.level, rng)
         stored, view, flaws = (torch.from_numpy(image).float()[None, None] for image in spoiled)
     noise = camera.noise.level if blind.told and happens(NOISE_TOLD_SHARE) else np.nan
-    return _Shot(camera, scene, label, stored, view, flaws, errors, prior, -1 if fit is None else fit, noise)
+    told = -1 if fit is None else fit, noise, blind.draw_focus(rng, kind)
+    return _Shot(camera, scene, label, stored, view, flaws, errors, prior, *told)

@@ -39,6 +39,8 @@ SHARES = (
     "skies",
     "plain",
     "hazy",
+    "textured",
+    "soft_subjects",
 )
 SKY_KELVIN = (195.0, 255.0)
 HAZE_WIDTHS, HAZE_GRAIN_KELVIN = (0.35, 1.0), (0.015, 0.12)
@@ -68,6 +70,8 @@ class Look:
         skies: The share of scenes that stand against a clear sky, which is 30 to 95 K colder.
         plain: The share of scenes that are only a few objects, each of one temperature, before a bare wall.
         hazy: The share of scenes that are a little soft all over, small parts too, and with wide skirts.
+        textured: The share of scenes that are fine natural texture throughout, as grass or land from orbit.
+        soft_subjects: The share of a source's scenes that are soft in themselves; see `soft_subjects.py`.
     """
 
     grain_kelvin: Sequence[float] = (0.035, 0.25)
@@ -87,6 +91,8 @@ class Look:
     skies: float = 0.0
     plain: float = 0.0
     hazy: float = 0.0
+    textured: float = 0.0
+    soft_subjects: float = 0.0
 
     def __post_init__(self) -> None:
         check_bounds("grain_kelvin", self.grain_kelvin)
@@ -111,10 +117,12 @@ def synthetic_scene(size: int, rng: np.random.Generator, look: Look | None = Non
         kelvin = log_uniform(rng, 0.15, 8) * conducted_pattern(size, rng) + _backdrop(size, rng)
         kelvin = _as_photographed(kelvin, rng, look, _photographic_share(rng))
     elif happens(look.plain):
-        kelvin = _as_photographed(_backdrop(size, rng), rng, look, _photographic_share(rng))
+        kelvin = bare_wall(size, rng)
         add_plain_objects(kelvin, rng)
+    elif happens(look.textured):
+        kelvin = _as_photographed(log_uniform(rng, 0.3, 8) * _natural(size, rng), rng, look)
     else:
-        kelvin = _plain_wall(size, rng) if happens(look.edgeless) else _objects(size, rng, look)
+        kelvin = _plain_wall(size, rng) if happens(look.edgeless) else objects(size, rng, look)
         if happens(look.skies):
             return _against_the_sky(kelvin, rng, look)
         kelvin = _as_photographed(kelvin, rng, look)
@@ -126,6 +134,11 @@ def synthetic_scene(size: int, rng: np.random.Generator, look: Look | None = Non
             add_pads(kelvin, rng, look.pads)
     if happens(look.hazy):
         kelvin = _hazy(kelvin, rng)
+    return at_ambient(kelvin, rng)
+
+
+def at_ambient(kelvin: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """From temperature differences to temperatures."""
     coldest, hottest = KELVIN_RANGE
     ambient = max(rng.uniform(260, 315), coldest - kelvin.min())
     return np.asarray(np.minimum(ambient + kelvin, hottest), np.float32)
@@ -138,7 +151,7 @@ def _regular(size: int, rng: np.random.Generator, look: Look) -> np.ndarray:
     if rng.random() < 0.15:
         kelvin += contrast * rng.normal() * lattice(size, rng)
     if rng.random() < 0.25:
-        others = _objects(size, rng, look)
+        others = objects(size, rng, look)
         others *= abs(contrast) * log_uniform(rng, 0.1, 1.5) / others.std()
         kelvin = others + kelvin * (1 if rng.random() < 0.5 else _silhouette(size, rng))
     return np.asarray(kelvin)
@@ -146,6 +159,21 @@ def _regular(size: int, rng: np.random.Generator, look: Look) -> np.ndarray:
 
 def _backdrop(size: int, rng: np.random.Generator) -> np.ndarray:
     return np.asarray(log_uniform(rng, 0.02, 2) * texture(size, rng, slope=rng.uniform(4.5, 7)))
+
+
+def bare_wall(size: int, rng: np.random.Generator) -> np.ndarray:
+    """In kelvin about its mean. Its grain may be far below any camera's noise."""
+    grain = ndimage.gaussian_filter(rng.standard_normal((size, size), np.float32), rng.uniform(0, 1.6))
+    return np.asarray(_backdrop(size, rng) + log_uniform(rng, 0.005, 0.12) * grain / grain.std())
+
+
+def _natural(size: int, rng: np.random.Generator) -> np.ndarray:
+    """Rough at every scale, and more so in some places than in others."""
+    pattern = texture(size, rng, slope=rng.uniform(2, 3.5))
+    pattern *= np.exp(rng.uniform(0, 0.5) * texture(size, rng, slope=4))
+    for _ in range(rng.poisson(0.7)):
+        pattern += _foliage(size, rng)
+    return np.asarray(pattern + rng.uniform(0, 1.5) * texture(size, rng, slope=4))
 
 
 def _photographic_share(rng: np.random.Generator) -> float:
@@ -159,7 +187,7 @@ def _silhouette(size: int, rng: np.random.Generator) -> np.ndarray:
         field = texture(size, rng, slope=rng.uniform(2.4, 4.5))
         return np.asarray((rng.uniform(4, 20) * (field - rng.normal(0, 0.5)) + 0.5).clip(0, 1))
     sharp = Look(soft_layers=0)
-    large, small = (_layer(size, rng, 3 * count // 2, sizes, 0.0, sharp)[0] for count, sizes in LAYERS[:2])
+    large, small = (layer(size, rng, 3 * count // 2, sizes, 0.0, sharp)[0] for count, sizes in LAYERS[:2])
     return np.asarray(np.maximum(large, small))
 
 
@@ -181,7 +209,7 @@ def _plain_wall(size: int, rng: np.random.Generator) -> np.ndarray:
     return np.asarray(kelvin)
 
 
-def _objects(size: int, rng: np.random.Generator, look: Look) -> np.ndarray:
+def objects(size: int, rng: np.random.Generator, look: Look) -> np.ndarray:
     """In kelvin above the ambient temperature."""
     rough = texture(size, rng, slope=rng.uniform(1.6, 3.4))
     swell = texture(size, rng, slope=4.5)
@@ -197,7 +225,7 @@ def _objects(size: int, rng: np.random.Generator, look: Look) -> np.ndarray:
     elif rng.random() < 0.3:
         pattern += _foliage(size, rng)
     for count, sizes in layers:
-        cover, level, grain = _layer(size, rng, rng.poisson(count * clutter), sizes, heading, look)
+        cover, level, grain = layer(size, rng, rng.poisson(count * clutter), sizes, heading, look)
         shading = 1 + rng.uniform(0, 0.35) * shuffled(swell, rng)
         pattern = (1 - cover * (1.0 if rng.random() < 2 / 3 else 0.3)) * pattern + level * shading
         pattern += grain * roughness * shuffled(rough, rng)
@@ -216,7 +244,7 @@ def _objects(size: int, rng: np.random.Generator, look: Look) -> np.ndarray:
     return np.asarray(kelvin)
 
 
-def _layer(
+def layer(
     size: int, rng: np.random.Generator, count: int, sizes: tuple[float, float], heading: float, look: Look
 ) -> np.ndarray:
     """Paint objects over each other: their coverage, temperature and texture strength."""
@@ -232,11 +260,11 @@ def _layer(
             pen.polygon(corners, fill=(255, warmth, -warmth, grain))  # inks clip to 0..255
     cover, warm, cold, rough = np.asarray(canvas.reduce(SUPERSAMPLING), np.float32).transpose(2, 0, 1)
     contrast = log_uniform(rng, 0.2, 1.2)
-    layer = np.stack([cover / 255, (warm - cold) * (contrast / INK_PER_UNIT), rough / INK_PER_UNIT])
+    painted = np.stack([cover / 255, (warm - cold) * (contrast / INK_PER_UNIT), rough / INK_PER_UNIT])
     if rng.random() < look.soft_layers:  # out of focus, or softened by conduction
         softness = log_uniform(rng, 0.5, 3)
-        layer = ndimage.gaussian_filter(layer, (0, softness, softness), truncate=3)
-    return layer
+        painted = ndimage.gaussian_filter(painted, (0, softness, softness), truncate=3)
+    return painted
 
 
 def _foliage(size: int, rng: np.random.Generator) -> np.ndarray:
@@ -265,7 +293,7 @@ def _rounded(pattern: np.ndarray, swell: np.ndarray, rng: np.random.Generator) -
 def _glare(size: int, rng: np.random.Generator, heading: float) -> np.ndarray:
     """Electronics, lamps or people, in kelvin above their surroundings, with the glow of their heat."""
     count = 1 + rng.poisson(3 * (size / 128) ** 2)
-    cover, level, _ = _layer(size, rng, count, (1, 30), heading, Look(soft_layers=0))
+    cover, level, _ = layer(size, rng, count, (1, 30), heading, Look(soft_layers=0))
     heat = log_uniform(rng, 3, 60) * (0.5 * cover + np.abs(level))
     return np.asarray(heat + rng.uniform(0, 1) ** 2 * ndimage.gaussian_filter(heat, log_uniform(rng, 2, 10)))
 

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from bpinn.errors import check_range
+from bpinn.errors import check_choice, check_range
 
 DEFAULT_LEVEL, DEFAULT_SAMPLES, DEFAULT_DRAWS = 0.9, 8, 40
+FOCUSES = ("auto", "sharp", "blurred")
 
 
 @dataclass(frozen=True)
@@ -19,8 +20,10 @@ class Settings:
     precision: str = "auto"
     keep_stripes: bool = False
     keep_plateaus: bool = False
+    focus: str = "auto"
 
     def __post_init__(self) -> None:
         check_range("level", self.level, 0.001, 0.999)
         check_range("samples", self.samples, 2)
         check_range("seed", self.seed, 0, 2**63)
+        check_choice("focus", self.focus, FOCUSES)

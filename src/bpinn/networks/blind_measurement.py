@@ -26,6 +26,7 @@ class BlindMeasurement(Measurement):
         heeds_flaws: Whether the network has learned them. If not, only the kernel estimator passes them by.
         noise: For each image. Unless it is NaN, it replaces the inferred noise, as far as the frame allows.
         destripes: Whether to subtract the stripes.
+        focus: Each image's Focus.
     """
 
     def __init__(
@@ -38,8 +39,9 @@ class BlindMeasurement(Measurement):
         noise: Tensor | None = None,
         prior: PSFPrior | None = None,
         destripes: bool = True,
+        focus: Tensor | None = None,
     ) -> None:
-        self.scale, self.destripes = scale, destripes
+        self.scale, self.destripes, self.focus = scale, destripes, focus
         self.window = window or (slice(0, view.shape[-2]), slice(0, view.shape[-1]))
         self.offset = view.mean((-2, -1), keepdim=True)
         # The floor is float32's own rounding, which also keeps a constant frame finite.
@@ -63,7 +65,7 @@ class BlindMeasurement(Measurement):
                 )
             )
             camera, code = reader(
-                self.view, self.scale, (down, across), self.measured, self.prior, self.given_noise
+                self.view, self.scale, (down, across), self.measured, self.prior, self.given_noise, self.focus
             )
             if not self.destripes:
                 none = torch.zeros_like(camera.stripes)

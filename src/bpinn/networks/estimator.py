@@ -35,9 +35,9 @@ class Estimator(nn.Module):
         self.scale_head = ScaleHead(network) if learned_scale else None
         self.reader: KernelEstimator | None = None  # model files and trainer.frozen know it by this name
 
-    def make_blind(self, takes_prior: bool) -> None:
+    def make_blind(self, takes_prior: bool, takes_focus: bool) -> None:
         """Add the kernel estimator, and let its uncertainty reach the error bars."""
-        self.reader = KernelEstimator(takes_prior)
+        self.reader = KernelEstimator(takes_prior, takes_focus)
         if self.scale_head is not None:
             self.scale_head = BlindScaleHead(self.network)
 

@@ -18,12 +18,14 @@ from bpinn.networks.measurement import channels_last, phases
 from bpinn.networks.network import convolution, perceptron, residual_blocks
 from bpinn.networks.psf_conditioning import PSFConditioning
 from bpinn.networks.stripes import DECAYS, Destriper
+from bpinn.physics.focus import Focus
 from bpinn.physics.psf_prior import PSFPrior
 
 CODE_CHANNELS, EVIDENCE_CHANNELS, HEADS = 96, 96, 4
 NOISE_RANGE = (1e-4, 3.0)  # on the normalised scale
 NOISE_LEEWAY = 2.0  # how far a given noise may move the inferred one, as a factor either way
 REGULARISATION_KNOTS = 7
+FOCUS_GAIN = 3.0  # so that offsets which start at 0 count within a short fine-tuning
 
 
 class Places(NamedTuple):
@@ -34,9 +36,9 @@ class Places(NamedTuple):
 
 
 class KernelEstimator(nn.Module):
-    """Infers the PSF of each block, the noise and the stripes. If `takes_prior`, a given PSF guides it."""
+    """Infers the PSF of each block, the noise and the stripes. A given PSF or focus may guide it."""
 
-    def __init__(self, takes_prior: bool = False) -> None:
+    def __init__(self, takes_prior: bool = False, takes_focus: bool = False) -> None:
         super().__init__()
         self.edges, self.spectra = _Edges(), _Spectra()
         self.pools = nn.ModuleList([_Pool(stride=8), _Pool(stride=PATCH // 2)])
@@ -51,6 +53,8 @@ class KernelEstimator(nn.Module):
             nn.init.zeros_(layer.bias)
         self.conditioning: nn.Module | None = PSFConditioning(CODE_CHANNELS) if takes_prior else None
         self.destriper: nn.Module = Destriper()
+        #: For each Focus, an offset of the frame's evidence and one of its code.
+        self.focus = nn.Parameter(torch.zeros(len(Focus), whole + CODE_CHANNELS)) if takes_focus else None
 
     def forward(
         self,
@@ -60,11 +64,12 @@ class KernelEstimator(nn.Module):
         measured: Tensor | None = None,
         prior: PSFPrior | None = None,
         given_noise: Tensor | None = None,
+        focus: Tensor | None = None,
     ) -> tuple[CameraEstimate, Tensor]:
         """Return the estimate, and a code that describes each block: (channels, grid rows, grid columns).
 
         `measured` is 0 at pixels that were filled in, which say nothing of the camera. `given_noise` may
-        be NaN for some images.
+        be NaN for some images, and `focus` holds each one's Focus.
         """
         spectra = LocalSpectra.of(frames, measured)
         evidence = self.edges(frames, spectra.floor), self.spectra(spectra)
@@ -79,7 +84,7 @@ class KernelEstimator(nn.Module):
             )
             whole = whole[..., None, None]
             local = torch.cat([pooled[0][1], pooled[1][1]], 1)
-            overall = self.whole(whole)
+            overall = self._overall(whole, focus)
             code = overall + self.local(torch.cat([local, overall.expand(-1, -1, *local.shape[-2:])], 1))
             kernels = own = self.kernel(code.movedim(1, -1))
             logits = None
@@ -95,6 +100,13 @@ class KernelEstimator(nn.Module):
                 noise = noise.where(given_noise.isnan(), near)
             stripes, stripe_std = self._stripes(frames, noise, sensor[:, 1:].unflatten(1, (2, -1)))
             return CameraEstimate(kernels, own, noise, own_noise, stripes, stripe_std, logits), code
+
+    def _overall(self, evidence: Tensor, focus: Tensor | None) -> Tensor:
+        if self.focus is None:
+            return torch.as_tensor(self.whole(evidence))
+        offsets = FOCUS_GAIN * self.focus[Focus.AUTO if focus is None else focus][..., None, None]
+        before, after = offsets.split([evidence.shape[1], CODE_CHANNELS], -3)
+        return torch.as_tensor(self.whole(evidence + before) + after)
 
     def _stripes(self, frames: Tensor, noise: Tensor, strengths: Tensor) -> list[Tensor]:
         columns = self.destriper(frames, noise, strengths[:, 0], False)

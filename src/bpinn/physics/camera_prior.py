@@ -8,6 +8,7 @@ import numpy as np
 from bpinn.errors import InputError, check_bounds, check_choice, check_range
 from bpinn.physics.blur import Blur
 from bpinn.physics.downsample import Downsample
+from bpinn.physics.focus import Focus
 from bpinn.physics.lens import ABERRATIONS, MAX_DEFOCUS, Lens
 from bpinn.physics.noise import Correlated, Firmware, Noise, NoiseEffect, Stripes
 from bpinn.physics.operator import Chain, Operator
@@ -15,7 +16,7 @@ from bpinn.physics.psf import MAX_SIZE
 from bpinn.physics.smear import Smear
 from bpinn.physics.varying_blur import VaryingBlur
 
-OPTICS = ("in_focus", "soft", "defocused", "gaussian", "motion", "fused")
+OPTICS = ("in_focus", "soft", "defocused", "gaussian", "motion", "fused", "far_out")
 SHARES = (
     "changing_focus",
     "fine_blur",
@@ -25,8 +26,11 @@ SHARES = (
     "flawed",
     "degraded",
     "quiet",
+    "focus_told",
 )
 QUIETER = 10.0
+FARTHEST_DEFOCUS = 20.0  # pixels
+SLOW_LENS_SHARE = 0.15  # of the soft lenses, whose owners call them sharp since they are focused
 FINENESS = 2  # pixels of a finely traced scene along one of the sensor's
 FOCUSED_CUTOFF, FOCUSED_DEFOCUS = 1.2, 0.5  # the least and the most of a lens that is in focus
 WAVELENGTH_UM = 10.5  # the middle of a Lens's default band
@@ -60,6 +64,8 @@ class CameraPrior:
             banded or denoised.
         quiet: The share of cameras that have ten times less noise, as cooled ones and averages have.
         told_optics: As `optics`, for the images that come with a PSF. By default, the same.
+        soft_subject_optics: Likewise, for other images whose scene is soft in itself.
+        focus_told: The share of images that come with the word "sharp" or "blurred".
     """
 
     scales: list[int]
@@ -79,13 +85,15 @@ class CameraPrior:
     degraded: float = 0.0
     quiet: float = 0.0
     told_optics: dict[str, float] | None = None
+    soft_subject_optics: dict[str, float] | None = None
+    focus_told: float = 0.0
 
     def __post_init__(self) -> None:
         for scale in self.scales or [0]:
             check_choice("scales", scale, (1, 2, 3, 4))
-        _check_optics("optics", self.optics)
-        if self.told_optics is not None:
-            _check_optics("told_optics", self.told_optics)
+        for name in ("optics", "told_optics", "soft_subject_optics"):
+            if getattr(self, name) is not None:
+                _check_optics(name, getattr(self, name))
         are_chances = all(type(chance) in (int, float) and chance >= 0 for chance in self.fits)
         if len(self.fits) != 3 or not are_chances or not math.isclose(sum(self.fits), 1):
             raise InputError(f"fits must be three chances that sum to 1, not {self.fits}")
@@ -97,18 +105,23 @@ class CameraPrior:
         for name in SHARES:
             check_range(name, getattr(self, name), 0, 1)
 
+    def draw_optics(self, rng: np.random.Generator, is_told: bool = False, is_soft: bool = False) -> str:
+        """One of OPTICS."""
+        optics = (self.told_optics if is_told else self.soft_subject_optics if is_soft else None) or self.optics
+        chances = np.array(list(optics.values()), float)
+        return list(optics)[int(rng.choice(len(chances), p=chances / chances.sum()))]
+
+    def draw_focus(self, rng: np.random.Generator, kind: str) -> Focus:
+        """What a user says of a shot through this kind of optics."""
+        if not (self.focus_told and rng.random() < self.focus_told):
+            return Focus.AUTO
+        is_sharp = kind == "in_focus" or (kind in ("soft", "fused") and rng.random() < SLOW_LENS_SHARE)
+        return Focus.SHARP if is_sharp else Focus.BLURRED
+
     def draw(
-        self,
-        rng: np.random.Generator,
-        scale: int,
-        fineness: int = 1,
-        is_one_psf: bool = False,
-        is_told: bool = False,
+        self, rng: np.random.Generator, kind: str, scale: int, fineness: int = 1, is_one_psf: bool = False
     ) -> tuple[Operator, Noise]:
         """For scenes `fineness` times finer than the result. With `is_one_psf`, one kernel describes it."""
-        optics = self.told_optics if is_told and self.told_optics else self.optics
-        chances = np.array(list(optics.values()), float)
-        kind = list(optics)[rng.choice(len(chances), p=chances / chances.sum())]
         simulated = kind in SIMULATED_SHARES and rng.random() < SIMULATED_SHARES[kind]
         level = between(self.noise_kelvin, rng.random())
         if self.quiet and rng.random() < self.quiet:
@@ -134,6 +147,9 @@ class CameraPrior:
             return Chain(*self._motion(rng, zoom), binning)
         if kind == "defocused":  # a small error of focus is the commoner one
             return Chain(self._lens(rng, between(self.defocus, rng.random()), zoom), binning)
+        if kind == "far_out":  # too wide to undo, and so wide that diffraction no longer shows
+            radius = between([self.defocus[1], FARTHEST_DEFOCUS], rng.random())
+            return Chain(binning, Blur("disc", radius))
         defocus = rng.uniform(0, self.defocus[0])
         if kind == "fused":
             pixel = Blur(np.outer(WIDE_PIXEL, WIDE_PIXEL))
@@ -201,7 +217,7 @@ def _noise_effects(rng: np.random.Generator, may_enlarge: bool) -> list[NoiseEff
         along, across = strength * rng.uniform(0, 0.9), strength * rng.uniform(0, 0.45)
         effects.append(Stripes(along, across) if rng.random() < 0.85 else Stripes(across, along))
     if rng.random() < 0.15:
-        effects.append(Correlated(rng.uniform(0.2, 1.5), between([0.6, 3], rng.random())))
+        effects.append(Correlated(between([0.2, 3], rng.random()), between([0.6, 3], rng.random())))
     return [*effects, _firmware(rng, may_enlarge)]
 
 

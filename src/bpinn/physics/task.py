@@ -122,16 +122,11 @@ class Task:
         return self.variation.draw(rng, self.camera) if self.variation else self.camera
 
     def draw_hidden_camera(
-        self,
-        rng: np.random.Generator,
-        scale: int,
-        fineness: int = 1,
-        is_one_psf: bool = False,
-        is_told: bool = False,
+        self, rng: np.random.Generator, kind: str, scale: int, fineness: int = 1, is_one_psf: bool = False
     ) -> Camera:
         """The camera of one image of a blind task. A noise other than white replaces the prior's."""
         assert self.blind is not None
-        operator, noise = self.blind.draw(rng, scale, fineness, is_one_psf, is_told)
+        operator, noise = self.blind.draw(rng, kind, scale, fineness, is_one_psf)
         if not self.camera.noise.is_white:
             noise = replace(self.camera.noise, level=noise.level)
         return Camera(operator, self.camera.response, noise)

@@ -102,8 +102,9 @@ class BPINN(LightningModule):
             return self.loss(partial(self.restore, member), batch)
         assert isinstance(self.loss, Supervised) and member.reader is not None
         hidden, prior = batch.hidden, batch.hidden.prior if member.reader.conditioning else None
+        scale, window, flaws = batch.camera.operator.scale, hidden.window, hidden.flaws
         measurement = BlindMeasurement(
-            hidden.view, batch.camera.operator.scale, hidden.window, hidden.flaws, True, hidden.noise, prior
+            hidden.view, scale, window, flaws, True, hidden.noise, prior, focus=hidden.focus
         )
         terms, kelvin = self.loss.of_estimate(batch, self._draw(member, measurement))
         return terms | camera_terms(batch, measurement.read_by(member.reader)), kelvin

@@ -20,6 +20,7 @@ from bpinn.networks.measurement import contrast_of
 from bpinn.networks.nonlinear_measurement import measurement_of
 from bpinn.networks.precision import autocast
 from bpinn.physics.camera import Camera
+from bpinn.physics.focus import Focus
 from bpinn.physics.psf_prior import PSFPrior
 from bpinn.physics.solvers import solver_for
 from bpinn.physics.task import Task
@@ -88,7 +89,7 @@ class Model:
         method.attach(make_network)
         if task.blind:
             for member in method.members:
-                member.make_blind(takes_prior=task.blind.told > 0)
+                member.make_blind(task.blind.told > 0, task.blind.focus_told > 0)
         for module in method.modules():
             if isinstance(module, torch.nn.Conv2d | torch.nn.ConvTranspose2d):
                 module.weight.data = module.weight.data.contiguous(memory_format=torch.channels_last)
@@ -206,8 +207,9 @@ class Model:
         view = tile.of(observation.signal).to(self.device)
         flaws = None if observation.flaws is None else tile.of(observation.flaws).to(view)
         level, prior = None if noise is None else view.new_tensor(noise), prior and prior.to(self.device)
+        focus = torch.tensor([Focus[settings.focus.upper()]], device=self.device)
         return BlindMeasurement(
-            view, scale, None, flaws, self.heeds_flaws, level, prior, not settings.keep_stripes
+            view, scale, None, flaws, self.heeds_flaws, level, prior, not settings.keep_stripes, focus
         )
 
     def _moments(self, measurement: Measurement, samples: int, seed: int, precision: str) -> Moments:
