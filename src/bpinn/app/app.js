@@ -3,7 +3,7 @@
 const token = new URLSearchParams(location.search).get("token"), viewer = new Viewer();
 const address = (path) => `${path}?token=${encodeURIComponent(token)}`;
 // These keys of an entry change the frame's temperatures, and those change no reading.
-const REREADING = ["emissivity", "reflected", "distance", "humidity"], COSMETIC = ["remark", "palette", "colour_range"];
+const REREADING = ["emissivity", "reflected", "distance", "humidity", "focus"], COSMETIC = ["remark", "palette", "colour_range"];
 
 async function call(path, body) {
   const options = body === undefined ? {} : { method: "PUT", body: body instanceof Blob ? body : JSON.stringify(body) };

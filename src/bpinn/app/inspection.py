@@ -83,7 +83,7 @@ class Inspection:
         try:
             with memory_errors():
                 survey = self.survey(shot)
-                self._read(shot, self._new_shot(shot, survey.request), survey, 0, plain)
+                self._read(shot, self._new_shot(shot, survey.request, survey.focus), survey, 0, plain)
         except FAILURES as error:
             self._summaries[shot] = plain, {"error": explain(error)}
 
@@ -182,12 +182,12 @@ class Inspection:
         return readings.described(places, found, survey, draws)
 
     def _shot(self, shot: int) -> Shot:
-        request = self.survey(shot).request
+        survey = self.survey(shot)
         with self._opening:
-            return self._open(shot, request)
+            return self._open(shot, survey.request, survey.focus)
 
-    def _new_shot(self, shot: int, request: Request) -> Shot:
-        return Shot(self.paths[shot], request, self.pipeline)
+    def _new_shot(self, shot: int, request: Request, focus: str | None) -> Shot:
+        return Shot(self.paths[shot], request, self.pipeline.with_focus(focus))
 
     def _save(self, file: RegionsFile) -> None:
         file.save()

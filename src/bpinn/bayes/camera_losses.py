@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -9,7 +10,9 @@ from torch.nn import functional
 from bpinn.bayes.pinball import log_pinball
 from bpinn.data.batches import Batch, scaled
 from bpinn.networks.blind_measurement import InferredMeasurement
+from bpinn.physics import transfer
 from bpinn.physics.camera import BLIND_MARGIN
+from bpinn.physics.focus import DEFOCUS_SIGMAS
 from bpinn.physics.noise import to_cosines
 from bpinn.physics.operator import Shape, refit
 
@@ -18,7 +21,7 @@ BAND_EDGES = (0.0, 0.06, 0.11, 0.17, 0.25, 0.35, 1.0)
 #: An error of the MTF below this hardly counts. Otherwise the brightest scenes would own the gradient.
 KERNEL_TOLERANCE = 0.1
 # Beside the label term, which is 50 ln(MSE).
-PSF_WEIGHT, NOISE_WEIGHT, FIT_WEIGHT, STRIPE_WEIGHT = 50.0, 20.0, 25.0, 5.0
+PSF_WEIGHT, NOISE_WEIGHT, FIT_WEIGHT, STRIPE_WEIGHT, DEFOCUS_WEIGHT = 50.0, 20.0, 25.0, 5.0, 25.0
 BOUND_OVER_STD = 1.645  # of a Gaussian at 90%
 
 
@@ -39,7 +42,7 @@ def hidden_data_term(batch: Batch, scene: Tensor) -> Tensor:
 
 
 def camera_terms(batch: Batch, measurement: InferredMeasurement) -> dict[str, Tensor]:
-    """Trains the kernel estimator on the PSF, the noise, the stripes and the fit of a given PSF."""
+    """Trains the kernel estimator on the PSF, the noise, the stripes, a given PSF's fit and the Defocus."""
     assert batch.hidden is not None
     hidden, camera = batch.hidden, measurement.camera
     levels = camera.noise.new_tensor([one.noise.level for one in hidden.cameras])
@@ -52,6 +55,10 @@ def camera_terms(batch: Batch, measurement: InferredMeasurement) -> dict[str, Te
     if camera.fit_logits is not None:
         surprise = functional.cross_entropy(camera.fit_logits, hidden.fits, ignore_index=-1, reduction="none")
         terms["fit"] = FIT_WEIGHT * surprise.mean()
+    if camera.defocus_logits is not None:
+        kernels = np.stack([transfer.kernel(transfer.of_camera(one.operator)) for one in hidden.cameras])
+        truths = torch.from_numpy(np.digitize(transfer.mtf_sigma(kernels), DEFOCUS_SIGMAS)).to(levels.device)
+        terms["defocus"] = DEFOCUS_WEIGHT * functional.cross_entropy(camera.defocus_logits, truths)
     return terms
 
 

@@ -189,7 +189,9 @@ def scale_term(batch: Batch, estimate: Estimate) -> Terms:
     bound = -math.log(SCALE_MISS_RATE) * scale
     skew = torch.zeros_like(bound) if estimate.skew is None else batch.camera.operator.frame_of(estimate.skew)
     with torch.no_grad():
-        lower, upper = (batch.camera.response.kelvin(scene + sign * bound * (sign * skew).exp()) for sign in (-1, 1))
+        lower, upper = (
+            batch.camera.response.kelvin(scene + sign * bound * (sign * skew).exp()) for sign in (-1, 1)
+        )
         width = (upper - lower).nan_to_num().clamp_min(1e-6)
         weights = 1 + (width / width.mean((-2, -1), keepdim=True)).clamp_max(MOST_WEIGHT)
     # The two bounds have the same product whatever the skew, and each is passed half as often.

@@ -11,11 +11,14 @@ from bpinn.errors import InputError
 from bpinn.inference.bursting import Bursting
 from bpinn.inference.pipeline import Pipeline
 from bpinn.inference.restore import pipeline_of
-from bpinn.inference.settings import DEFAULT_LEVEL, DEFAULT_SAMPLES, Settings
+from bpinn.inference.settings import DEFAULT_LEVEL, DEFAULT_SAMPLES, FOCUSES, Settings
 from bpinn.plugins import load_plugins
 
 
 def add_restoring(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--focus", choices=FOCUSES, default="auto", help="what you know of the shots; default: %(default)s"
+    )
     parser.add_argument(
         "--level", type=float, default=DEFAULT_LEVEL, help="of intervals; default: %(default)s"
     )
@@ -49,6 +52,7 @@ def pipeline_for(given: Namespace) -> Pipeline:
         given.out_unit,
         given.keep_defects,
         keep_stripes=given.keep_stripes,
+        focus=given.focus,
     )
     bursting = Bursting.of(given.burst, given.reference, given.sliding)
     physics = given.scale, given.psf_sigma, given.psf, given.noise, given.camera

@@ -11,15 +11,13 @@ from bpinn.physics.task import Task
 PIXELS_PER_BATCH = 2**17
 
 
-def whole_frames(
-    records: list[Record], task: Task, stream: tuple[int, ...], flawed: bool = False
-) -> list[Batch]:
-    """Neighbours that share a camera and a size share a batch. `flawed` applies `task.blind.flawed`."""
+def whole_frames(records: list[Record], task: Task, stream: tuple[int, ...]) -> list[Batch]:
+    """Neighbours that share a camera and a size share a batch."""
     rngs = [np.random.default_rng((*stream, index)) for index in range(len(records))]
     cameras = [task.draw_camera(rng) for rng in rngs]
     if task.blind:
         return [
-            cut_blind_batch([record], task, camera, [rng], view_shape(record, task, camera), flawed=flawed)
+            cut_blind_batch([record], task, camera, [rng], view_shape(record, task, camera))
             for record, camera, rng in zip(records, cameras, rngs, strict=True)
         ]
     batches = []

@@ -54,16 +54,14 @@ def cut_blind_batch(
     rngs: Sequence[np.random.Generator],
     shape: tuple[int, ...],
     window: tuple[slice, slice] | None = None,
-    flawed: bool = False,
 ) -> Batch:
     """Observe a view of `shape` of each scene, at the scale of `camera`.
 
-    A training batch names the `window` of the view that it restores, and is cut at a random place.
+    A training batch names the `window` that it restores. It is cut anywhere, and may be flawed.
     """
     scale, augment = camera.operator.scale, window is not None
     shots = [
-        _shoot(record, task, scale, rng, shape, augment, flawed)
-        for record, rng in zip(records, rngs, strict=True)
+        _shoot(record, task, scale, rng, shape, augment) for record, rng in zip(records, rngs, strict=True)
     ]
     cameras, scenes, labels, stored, views, flaws, errors, priors, *told = zip(*shots, strict=True)
     window = window or (slice(0, shape[0]), slice(0, shape[1]))
@@ -90,7 +88,6 @@ def _shoot(
     rng: np.random.Generator,
     shape: tuple[int, ...],
     augment: bool,
-    flawed: bool,
 ) -> _Shot:
     blind = task.blind
     assert blind is not None
@@ -123,7 +120,7 @@ def _shoot(
         label = camera.response.kelvin(trim(scene, BLIND_MARGIN))
         camera = replace(camera, operator=Blur(transfer.kernel(transfer.of_camera(camera.operator))))
     stored, flaws, errors = view, torch.zeros_like(view), view - clean
-    if flawed and happens(blind.flawed):
+    if augment and happens(blind.flawed):
         spoiled = spoil(view[0, 0].numpy(), camera.noise.level, rng)
         stored, view, flaws = (torch.from_numpy(image).float()[None, None] for image in spoiled)
     noise = camera.noise.level if blind.told and happens(NOISE_TOLD_SHARE) else np.nan

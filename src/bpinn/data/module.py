@@ -121,11 +121,7 @@ class ThermalData(LightningDataModule):
                     mine = slice(rank, None, world_size)
                     if self.task.blind:
                         view, window = _view_and_window(chosen, self.task, camera, crop, shared)
-                        own.append(
-                            cut_blind_batch(
-                                chosen[mine], self.task, camera, rngs[mine], view, window, flawed=True
-                            )
-                        )
+                        own.append(cut_blind_batch(chosen[mine], self.task, camera, rngs[mine], view, window))
                     else:
                         shape = _crop_shape(chosen, camera, crop)
                         own.append(cut_batch(chosen[mine], camera, rngs[mine], shape, augment=True))
@@ -138,9 +134,7 @@ class ThermalData(LightningDataModule):
     def training_frames(self, count: int) -> list[Batch]:
         """Some training images, whole: with labels if any have them."""
         records = (self.records["train"] or self.records["unlabelled"])[:count]
-        return whole_frames(
-            records, self.task, (self.data_seed, _OBSERVING, ROLES.index("train")), flawed=True
-        )
+        return whole_frames(records, self.task, (self.data_seed, _OBSERVING, ROLES.index("train")))
 
     def train_dataloader(self) -> "_Steps":
         return _Steps(self)

@@ -120,7 +120,7 @@ def synthetic_scene(size: int, rng: np.random.Generator, look: Look | None = Non
         kelvin = bare_wall(size, rng)
         add_plain_objects(kelvin, rng)
     elif happens(look.textured):
-        kelvin = _as_photographed(log_uniform(rng, 0.3, 8) * _natural(size, rng), rng, look)
+        kelvin = _as_photographed(log_uniform(rng, 0.4, 5) * _natural(size, rng), rng, look)
     else:
         kelvin = _plain_wall(size, rng) if happens(look.edgeless) else objects(size, rng, look)
         if happens(look.skies):
@@ -168,12 +168,14 @@ def bare_wall(size: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def _natural(size: int, rng: np.random.Generator) -> np.ndarray:
-    """Rough at every scale, and more so in some places than in others."""
-    pattern = texture(size, rng, slope=rng.uniform(2, 3.5))
-    pattern *= np.exp(rng.uniform(0, 0.5) * texture(size, rng, slope=4))
-    for _ in range(rng.poisson(0.7)):
-        pattern += _foliage(size, rng)
-    return np.asarray(pattern + rng.uniform(0, 1.5) * texture(size, rng, slope=4))
+    """Rough down to the pixel, as noise is, but more so in some places than in others, and in clumps."""
+    pattern = texture(size, rng, slope=rng.uniform(1.2, 3))
+    pattern = ndimage.gaussian_filter(pattern, log_uniform(rng, 0.3, 2))
+    pattern = np.sinh(rng.uniform(0.1, 0.9) * (pattern / pattern.std() + rng.normal(0, 0.7)))
+    pattern *= np.exp(rng.uniform(0.1, 0.6) * texture(size, rng, slope=rng.uniform(3, 5))) / pattern.std()
+    for _ in range(rng.poisson(1)):
+        pattern += log_uniform(rng, 0.7, 4) * _foliage(size, rng)
+    return np.asarray(pattern + log_uniform(rng, 0.2, 3) * texture(size, rng, slope=rng.uniform(3, 4.5)))
 
 
 def _photographic_share(rng: np.random.Generator) -> float:

@@ -20,6 +20,7 @@ EXCESS_KELVIN, COLD_SHARE, COLDEST_KELVIN = (1.0, 90.0), 0.22, 12.0
 #: The shares with a second subject, and with sharp objects in front, whose edges do show the camera's blur.
 SECOND_SHARE, SHARP_SHARE = 0.15, 0.08
 BUSY_SHARE = 0.24
+DEEPEST_WIRE = 3.0  # pixels of spreading; a thinner ridge is more often a bare wire that the lens has blurred
 
 #: Draws a pattern whose highest value is about 1, on a square of so many pixels.
 Subject = Callable[[int, np.random.Generator], np.ndarray]
@@ -43,7 +44,7 @@ def soft_scene(size: int, rng: np.random.Generator, look: Look) -> np.ndarray:
 
 def _soft_all_over(size: int, rng: np.random.Generator, look: Look) -> np.ndarray:
     """A circuit board, a face or a wall in the sun, where heat has had time to round every edge."""
-    width, in_skirts = log_uniform(rng, 0.6, 2.6), rng.uniform(0, 0.45)
+    width, in_skirts = log_uniform(rng, 0.6, 1.7), rng.uniform(0, 0.45)
     kelvin = objects(size, rng, look)
     core, skirts = (ndimage.gaussian_filter(kelvin, width * factor) for factor in (1, rng.uniform(2, 4)))
     grain = ndimage.gaussian_filter(rng.standard_normal(kelvin.shape, np.float32), rng.uniform(0, 0.8))
@@ -52,7 +53,7 @@ def _soft_all_over(size: int, rng: np.random.Generator, look: Look) -> np.ndarra
 
 def _buried(size: int, rng: np.random.Generator) -> np.ndarray:
     """Chips, pipes, studs or wet patches behind something that conducts."""
-    kind = rng.random()
+    kind, shortest = rng.random(), 1.0
     if kind < 0.25:
         sources = np.zeros((size, size), np.float32)
         add_plain_objects(sources, rng)
@@ -61,12 +62,12 @@ def _buried(size: int, rng: np.random.Generator) -> np.ndarray:
         cover, level, _ = layer(size, rng, count, (3, 50), rng.choice([0, rng.uniform(0, math.pi)]), Look())
         sources = 0.1 * cover + np.abs(level)
     elif kind < 0.68:
-        sources = _tracks(size, rng)
+        sources, shortest = _tracks(size, rng), DEEPEST_WIRE
     elif kind < 0.94:
         sources = _patches(size, rng)
     else:
-        sources = lattice(size, rng)
-    length = log_uniform(rng, 1, 12)
+        sources, shortest = lattice(size, rng), DEEPEST_WIRE
+    length = log_uniform(rng, shortest, 12)
     pattern = spread(sources, length, rng)
     if rng.random() < 0.35:  # a wider skirt, or a cover whose thickness changes
         share = rng.uniform(0.2, 0.8) if rng.random() < 0.6 else 0.5 + 0.5 * np.tanh(texture(size, rng, 7))
@@ -91,10 +92,10 @@ def _patches(size: int, rng: np.random.Generator) -> np.ndarray:
 
 def _spots(size: int, rng: np.random.Generator) -> np.ndarray:
     """Beams and point sources: most Gaussian, some with a flatter top, and some with long tails."""
-    pattern, usual = np.zeros((size, size), np.float32), log_uniform(rng, 1.8, 14)
+    pattern, usual = np.zeros((size, size), np.float32), log_uniform(rng, 1.6, 11)
     power, has_tails = 1.0 if rng.random() < 0.6 else log_uniform(rng, 0.7, 2.5), rng.random() < 0.2
-    for _ in range(1 + rng.poisson(log_uniform(rng, 0.3, 5) * (size / 128) ** 2)):
-        along, across = (axis - rng.normal(0, size / 4.5) for axis in turned_axes(size, rng))
+    for _ in range(1 + rng.poisson(log_uniform(rng, 0.08, 4) * (size / 128) ** 2)):
+        along, across = (axis - rng.normal(0, size / 6) for axis in turned_axes(size, rng))
         stretch = 1.0 if rng.random() < 0.65 else log_uniform(rng, 1, 5)
         half_square = ((along / stretch) ** 2 + across**2) / (2 * (usual * log_uniform(rng, 0.8, 1.5)) ** 2)
         profile = (1 + half_square) ** (-1.5 * power) if has_tails else np.exp(-(half_square**power))
@@ -129,14 +130,16 @@ def _draught(size: int, rng: np.random.Generator) -> np.ndarray:
     for _ in range(1 + rng.poisson(4)):
         width = log_uniform(rng, 2, 12) + rng.uniform(0, 0.25) * along.clip(0)
         fading = along.clip(0) / log_uniform(rng, 10, 100)
-        pattern += rng.uniform(0.2, 1) * np.exp(-0.5 * ((across - rng.normal(0, size / 5)) / width) ** 2 - fading)
+        pattern += rng.uniform(0.2, 1) * np.exp(
+            -0.5 * ((across - rng.normal(0, size / 5)) / width) ** 2 - fading
+        )
     return np.asarray(onset * pattern)
 
 
 CHANCES: dict[Subject, float] = {
-    _buried: 0.42,
-    _spots: 0.2,
-    _round_bodies: 0.24,
+    _buried: 0.36,
+    _spots: 0.26,
+    _round_bodies: 0.26,
     _draught: 0.05,
-    conducted_pattern: 0.09,
+    conducted_pattern: 0.07,
 }

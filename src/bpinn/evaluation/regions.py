@@ -1,12 +1,11 @@
-"""Whether the draws' intervals hold the means and the peaks of boxes, in images with a truth."""
+"""Whether the intervals of `bpinn measure` hold the means and the peaks of boxes, in images with a truth."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
 import torch
 from scipy import ndimage
-from torch import Tensor
 
 from bpinn.evaluation.trials import Trial
 from bpinn.inference.settings import DEFAULT_DRAWS, DEFAULT_LEVEL
@@ -15,57 +14,38 @@ from bpinn.measuring.quantities import quantiles
 MAX_IMAGES = 60  # each takes DEFAULT_DRAWS draws
 SIDES = (1, 2, 3, 5, 8, 13, 24)  # in observed pixels
 BOXES, HOT_SPOTS = 42, 6
-SHARES = (0.5 - DEFAULT_LEVEL / 2, 0.5, 0.5 + DEFAULT_LEVEL / 2)
+SHARES = (0.5 - DEFAULT_LEVEL / 2, 0.5 + DEFAULT_LEVEL / 2)
 APART = 4  # pixels between hot spots, at the least
 SHOULDER = 0.5  # a spot takes in all that touches it above this share of its height over the median
-STRETCHES = (0.7, 2.5)  # a few images are not to be followed further
 
 
 def region_coverage(trial: Trial, seed: int) -> dict[str, float]:
-    """The `raw` figures are the same, since the intervals of `bpinn measure` are the draws' own."""
-    figures: dict[str, float] = {}
-    readings = box_readings(trial, seed)
-    for kind in ("mean", "peak"):
-        true, (lower, _, upper) = readings[kind][0], quantiles(readings[kind][1:], SHARES)
-        held = float(np.mean((lower <= true) & (true <= upper)))
-        figures |= {f"{kind}_coverage": held, f"raw_{kind}_coverage": held}
-    return figures
-
-
-def extreme_stretches(trials: Iterable[Trial]) -> Tensor:
-    """The factors that make the intervals of the extremes of boxes hold: (peak or trough, below or above)."""
-    readings, stretches = [box_readings(trial, seed) for seed, trial in enumerate(trials)], []
-    for kind in ("peak", "trough"):
-        values = np.concatenate([one[kind] for one in readings], 1)
-        lower, median, upper = quantiles(values[1:], SHARES)
-        for bound in (lower, upper):
-            scores = (values[0] - median)[bound != median] / (bound - median)[bound != median]
-            stretches.append(np.quantile(scores, SHARES[-1]) if len(scores) else 1.0)
-    return torch.tensor(stretches).float().view(2, 2).clamp(*STRETCHES)
-
-
-def box_readings(trial: Trial, seed: int) -> dict[str, np.ndarray]:
-    """Of random boxes and of those round hot spots, in the truth and then in each draw."""
+    """For the means of random boxes, and for the peaks of some of those and of boxes round hot spots."""
     assert trial.truth is not None
     posterior, observed, scale = trial.posterior, trial.posterior.signal.filled, trial.posterior.camera.scale
-    stack = np.stack([trial.truth[0, 0].numpy(), *islice(posterior.draws(seed), DEFAULT_DRAWS)])
+    indices = np.arange(trial.truth.numel()).reshape(trial.truth.shape[-2:])
     places = np.random.default_rng(seed).integers(observed.shape, size=(BOXES, 2))
-    boxes = [_box(stack, place, SIDES[i % len(SIDES)], scale) for i, place in enumerate(places)]
+    boxes = [_box(indices, place, SIDES[i % len(SIDES)], scale) for i, place in enumerate(places)]
     spots = [
-        _box(stack, spot, side, scale) for spot in _hottest_pixels(observed, HOT_SPOTS) for side in (3, 7)
+        _box(indices, spot, side, scale) for spot in _hottest_pixels(observed, HOT_SPOTS) for side in (3, 7)
     ]
-    some = spots + boxes[: len(spots)]
+    stack = np.stack([trial.truth[0, 0].numpy(), *islice(posterior.draws(seed), DEFAULT_DRAWS)])
+    means = np.stack([stack.reshape(len(stack), -1)[:, box].mean(1, dtype=float) for box in boxes], 1)
+    lower, upper = quantiles(means[1:], SHARES)
+    true_signal, held = trial.true_signal, []
+    for box in map(torch.from_numpy, spots + boxes[: len(spots)]):
+        least, most = posterior.marginals.at(box).extremes(SHARES)[0]
+        held.append(bool(least <= true_signal.take(box).max() <= most))
     return {
-        "mean": np.stack([box.mean(1, dtype=float) for box in boxes], 1),
-        "peak": np.stack([box.max(1) for box in some], 1),
-        "trough": np.stack([-box.min(1) for box in some], 1),
+        "mean_coverage": float(np.mean((lower <= means[0]) & (means[0] <= upper))),
+        "peak_coverage": float(np.mean(held)),
     }
 
 
-def _box(stack: np.ndarray, centre: Sequence[int], side: int, scale: int) -> np.ndarray:
-    """The pixels of each image of a stack in a box, which the frame's border may cut."""
+def _box(indices: np.ndarray, centre: Sequence[int], side: int, scale: int) -> np.ndarray:
+    """The flat indices of its pixels. The frame's border may cut it."""
     top, left = (max(place - side // 2, 0) * scale for place in centre)
-    return stack[:, top : top + side * scale, left : left + side * scale].reshape(len(stack), -1)
+    return indices[top : top + side * scale, left : left + side * scale].flatten()
 
 
 def _hottest_pixels(frame: np.ndarray, count: int) -> list[tuple[int, int]]:

@@ -1,4 +1,4 @@
-"""Images with a known camera, put through the pipeline as a user's files would be."""
+"""Images with a known camera, and what a model makes of them. Nothing replaces or blends its estimate."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -13,6 +13,7 @@ from bpinn.inference.models.model import Model, Observation
 from bpinn.inference.pipeline import Pipeline
 from bpinn.inference.settings import Settings
 from bpinn.physics import Blur
+from bpinn.physics.focus import Focus
 from bpinn.physics.psf_prior import PSFPrior
 
 
@@ -42,14 +43,12 @@ def trials(
     given: GivenPhysics | None = None,
     unit: str = "K",
 ) -> Iterator[Trial]:
-    """Unless something else is `given`, the pipeline is told what the model was told in training.
-
-    Images of counts are a benchmark's, whose every pixel is to be taken as it is.
-    """
-    settings = Settings(precision=precision, keep_defects=unit == "counts", keep_plateaus=unit == "counts")
+    """Unless something else is `given`, the model is told what it was told in training."""
     for batch in batches:
         stored = batch.hidden.stored if batch.hidden else batch.observed
         for index, image in enumerate(batch.camera.response.kelvin(stored)):
+            focus = Focus(int(batch.hidden.focus[index])) if batch.hidden and not given else Focus.AUTO
+            settings = Settings(precision=precision, focus=focus.name.lower(), is_raw=True)
             pipeline = Pipeline(model, given or _given_with(model, batch, index), settings)
             frame = Frame(image[0].numpy(), unit)
             burst = Observation(stored[index, None]) if len(image) > 1 else None

@@ -14,7 +14,6 @@ from torch import Tensor, nn
 from bpinn.data.scenes import synthetic_scene
 from bpinn.errors import InputError, explain
 from bpinn.files.frame import Frame
-from bpinn.inference.estimating.intervals import interval, std_in_kelvin
 from bpinn.inference.identifying.given import GivenPhysics
 from bpinn.inference.models.model import Model
 from bpinn.inference.pipeline import Pipeline
@@ -23,6 +22,7 @@ from bpinn.networks import Measurement
 from bpinn.networks.devices import CPU
 from bpinn.physics.solvers import SeparableSolver, solver_for
 from bpinn.uncertainty.dropout import MCDropout
+from bpinn.uncertainty.marginals import Marginals, possible, std_in_kelvin
 
 OUTPUTS = ("mean", "std", "lower", "upper")
 MOST_DISAGREEMENT = 0.05  # the mean over a frame, in its standard deviations
@@ -30,7 +30,7 @@ MOST_DISAGREEMENT = 0.05  # the mean over a frame, in its standard deviations
 
 def to_onnx(model: Model, shape: tuple[int, int], level: float) -> tuple[bytes, float]:
     """Return the graph, and how far its results lie from those of `restore`, in standard deviations."""
-    runtime, settings = _runtime(), Settings(level, keep_defects=True, precision="fp32")
+    runtime, settings = _runtime(), Settings(level, precision="fp32", is_raw=True)
     _check_exportable(model, shape)
     traced, tried = (_frame(model, shape, seed) for seed in range(2))
     graph, content = _Graph(model, settings).eval(), io.BytesIO()
@@ -84,9 +84,9 @@ class _Graph(nn.Module):
             (weights + measurement + (calibration.hidden_grain * noise) ** 2).sqrt().clamp_min(1e-6),
             skew.exp(),
         )
-        half_width = calibration.multiplier(self.settings.level) * raw
+        marginals = Marginals(calibration, possible(camera.response, mean), raw / stretch, raw * stretch)
         spread = calibration.rms * raw * ((stretch**2 + stretch**-2) / 2).sqrt()
-        bounds = interval(camera.response, mean, half_width / stretch, half_width * stretch)
+        bounds = map(camera.response.kelvin, marginals.interval(self.settings.level))
         return camera.response.kelvin(mean), std_in_kelvin(camera.response, mean, spread), *bounds
 
 

@@ -53,6 +53,11 @@ class Pipeline:
 
     def __post_init__(self) -> None:
         self.given.check(self.model)
+        if self.settings.focus != "auto" and not self.model.takes_focus:
+            raise InputError("this model was not trained to be told the focus, so leave that at auto")
+
+    def with_focus(self, focus: str | None) -> "Pipeline":
+        return replace(self, settings=replace(self.settings, focus=focus)) if focus else self
 
     def identify(self, frames: Sequence[Frame]) -> IdentifiedCamera:
         return identify(frames, self.model, self.given, self.settings)
@@ -73,7 +78,7 @@ class Pipeline:
     def signal(self, frame: Frame, camera: IdentifiedCamera) -> Signal:
         prepared = next((signal for signal in camera.signals if signal.frame is frame), None)
         signal = prepared or Signal.of(frame, self.model, camera.defects, camera.limits)
-        return replace(signal, may_clip=False) if self.settings.keep_plateaus else signal
+        return replace(signal, may_clip=False) if self.settings.is_raw else signal
 
     def estimate(
         self, frame: Frame, camera: IdentifiedCamera, observation: Observation | None = None

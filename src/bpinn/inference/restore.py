@@ -91,6 +91,7 @@ def restore(
     keep_stripes: bool = False,
     video: bool = False,
     flatfield: Flatfield | None = None,
+    focus: str = "auto",
 ) -> Restoration:
     """Deblur or super-resolve a thermal frame, with error bars.
 
@@ -114,6 +115,9 @@ def restore(
         "K", "C" or "F". By default, the source's.
     scale : int, optional
         The factor of super-resolution, from 1 to 4.
+    focus : str
+        "sharp" if the shot is in focus, so that what looks soft is soft, or "blurred" if it is not. With
+        "auto" it is refocused only as far as the frame itself shows, and the interval holds both.
     psf_sigma : float, optional
         The σ of a Gaussian PSF, in observed pixels.
     psf : path or array, optional
@@ -177,7 +181,7 @@ def restore(
     >>> result.mean.shape, result.unit
     ((120, 160), 'C')
     """
-    settings = Settings(level, samples, seed, out_unit, keep_defects, keep_stripes=keep_stripes)
+    settings = Settings(level, samples, seed, out_unit, keep_defects, keep_stripes=keep_stripes, focus=focus)
     bursting = Bursting.of(burst, reference, sliding)
     pipeline = pipeline_of(model, settings, bursting, scale, psf_sigma, psf, noise, camera, flatfield)
     outputs = Outputs(draws, page, format, video)

@@ -19,8 +19,9 @@ class Settings:
     keep_defects: bool = False
     precision: str = "auto"
     keep_stripes: bool = False
-    keep_plateaus: bool = False
     focus: str = "auto"
+    #: For scoring: every pixel is a measurement, and the result is not checked, so it is the model's own.
+    is_raw: bool = False
 
     def __post_init__(self) -> None:
         check_range("level", self.level, 0.001, 0.999)

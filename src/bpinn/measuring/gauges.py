@@ -9,14 +9,15 @@ from torch.nn import functional
 
 from bpinn.errors import InputError
 from bpinn.files.radiometry import Radiometry
-from bpinn.inference.estimating.posterior import USUAL_BLUR, Posterior
+from bpinn.inference.estimating.posterior import Posterior
 from bpinn.measuring import settings_uncertainty
 from bpinn.measuring.as_read import AsRead, statistics
 from bpinn.measuring.hot_spots import is_unresolved
-from bpinn.measuring.quantities import STATISTICS, Measured, Quantity
+from bpinn.measuring.quantities import STATISTICS, Measured, Quantity, shares_for
 from bpinn.measuring.regions import nearest_pixels
 from bpinn.measuring.targets import Target
 
+USUAL_BLUR = 1.0  # stands in for the σ of a model's own operator
 SHIFTED_PIXELS = 64  # quantiles of a region, which stand for all its pixels under other settings
 
 
@@ -33,24 +34,21 @@ class Scene:
     read: AsRead
     alternatives: list[Radiometry]
     above: float | None
+    level: float
 
-    def kelvin(self, signal: torch.Tensor, pixels: np.ndarray) -> np.ndarray:
-        """At these flat indices."""
-        values = self.posterior.signal.response.kelvin(signal.take(torch.from_numpy(pixels)))
-        return self.read.surface(values.numpy())
+    def kelvin(self, signal: torch.Tensor, pixels: np.ndarray | None = None) -> np.ndarray:
+        """At these flat indices, or everywhere."""
+        signal = signal if pixels is None else signal.take(torch.from_numpy(pixels))
+        return self.read.surface(self.posterior.signal.response.kelvin(signal).numpy())
 
     def shifts(self, kelvin: Sequence[float] | np.ndarray) -> np.ndarray:
         if not self.alternatives:
             return np.zeros((1, len(kelvin)))
         return settings_uncertainty.shifts(self.read.surface.own, self.alternatives, np.asarray(kelvin))
 
-    def has_failed(self, pixels: np.ndarray) -> bool:
-        """Whether the restoration failed its check at any of these."""
-        return bool(self.posterior.failure and self.posterior.failure.pixels.flat[pixels].any())
-
     def notes(self, pixels: np.ndarray) -> list[str]:
-        notes = self.read.notes(pixels)
-        if self.has_failed(pixels):
+        notes, failure = self.read.notes(pixels), self.posterior.failure
+        if failure and failure.pixels.flat[pixels].any():
             notes.append("the restoration failed its check here, so report the camera's value")
         return notes
 
@@ -82,30 +80,26 @@ class RegionGauge:
         self.drawn.append(statistics(values))
 
     def measured(self) -> Measured:
-        scene, drawn = self.scene, np.array(self.drawn)
-        if len(self.fine) == 1:
-            drawn = scene.posterior.pixel_quantiles(self.fine.repeat(3), drawn, scene.read.surface)
-        drawn, restored = np.nan_to_num(drawn), scene.kelvin(scene.posterior.mean_signal, self.fine)
+        scene, drawn = self.scene, np.nan_to_num(self.drawn)
+        restored = scene.kelvin(scene.posterior.mean_signal, self.fine)
         if np.isnan(restored).all():
             raise InputError(
                 f"region {self.region.name!r} is colder than its reflection alone would be; "
                 "check its emissivity and reflected temperature"
             )
         typical = np.nanquantile(restored, (np.arange(SHIFTED_PIXELS) + 0.5) / SHIFTED_PIXELS)
-        shifts = np.column_stack([scene.shifts(typical).mean(1), scene.shifts(np.median(drawn[:, 1:], 0))])
+        own = statistics(restored)
+        shifts = np.column_stack([scene.shifts(typical).mean(1), scene.shifts(own[1:])])
         cold, hot = (scene.read.saturated(self.pixels, sign) for sign in (-1, 1))
         below, above = (cold.any(), cold.all(), cold.any()), (hot.any(), hot.any(), hot.all())
         quantities, read = {}, scene.read.values(self.pixels)
-        seen = scene.posterior.signal.filled.take(self.pixels)
-        failed = False, *(scene.has_failed(self.pixels[at]) for at in (seen.argmax(), seen.argmin()))
-        for i, (name, camera, own) in enumerate(
-            zip(STATISTICS, statistics(read), statistics(restored), strict=True)
-        ):
-            # The estimate lacks fine detail, so its extremes are too mild. But draws stop at a limit,
-            # and where the check failed, their peaks are a guess.
-            is_own = name == "mean" or len(restored) == 1 or below[i] or above[i] or failed[i]
+        for i, (name, camera) in enumerate(zip(STATISTICS, statistics(read), strict=True)):
             unseen = (np.inf if is_open else 0.0 for is_open in (below[i], above[i]))
-            quantities[name] = Quantity(camera, drawn[:, i], own if is_own else None, shifts[:, i], *unseen)
+            quantities[name] = Quantity(camera, drawn[:, i], own[i], shifts[:, i], *unseen)
+        marginals = scene.posterior.marginals.at(torch.from_numpy(self.fine[~np.isnan(restored)]))
+        highest, lowest = np.nan_to_num(scene.kelvin(marginals.extremes(shares_for(scene.level, len(drawn)))))
+        exact = {"max": highest, "min": lowest} | ({"mean": highest} if len(self.fine) == 1 else {})
+        quantities |= {name: quantities[name].with_quantiles(values) for name, values in exact.items()}
         notes = scene.notes(self.pixels) + self._unresolved()
         return Measured(self.region.name, self.region.place, quantities, notes, self._area(read))
 
@@ -159,14 +153,17 @@ class LineGauge(RegionGauge):
         scene, posterior = self.scene, self.scene.posterior
         pixels = np.ravel_multi_index(nearest_pixels(self.points[:, 1:], 1), posterior.signal.raw.shape)
         restored = scene.kelvin(posterior.mean_signal, self.along)
-        values = map(
+        points = map(
             Quantity,
             scene.read.values(pixels),
-            posterior.pixel_quantiles(self.along, np.array(self.profiles), scene.read.surface).T,
+            np.transpose(self.profiles),
             restored,
             scene.shifts(restored).T,
             *(np.where(scene.read.saturated(pixels, sign), np.inf, 0) for sign in (-1, 1)),
         )
+        marginals = posterior.marginals.at(torch.from_numpy(self.along))
+        exact = torch.stack([marginals.quantile(share) for share in shares_for(scene.level, len(self.drawn))])
+        values = map(Quantity.with_quantiles, points, scene.kelvin(exact).T)
         return replace(super().measured(), profile=list(zip(self.points, values, strict=True)))
 
 
@@ -198,7 +195,7 @@ class TargetGauge(RegionGauge):
     def measured(self) -> Measured:
         scene, pixels = self.scene, self.target.pixels
         signals, notes = self.target.judged(self.estimate, np.array(self.signals))
-        restored, *drawn = np.nan_to_num(scene.kelvin(torch.from_numpy(signals), np.arange(len(signals))))
+        restored, *drawn = np.nan_to_num(scene.kelvin(torch.from_numpy(signals)))
         is_hot = signals[0] >= np.median(self.estimate.take(pixels))
         camera = statistics(scene.read.values(pixels))[0 if self.target.is_resolved else 1 if is_hot else 2]
         unseen = (np.inf if scene.read.saturated(pixels, sign).any() else 0.0 for sign in (-1, 1))

@@ -22,7 +22,7 @@ from bpinn.measuring.settings_uncertainty import SettingsUncertainty
 from bpinn.measuring.survey import Survey
 
 Places = Mapping[str, Sequence[float | str]] | None
-SETTINGS = {"level", "samples", "seed", "out_unit", "keep_defects", "keep_stripes"}
+SETTINGS = {"level", "samples", "seed", "out_unit", "keep_defects", "keep_stripes", "focus"}
 PHYSICS = ("scale", "psf_sigma", "psf", "noise", "camera", "flatfield")
 
 
@@ -70,7 +70,8 @@ def measure(
 ) -> Measurements:
     """Measure the mean, maximum and minimum of regions, with intervals.
 
-    Each is worked out on every draw of the posterior. The interval is their central quantiles.
+    They are those of the restored frame. A mean's interval comes from draws of the posterior, and an
+    extreme's from the bounds of the pixels.
 
     Parameters
     ----------

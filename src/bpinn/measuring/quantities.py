@@ -14,6 +14,11 @@ def quantiles(drawn: np.ndarray, shares: Sequence[float] | np.ndarray) -> np.nda
     return np.asarray(np.quantile(drawn, shares, axis=0, method="weibull"))
 
 
+def shares_for(level: float, draws: int) -> list[float]:
+    """Of the two ends of an interval, and then of each draw from the lowest up."""
+    return [(1 - level) / 2, (1 + level) / 2, *(rank / (draws + 1) for rank in range(1, draws + 1))]
+
+
 def draws_needed(level: float) -> int:
     """With fewer, even the lowest and the highest draw would hold the truth too seldom."""
     return int(np.ceil(2 / (1 - level) - 1 - 1e-6))
@@ -28,6 +33,7 @@ class Quantity:
         of_estimate: Its value in the restored frame, or None if the draws' median is the better guess.
         shifts: How far it moves under each alternative for the camera's settings.
         unseen_below: With `unseen_above`, how much further saturation lets it lie. It may be infinite.
+        bounds: Its interval, if that is known more exactly than from the draws.
     """
 
     camera: float
@@ -36,10 +42,15 @@ class Quantity:
     shifts: np.ndarray = field(default_factory=lambda: np.zeros(1))
     unseen_below: float = 0.0
     unseen_above: float = 0.0
+    bounds: tuple[float, float] | None = None
 
     @property
     def restored(self) -> float:
         return float(np.median(self.drawn)) if self.of_estimate is None else self.of_estimate
+
+    def with_quantiles(self, values: np.ndarray) -> "Quantity":
+        """From those at `shares_for` its draws. The draws keep their order, which differences need."""
+        return replace(self, drawn=values[2:][self.drawn.argsort().argsort()], bounds=(values[0], values[1]))
 
     def __sub__(self, other: "Quantity") -> "Quantity":
         """Draw by draw and setting by setting, so that the errors that both share cancel."""
@@ -54,13 +65,15 @@ class Quantity:
 
     def shifted(self, offset: float) -> "Quantity":
         camera, drawn = self.camera + offset, self.drawn + offset
-        return replace(self, camera=camera, drawn=drawn, of_estimate=self.restored + offset)
+        bounds = self.bounds and (self.bounds[0] + offset, self.bounds[1] + offset)
+        return replace(self, camera=camera, drawn=drawn, of_estimate=self.restored + offset, bounds=bounds)
 
     def interval(self, level: float) -> tuple[float, float]:
         shares = [(1 - level) / 2, (1 + level) / 2]
-        lower, upper = (
-            np.quantile(self.possible(), shares) if self.shifts.any() else quantiles(self.drawn, shares)
-        )
+        if self.shifts.any():
+            lower, upper = np.quantile(self.possible(), shares)
+        else:
+            lower, upper = self.bounds or quantiles(self.drawn, shares)
         return float(lower - self.unseen_below), float(upper + self.unseen_above)
 
     def probability_above(self, limit: float) -> float:

@@ -11,6 +11,7 @@ from bpinn.errors import InputError, blame, check_choice, check_range
 from bpinn.files.settings_file import read_yaml
 from bpinn.files.writers.atomic import write_bytes
 from bpinn.files.writers.palettes import PALETTES
+from bpinn.inference.settings import FOCUSES
 from bpinn.measuring.regions import SHAPES, Region
 from bpinn.measuring.settings_uncertainty import SettingsUncertainty
 from bpinn.measuring.severity import SeverityTable
@@ -50,12 +51,14 @@ class Entry:
     field_of_view: float | None = None
     emissivity_std: float | None = None
     reflected_std: float | None = None
+    focus: str | None = None
     remark: str = ""
     palette: str = next(iter(PALETTES))
     colour_range: list[float] | None = None
 
     def __post_init__(self) -> None:
         check_choice("palette", self.palette, PALETTES)
+        check_choice("focus", self.focus or "auto", FOCUSES)
         if (ends := self.colour_range) is not None:
             are_numbers = len(ends) == 2 and all(type(end) in (int, float) for end in ends)
             if not (are_numbers and -1e30 < ends[0] < ends[1] < 1e30):
@@ -142,6 +145,7 @@ class RegionsFile:
                 hottest=entry.hottest,
                 limit=entry.limit,
                 ambient=entry.ambient,
+                focus=entry.focus,
                 field_of_view=entry.field_of_view,
                 request=request,
                 uncertainty=uncertainty,

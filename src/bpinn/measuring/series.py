@@ -57,7 +57,7 @@ class Series:
         done: Container[int] = (),
     ) -> None:
         check_range("--every", every, 1)
-        self.survey, self.pipeline, self.recording = survey, pipeline, recording
+        self.survey, self.pipeline, self.recording = survey, pipeline.with_focus(survey.focus), recording
         self.restores, self.done, self.notes, self.file_warnings = restores, done, Notes(), Notes()
         with blame(f"{recording.name}: "):
             self.positions = pipeline.positions(recording)[:: int(every)]

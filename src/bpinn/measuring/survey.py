@@ -46,6 +46,7 @@ class Survey:
         hottest: How many hot spots to find. By default, a few if there are no regions.
         request: How the frames were read.
         severity: With a table, rows also get their class.
+        focus: In place of the pipeline's.
     """
 
     regions: Sequence[Region]
@@ -59,6 +60,7 @@ class Survey:
     request: Request = field(default_factory=Request)
     severity: SeverityTable | None = None
     ambient: float | None = None
+    focus: str | None = None
 
     def __post_init__(self) -> None:
         check_range("--draws", self.draws, MIN_DRAWS, 10_000)
@@ -126,9 +128,8 @@ class Survey:
         wanted = np.zeros(signal.raw.shape, bool)
         for placed in places:
             read = AsRead(signal, placed, self.request.reflected_kelvin)
-            gauges.append(
-                self._gauge(Scene(posterior, read, self.uncertainty.alternatives(read.surface.own), above))
-            )
+            alternatives = self.uncertainty.alternatives(read.surface.own)
+            gauges.append(self._gauge(Scene(posterior, read, alternatives, above, settings.level)))
             wanted.flat[gauges[-1].reach()] = True
         draws = draws or posterior.signal_draws(settings.seed, wanted)
         for draw in islice(draws, self.draw_count(settings.level) * bool(gauges)):

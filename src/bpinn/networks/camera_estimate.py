@@ -27,6 +27,7 @@ class CameraEstimate:
         stripes: The offsets of the columns and of the rows, as two images.
         stripe_std: Their standard deviations.
         fit_logits: With a PSF prior, those of each Fit.
+        defocus_logits: Those of each Defocus, by the frame and the focus that was told.
     """
 
     kernels: Tensor
@@ -36,6 +37,7 @@ class CameraEstimate:
     stripes: Tensor
     stripe_std: Tensor
     fit_logits: Tensor | None
+    defocus_logits: Tensor | None
 
     def in_signal(self, contrast: Tensor) -> "CameraEstimate":
         """From the normalised scale, and on the CPU."""
@@ -54,9 +56,11 @@ class CameraEstimate:
             torch.stack([getattr(part, name) for part in parts]).quantile(0.5, 0)
             for name in ("noise", "own_noise")
         )
-        logits = [part.fit_logits for part in parts if part.fit_logits is not None]
-        mean_logits = torch.stack(logits).mean(0) if logits else None
-        return CameraEstimate(kernels, own_kernels, noise, own_noise, stripes, stripe_std, mean_logits)
+        logits = (
+            None if each[0] is None else torch.stack(each).mean(0)
+            for each in ([getattr(part, name) for part in parts] for name in ("fit_logits", "defocus_logits"))
+        )
+        return CameraEstimate(kernels, own_kernels, noise, own_noise, stripes, stripe_std, *logits)
 
     @property
     def sigmas(self) -> Tensor:

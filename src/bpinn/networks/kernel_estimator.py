@@ -14,17 +14,18 @@ from torch.nn import functional
 from bpinn.networks.camera_estimate import CameraEstimate
 from bpinn.networks.kernel_head import KernelHead
 from bpinn.networks.local_spectra import PATCH, QUANTILES, RINGS, LocalSpectra
-from bpinn.networks.measurement import channels_last, phases
+from bpinn.networks.measurement import channels_last, contrast_of, phases
 from bpinn.networks.network import convolution, perceptron, residual_blocks
 from bpinn.networks.psf_conditioning import PSFConditioning
 from bpinn.networks.stripes import DECAYS, Destriper
-from bpinn.physics.focus import Focus
+from bpinn.physics.focus import Defocus, Focus
 from bpinn.physics.psf_prior import PSFPrior
 
 CODE_CHANNELS, EVIDENCE_CHANNELS, HEADS = 96, 96, 4
 NOISE_RANGE = (1e-4, 3.0)  # on the normalised scale
 NOISE_LEEWAY = 2.0  # how far a given noise may move the inferred one, as a factor either way
 REGULARISATION_KNOTS = 7
+BINNING = 3
 FOCUS_GAIN = 3.0  # so that offsets which start at 0 count within a short fine-tuning
 
 
@@ -53,8 +54,7 @@ class KernelEstimator(nn.Module):
             nn.init.zeros_(layer.bias)
         self.conditioning: nn.Module | None = PSFConditioning(CODE_CHANNELS) if takes_prior else None
         self.destriper: nn.Module = Destriper()
-        #: For each Focus, an offset of the frame's evidence and one of its code.
-        self.focus = nn.Parameter(torch.zeros(len(Focus), whole + CODE_CHANNELS)) if takes_focus else None
+        self.focusing = _Focusing(whole) if takes_focus else None
 
     def forward(
         self,
@@ -71,20 +71,11 @@ class KernelEstimator(nn.Module):
         `measured` is 0 at pixels that were filled in, which say nothing of the camera. `given_noise` may
         be NaN for some images, and `focus` holds each one's Focus.
         """
-        spectra = LocalSpectra.of(frames, measured)
-        evidence = self.edges(frames, spectra.floor), self.spectra(spectra)
+        spectra, whole, local = self._evidence(frames, scale, places, measured)
+        binned = self.focusing and self._evidence_when_binned(frames, scale)
         with torch.autocast(frames.device.type, enabled=False):
-            pooled = [
-                pool(part.float(), places, measured) for pool, part in zip(self.pools, evidence, strict=True)
-            ]
-            # A small frame shows less, and the code must know how far to trust itself.
-            facts = frames.new_tensor([math.log(scale), 64 / math.sqrt(frames[0].numel() + 256)])
-            whole = torch.cat(
-                [pooled[0][0], pooled[1][0], spectra.summary(), facts.expand(len(frames), -1)], 1
-            )
-            whole = whole[..., None, None]
-            local = torch.cat([pooled[0][1], pooled[1][1]], 1)
-            overall = self._overall(whole, focus)
+            before, after = self.focusing(*binned, focus) if self.focusing and binned else (0, 0)
+            overall = self.whole(whole + before) + after
             code = overall + self.local(torch.cat([local, overall.expand(-1, -1, *local.shape[-2:])], 1))
             kernels = own = self.kernel(code.movedim(1, -1))
             logits = None
@@ -99,19 +90,58 @@ class KernelEstimator(nn.Module):
                 near = given_noise.clamp(noise / NOISE_LEEWAY, noise * NOISE_LEEWAY)
                 noise = noise.where(given_noise.isnan(), near)
             stripes, stripe_std = self._stripes(frames, noise, sensor[:, 1:].unflatten(1, (2, -1)))
-            return CameraEstimate(kernels, own, noise, own_noise, stripes, stripe_std, logits), code
+            defocus = self.focusing and self.focusing.defocus(overall.flatten(1))
+            return CameraEstimate(kernels, own, noise, own_noise, stripes, stripe_std, logits, defocus), code
 
-    def _overall(self, evidence: Tensor, focus: Tensor | None) -> Tensor:
-        if self.focus is None:
-            return torch.as_tensor(self.whole(evidence))
-        offsets = FOCUS_GAIN * self.focus[Focus.AUTO if focus is None else focus][..., None, None]
-        before, after = offsets.split([evidence.shape[1], CODE_CHANNELS], -3)
-        return torch.as_tensor(self.whole(evidence + before) + after)
+    def _evidence(
+        self, frames: Tensor, scale: int, places: tuple[Places, Places], measured: Tensor | None
+    ) -> tuple[LocalSpectra, Tensor, Tensor]:
+        """The spectra, what the whole frame shows, and what each block does."""
+        spectra = LocalSpectra.of(frames, measured)
+        evidence = self.edges(frames, spectra.floor), self.spectra(spectra)
+        with torch.autocast(frames.device.type, enabled=False):
+            pooled = [
+                pool(part.float(), places, measured) for pool, part in zip(self.pools, evidence, strict=True)
+            ]
+            # A small frame shows less, and the code must know how far to trust itself.
+            facts = frames.new_tensor([math.log(scale), 64 / math.sqrt(frames[0].numel() + 256)])
+            whole = [pooled[0][0], pooled[1][0], spectra.summary(), facts.expand(len(frames), -1)]
+            return spectra, torch.cat(whole, 1)[..., None, None], torch.cat([pooled[0][1], pooled[1][1]], 1)
+
+    @torch.no_grad()
+    def _evidence_when_binned(self, frames: Tensor, scale: int) -> tuple[Tensor, Tensor]:
+        """With its code. A defocus that is too wide for a patch to show is an ordinary one there."""
+        binned, anywhere = (
+            functional.avg_pool2d(frames, BINNING, ceil_mode=True),
+            Places(frames.new_zeros(1), 1),
+        )
+        binned = binned / contrast_of(binned, 1e-6)
+        _, whole, _ = self._evidence(binned, scale, (anywhere, anywhere), None)
+        with torch.autocast(frames.device.type, enabled=False):
+            return whole, self.whole(whole)
 
     def _stripes(self, frames: Tensor, noise: Tensor, strengths: Tensor) -> list[Tensor]:
         columns = self.destriper(frames, noise, strengths[:, 0], False)
         rows = self.destriper(frames.mT, noise, strengths[:, 1], True)
         return [torch.cat(torch.broadcast_tensors(a, b.mT), 1) for a, b in zip(columns, rows, strict=True)]
+
+
+class _Focusing(nn.Module):
+    """Offsets of the frame's evidence and of its code, from the binned frame and the focus that was told."""
+
+    def __init__(self, evidence: int) -> None:
+        super().__init__()
+        self.sizes = [evidence, CODE_CHANNELS]
+        self.told = nn.Parameter(torch.zeros(len(Focus), sum(self.sizes), 1, 1))
+        self.from_binned = perceptron(sum(self.sizes), 96, sum(self.sizes))
+        self.defocus = nn.Linear(CODE_CHANNELS, len(Defocus))
+        for parameter in self.from_binned[-1].parameters():  # so that fine-tuning starts where it left off
+            nn.init.zeros_(parameter)
+
+    def forward(self, evidence: Tensor, code: Tensor, focus: Tensor | None) -> tuple[Tensor, ...]:
+        offsets = self.from_binned(torch.cat([evidence, code], 1))
+        offsets = offsets + FOCUS_GAIN * self.told[Focus.AUTO if focus is None else focus]
+        return tuple(offsets.split(self.sizes, 1))
 
 
 class _Edges(nn.Module):

@@ -107,7 +107,9 @@ class CameraPrior:
 
     def draw_optics(self, rng: np.random.Generator, is_told: bool = False, is_soft: bool = False) -> str:
         """One of OPTICS."""
-        optics = (self.told_optics if is_told else self.soft_subject_optics if is_soft else None) or self.optics
+        optics = (
+            self.told_optics if is_told else self.soft_subject_optics if is_soft else None
+        ) or self.optics
         chances = np.array(list(optics.values()), float)
         return list(optics)[int(rng.choice(len(chances), p=chances / chances.sum()))]
 
@@ -147,9 +149,9 @@ class CameraPrior:
             return Chain(*self._motion(rng, zoom), binning)
         if kind == "defocused":  # a small error of focus is the commoner one
             return Chain(self._lens(rng, between(self.defocus, rng.random()), zoom), binning)
-        if kind == "far_out":  # too wide to undo, and so wide that diffraction no longer shows
+        if kind == "far_out":  # too wide to undo, and so wide that diffraction only softens its rim
             radius = between([self.defocus[1], FARTHEST_DEFOCUS], rng.random())
-            return Chain(binning, Blur("disc", radius))
+            return Chain(binning, Blur("disc", radius), Blur("gaussian", rng.uniform(0.2, 1)))
         defocus = rng.uniform(0, self.defocus[0])
         if kind == "fused":
             pixel = Blur(np.outer(WIDE_PIXEL, WIDE_PIXEL))

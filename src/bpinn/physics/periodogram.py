@@ -7,7 +7,6 @@ from torch import Tensor
 
 LOWEST_CYCLES = 3  # across a frame; anything slower is its background
 PEAK_HEIGHT = 30.0  # of a narrow peak, over the geometric mean of the power at such frequencies
-NOISE_HEIGHT = 12.0  # over the median power, which white noise passes at one frequency in 4000
 
 
 def periodogram(frames: Tensor) -> Tensor:
@@ -25,26 +24,6 @@ def narrow_peaks(power: Tensor) -> Tensor:
     bands = _bands(*power.shape)
     logs = torch.bincount(bands, (power.flatten() + 1e-30).log()) / torch.bincount(bands).clamp_min(1)
     return power > (PEAK_HEIGHT * logs.exp())[bands].view_as(power)
-
-
-def above_noise(power: Tensor) -> Tensor:
-    return power * (power > NOISE_HEIGHT * power.median())
-
-
-def slope_kurtosis(frame: Tensor, kept: Tensor) -> float:
-    """Of the part of a frame at the `kept` frequencies. It is high if the slopes lie in few places."""
-    taper = _taper(*frame.shape)
-    part = torch.fft.irfft2(torch.fft.rfft2((frame - frame.mean()) * taper) * kept, frame.shape)
-    squares = part.diff(dim=0)[:, 1:].square() + part.diff(dim=1)[1:].square()
-    of_part, of_taper = (x.square().mean() / x.mean().square() for x in (squares / squares.max(), taper**2))
-    return float(of_part / of_taper)
-
-
-@lru_cache(maxsize=8)
-def squared_frequencies(rows: int, columns: int) -> Tensor:
-    """In cycles a pixel, on the grid of `rfft2`."""
-    squares: Tensor = torch.fft.fftfreq(rows)[:, None].square() + torch.fft.rfftfreq(columns).square()
-    return squares
 
 
 @lru_cache(maxsize=8)

@@ -100,7 +100,7 @@ def sheet_of(
     name: str, paths: Sequence[Path], survey: Survey, entry: Entry, pipeline: Pipeline, found: Progress
 ) -> Sheet:
     """A recording is shown by its worst frame, which is restored again for its picture."""
-    level, record = pipeline.settings.level, found.record
+    pipeline, level, record = pipeline.with_focus(survey.focus), pipeline.settings.level, found.record
     draws, unit = survey.draw_count(level), symbol(record["unit"], record["label"])
     number = _worst_frame(found.rows, survey, draws) or record["frames"][0]["number"]
     rows, points = ([row for row in some if row["frame"] == number] for some in (found.rows, found.profiles))

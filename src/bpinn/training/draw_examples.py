@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from bpinn.evaluation.trials import Trial
-from bpinn.uncertainty.description import highest
 from bpinn.uncertainty.error_field import smoothed
 from bpinn.uncertainty.sampler import Restored
 
@@ -23,7 +23,7 @@ class Example(NamedTuple):
 
 
 def example_of(trial: Trial, generator: torch.Generator) -> Example:
-    """Stand-ins lack the grain that the intervals allow for. Where it is saturated, no draw is used."""
+    """Stand-ins lack the grain that the intervals allow for."""
     posterior, truth = trial.posterior, trial.true_signal
     assert posterior.calibration is not None
     if grain := posterior.calibration.hidden_grain * posterior.noise:
@@ -34,7 +34,7 @@ def example_of(trial: Trial, generator: torch.Generator) -> Example:
 def prominence(mean: Tensor) -> Tensor:
     """How far each peak of an estimate stands above its surroundings, and 0 elsewhere."""
     heights = mean - smoothed(mean, 2 * SPOT_SIDE - 1)
-    return heights.relu() * (heights == highest(heights, SPOT_SIDE))
+    return heights.relu() * (heights == functional.max_pool2d(heights, SPOT_SIDE, 1, SPOT_SIDE // 2))
 
 
 class Crops:

@@ -1,7 +1,6 @@
 """What follows training: the calibration of the intervals, and the sampler that makes draws."""
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
 
 import torch
 
@@ -9,7 +8,6 @@ from bpinn.bayes.losses import pseudo_labelled
 from bpinn.data.batches import Batch
 from bpinn.data.independence import independent_groups
 from bpinn.data.module import ThermalData
-from bpinn.evaluation.regions import extreme_stretches
 from bpinn.evaluation.trials import Trial, trials
 from bpinn.inference.models.model import Model
 from bpinn.networks import Measurement
@@ -19,7 +17,6 @@ from bpinn.training.module import BPINN
 from bpinn.uncertainty.calibration import Calibration
 
 STEPS_PER_DRAW_EXAMPLE, MOST_DRAW_EXAMPLES = 3, 2400
-STEPS_PER_PEAK_IMAGE, MOST_PEAK_IMAGES = 8, 200  # on which the extremes of boxes are calibrated
 MEASUREMENTS_FITTED = 200  # by a UQ method that is fitted after training
 
 
@@ -45,11 +42,7 @@ def fit_draws(model: Model, data: ThermalData, module: BPINN, steps: int) -> Non
     generator = torch.Generator().manual_seed(module.seed)
     found = _trials(model, data, module, _with_truths(model, data, module, frames))
     examples = (example_of(trial, generator) for trial in found)
-    model.sampler = fit_sampler(examples, model.calibration, steps, module.seed, module.settings.precision)
-    if model.calibration.from_truth:  # pseudo-labels are too smooth to say how high a peak may be
-        found = _trials(model, data, module, data.whole_frames("calibration"))
-        count = min(steps // STEPS_PER_PEAK_IMAGE + 1, MOST_PEAK_IMAGES)
-        model.sampler.peak_head.stretches = extreme_stretches(islice(found, count))
+    model.sampler = fit_sampler(examples, model.calibration, steps, module.seed)
 
 
 def _measurements(model: Model, data: ThermalData, module: BPINN) -> Iterator[Measurement]:

@@ -1,4 +1,4 @@
-"""Draws from a posterior: a Gaussian field, stretched to each pixel's two bounds and given its extremes."""
+"""Draws from a posterior: a Gaussian field, stretched to each pixel's two bounds."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,18 +11,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from bpinn.networks.devices import CPU
-from bpinn.networks.precision import autocast
 from bpinn.uncertainty.calibration import Calibration
-from bpinn.uncertainty.description import describe, std_nearby
 from bpinn.uncertainty.error_field import PATTERNS, DrawHead
 from bpinn.uncertainty.noise import SmoothNoise, WhiteNoise, Window
-from bpinn.uncertainty.peaks import PeakHead, Peaks, give_peaks
 
 GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 #: Draws are made tile by tile, so that a few regions cost only their own tiles. Both suit every scale.
 TILE, HALO = 72, 12
-PEAK_REACH = 12  # pixels over which giving a scene its troughs and its peaks can change it
 ROUND = 40  # draws are made this many at a time, and so that is their usual number
 LEAST_OWN_SHARE = 0.1  # of a pixel's variance, beside that of its stripes
 
@@ -33,7 +28,6 @@ class Restored(NamedTuple):
     Attributes:
         std: With `skew`, such that mean ± 1.645 × std × exp(±skew) is the calibrated 90% interval.
         observed: With `residual` and `stripe_std`, on a grid that may be coarser.
-        noise: With `blur`, the σ of the PSF in pixels of the result, shaped (batch, 1, 1, 1).
         stripe_std: Of the offsets of the columns and of the rows, as two channels.
     """
 
@@ -41,8 +35,6 @@ class Restored(NamedTuple):
     std: Tensor
     observed: Tensor
     residual: Tensor
-    noise: Tensor
-    blur: Tensor
     skew: Tensor
     stripe_std: Tensor
 
@@ -57,7 +49,7 @@ class Restored(NamedTuple):
         observed, residual, stripes = (
             x[..., *coarse] for x in (self.observed, self.residual, self.stripe_std)
         )
-        return Restored(mean, std, observed, residual, self.noise, self.blur, skew, stripes)
+        return Restored(mean, std, observed, residual, skew, stripes)
 
 
 class Randomness:
@@ -78,7 +70,6 @@ class Sampler(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.draw_head = DrawHead()
-        self.peak_head = PeakHead().to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def errors(self, restored: Restored, random: Randomness, window: Window) -> Tensor:
         """With each pixel's own bounds, for the `window` of a frame that `restored` holds.
@@ -100,22 +91,12 @@ class Sampler(nn.Module):
         errors = errors * random.sizes
         return torch.addcmul(errors * restored.skew.cosh(), errors.abs(), restored.skew.sinh())
 
-    def extremes(self, restored: Restored, precision: str) -> list[Peaks]:
-        """The distributions of the scene's peaks, and of those of its negative."""
-        mean, std, observed, *_ = restored
-        with autocast(CPU, precision):
-            found: list[Peaks] = self.peak_head(
-                describe(*restored[:6]), mean, observed, std_nearby(std), restored.skew
-            )
-        return found
-
     @torch.no_grad()
     def draws(
         self,
         restored: Restored,
         calibration: Calibration,
         seed: tuple[int, ...],
-        precision: str = "auto",
         where: Tensor | None = None,
     ) -> Iterator[Tensor]:
         """Endless, and the first few are the same however many are taken.
@@ -125,43 +106,18 @@ class Sampler(nn.Module):
         """
         rng, shape = np.random.default_rng(seed), restored.mean.shape[-2:]
         generator, factors = torch.Generator().manual_seed(int(rng.integers(2**62))), sizes(calibration, rng)
-        tiles = _tiles(shape)
-        if where is not None:
-            tiles = [(_marked(where, kept), read) for kept, read in tiles if where[..., *kept].any()]
-        # The first round's peaks span their quantiles evenly, so their interval hardly depends on the seed.
-        shares = torch.arange(1, ROUND + 1) / (ROUND + 1)
+        tiles = [(kept, read) for kept, read in _tiles(shape) if where is None or where[..., *kept].any()]
         while True:
             random = Randomness(restored, list(islice(factors, ROUND)), generator)
-            parts = [self._of_tile(restored, random, *tile, shares, precision) for tile in tiles]
+            parts = [
+                self.errors(restored.within(read), random, read)[..., *_within(kept, read)].clone()
+                for kept, read in tiles
+            ]
             for index in range(ROUND):
                 scene = restored.mean.clone()
                 for (kept, _), part in zip(tiles, parts, strict=True):
-                    scene[..., *kept] = part[:, index]
+                    scene[..., *kept] += part[:, index]
                 yield scene
-            shares = ((torch.arange(ROUND) + torch.rand(ROUND, generator=generator)) / ROUND).clamp(
-                1e-4, 1 - 1e-4
-            )
-
-    def _of_tile(
-        self,
-        frame: Restored,
-        random: Randomness,
-        kept: Window,
-        window: Window,
-        shares: Tensor,
-        precision: str,
-    ) -> Tensor:
-        restored = frame.within(window)
-        scenes = self.errors(restored, random, window).add_(restored.mean)
-        near = _within(kept, window, PEAK_REACH)
-        scenes, std = scenes[..., *near], restored.std[..., *near]
-        peaks, troughs = (
-            Peaks(*(part[..., *_coarser(near, 2)] for part in one))
-            for one in self.extremes(restored, precision)
-        )
-        ceiling, floor = peaks.heights(scenes, shares), troughs.heights(-scenes, shares)
-        scenes = give_peaks(-give_peaks(-scenes, std, floor), std, ceiling)
-        return scenes.maximum((-floor).minimum(ceiling))[..., *_within(_within(kept, window), near)].clone()
 
 
 def sizes(calibration: Calibration, rng: np.random.Generator) -> Iterator[float]:
@@ -190,22 +146,9 @@ def _tiles(shape: Sequence[int]) -> list[tuple[Window, Window]]:
     return [((rows[0], columns[0]), (rows[1], columns[1])) for rows, columns in product(down, across)]
 
 
-def _marked(marks: Tensor, window: Window) -> Window:
-    """The part of a window that has all its marks, in whole cells of 2 × 2 pixels."""
-    found = marks[0, 0, *window].nonzero()
-    down, across = (
-        slice(part.start + first // 2 * 2, min(part.start + last // 2 * 2 + 2, part.stop))
-        for part, first, last in zip(window, found.amin(0).tolist(), found.amax(0).tolist(), strict=True)
-    )
-    return down, across
-
-
-def _within(inner: Window, outer: Window, margin: int = 0) -> Window:
+def _within(inner: Window, outer: Window) -> Window:
     """Counted from the outer one's corner."""
-    down, across = (
-        slice(max(a.start - margin - b.start, 0), min(a.stop + margin, b.stop) - b.start)
-        for a, b in zip(inner, outer, strict=True)
-    )
+    down, across = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True))
     return down, across
 
 

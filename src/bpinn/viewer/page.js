@@ -1,4 +1,5 @@
-// The single page. With no Python behind it, it takes plain quantiles of the stored draws, as `bpinn measure` does.
+// The single page. With no Python behind it, it reads a box from the stored images as `bpinn measure` does:
+// a mean from the draws, and the extremes from the pixels' own bounds.
 const content = JSON.parse(element("content").textContent), { columns, scale } = content;
 const viewer = new Viewer(), suspects = new Set(content.suspects);
 let planes, draws, box = null, measured = null;
@@ -18,10 +19,21 @@ function quantile(values, share) {
   return sorted[before] + (place - before) * (sorted[Math.min(before + 1, last)] - sorted[before]);
 }
 
-const bounds = (values) => [-1, 1].map((side) => quantile(values, (1 + side * content.boxLevel) / 2));
+const bounds = (values) => [-1, 1].map((side) => quantile(values, (1 + side * content.meanLevel) / 2));
 
 // One pixel has one interval: that of the images.
 const pixelBounds = (index) => [planes.mean[index] - planes.below[index], planes.mean[index] + planes.above[index]];
+
+// Of the pixels' quantiles at a share of the way to their bounds. An open end goes nowhere.
+function extremes(where, reach) {
+  const width = reach < 0 ? planes.below : planes.above, found = { peak: -Infinity, lowest: Infinity };
+  for (const index of where) {
+    const value = planes.mean[index] + (Number.isFinite(width[index]) ? reach * width[index] : 0);
+    if (value > found.peak) found.peak = value;
+    if (value < found.lowest) found.lowest = value;
+  }
+  return found;
+}
 
 function chanceAbove({ values, openBelow, openAbove }, limit) {
   const share = Array.from({ length: 1000 }, (_, i) => quantile(values, (i + 0.5) / 1000)).filter((value) => value > limit).length / 1000;
@@ -53,11 +65,11 @@ function measure() {
   const [cold, hot] = [planes.below, planes.above].map((plane) => where.filter((index) => plane[index] === Infinity));
   const [anyCold, anyHot, allCold, allHot] = [cold.length > 0, hot.length > 0, cold.length === where.length, hot.length === where.length];
   measured = { where, read, cold, hot, rows: {} };
+  const [ends, ranked] = [[-1, 1], content.reaches].map((reaches) => reaches.map((reach) => extremes(where, reach)));
   for (const [name, [openBelow, openAbove]] of Object.entries({ mean: [anyCold, anyHot], peak: [allCold, anyHot], lowest: [anyCold, allHot] })) {
-    const values = drawn.map((draw) => draw[name]), isPixel = where.length === 1 && content.boxLevel === content.level;
-    const [lower, upper] = isPixel ? pixelBounds(where[0]) : bounds(values);
-    const restored = name === "mean" || where.length === 1 || openBelow || openAbove ? own[name] : quantile(values, 0.5);
-    figures(camera[name], restored, openBelow ? -Infinity : lower, openAbove ? Infinity : upper).forEach((cell, i) => (element(name).cells[i + 1].textContent = cell));
+    const isDrawn = name === "mean" && where.length !== 1, of = (found) => found[name] ?? found.peak;
+    const values = (isDrawn ? drawn : ranked).map(of), [lower, upper] = isDrawn ? bounds(values) : ends.map(of);
+    figures(camera[name], own[name], openBelow ? -Infinity : lower, openAbove ? Infinity : upper).forEach((cell, i) => (element(name).cells[i + 1].textContent = cell));
     measured.rows[name] = { values, openBelow, openAbove };
   }
   const outside = (whole.length - where.length) / scale ** 2, filled = pixels.length - read.length - outside;

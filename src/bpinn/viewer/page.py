@@ -1,6 +1,7 @@
 """One self-contained HTML page on which to explore a restoration and measure boxes in it."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,17 @@ def check_page_size(rows: int, columns: int) -> None:
 
 
 def render_page(
-    images: dict[str, np.ndarray], record: dict[str, Any], suspect: np.ndarray, orientation: int, command: str
+    images: dict[str, np.ndarray],
+    record: dict[str, Any],
+    suspect: np.ndarray,
+    orientation: int,
+    command: str,
+    multiplier: Callable[[float], float],
 ) -> bytes:
-    """`images` are those of a Restoration of one frame. `command` measures the same, given a box."""
+    """`images` are those of a Restoration of one frame. `command` measures the same, given a box.
+
+    `multiplier` gives the half-width of a pixel's interval at any level, up to a factor.
+    """
     draws, level = images["draws"], record["interval"]["level"]
     errors = np.nan_to_num(draws - planes.rounded(images["mean"], images), copy=False)
     # By the mean error, since one high peak would set the RMS, and the other draws would be rounded away.
@@ -30,9 +39,12 @@ def render_page(
     step = planes.shortened(np.maximum(usual / STEPS_PER_ERROR, largest / 120).clip(1e-9))
     content = planes.picture_content(images, symbol(record["unit"], record["label"]), level, orientation)
     content["planes"]["step"] = planes.packed_plane(step)
+    sides = np.linspace(-1, 1, len(draws) + 2)[1:-1]
     content |= {
+        # A pixel's quantile for each draw, as a share of the way to its bound.
+        "reaches": [math.copysign(multiplier(abs(side)), side) / multiplier(level) for side in sides],
         # No higher level can be read from so few draws.
-        "boxLevel": min(level, math.floor(100 * (len(draws) - 1) / (len(draws) + 1)) / 100),
+        "meanLevel": min(level, math.floor(100 * (len(draws) - 1) / (len(draws) + 1)) / 100),
         "suspects": np.flatnonzero(suspect).tolist(),
         "command": command,
         "draws": [planes.packed((error / step).round().clip(-127, 127).astype(np.int8)) for error in errors],

@@ -46,9 +46,7 @@ class BurstPosterior(Posterior):
     """It keeps the reference's frame and camera. Its sampler reads the fused observation."""
 
     def __init__(self, alone: Posterior, prediction: Prediction, basis: Basis, account: BurstAccount) -> None:
-        super().__init__(
-            alone.model, alone.camera, alone.signal, prediction, alone.found, alone.precision, alone.failure
-        )
+        super().__init__(alone.model, alone.camera, alone.signal, prediction, alone.found, alone.failure)
         self._basis, self.burst = basis, account
 
     def basis(self) -> Basis:
@@ -135,7 +133,7 @@ def _restored(fused: Fused, is_finer: bool, alone: Posterior, model: Model, sett
     flaws = (MISSING * (1 - shares.sqrt())).where(shares < NOISIER_SHARES[1], 0)
     for saturation in alone.signal.saturations:
         flaws[0, 0, torch.from_numpy(saturation.pixels)] = SATURATED
-    observation = Observation(scene, functional.interpolate(flaws, scale_factor=fineness), fineness)
+    observation = Observation(scene, functional.interpolate(flaws, scale_factor=fineness))
     return estimate(Signal.of(frame, model, None), camera, model, settings, observation)
 
 
@@ -150,7 +148,7 @@ def _on_grid_of(alone: Posterior, together: Posterior) -> tuple[Prediction, Basi
         mean, weights, measurement, skew, observed, residual, stripe_std = (
             functional.avg_pool2d(image, 2) for image in images
         )
-        basis = Basis(observed, residual, basis.noise / 2, basis.blur / 2, stripe_std)
+        basis = Basis(observed, residual, stripe_std)
         factor *= BINNED_VARIANCE
     return Prediction(mean, factor * weights, factor * measurement, skew, alone.prediction.residual), basis
 

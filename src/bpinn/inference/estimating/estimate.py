@@ -7,7 +7,7 @@ import torch
 from torch.nn import functional
 
 from bpinn.errors import InputError
-from bpinn.inference.estimating.check import check, lone_stripes
+from bpinn.inference.estimating.check import check
 from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.given import GivenPhysics
@@ -40,16 +40,11 @@ def estimate(
         raise InputError("the restoration is not finite; check the unit, the noise and the PSF")
     if not signal.measured.all():
         prediction.residual.mul_(torch.from_numpy(signal.measured))
-    stripes: torch.Tensor | float = 0.0
-    if found and (model.task.blind or camera.has_stripes):
-        stripes = found.stripes.sum(1, keepdim=True)
-        if not model.is_legacy and (lone := lone_stripes(found.stripes)) is not None:
-            found.stripe_std.hypot_(lone)
-            _add_stripes(prediction, lone)
-    noise = camera.physics.noise or float(found.own_noise if found else 0)
-    frame, is_inferred = observation.signal[:, :1], camera.psf_source == "estimated"
-    checked, failure = check(prediction, frame, stripes, noise, is_inferred, observation.fineness)
-    return Posterior(model, camera, signal, checked, found, settings.precision, failure)
+    failure = None
+    if not settings.is_raw:
+        noise = camera.physics.noise or float(found.own_noise if found else 0)
+        prediction, failure = check(prediction, observation.signal[:, :1], noise)
+    return Posterior(model, camera, signal, prediction, found, failure)
 
 
 def _non_blind(
@@ -74,10 +69,6 @@ def _non_blind(
         narrower = predict(replace(camera.physics, psf_sigma=sigma * math.exp(-camera.width_std)))
         prediction.measurement_variance.add_((prediction.mean - narrower.mean).square_())
     if found and camera.has_stripes:
-        _add_stripes(prediction, found.stripe_std)
+        variance = found.stripe_std.square().sum(1, keepdim=True)
+        prediction.measurement_variance.add_(functional.interpolate(variance, prediction.mean.shape[-2:]))
     return prediction, found
-
-
-def _add_stripes(prediction: Prediction, std: torch.Tensor) -> None:
-    variance = std.square().sum(1, keepdim=True)
-    prediction.measurement_variance.add_(functional.interpolate(variance, prediction.mean.shape[-2:]))

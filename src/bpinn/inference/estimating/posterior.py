@@ -1,6 +1,6 @@
 """What is known of one frame's scene: its mean, intervals and draws."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,23 +11,19 @@ from torch.nn import functional
 
 from bpinn.inference.estimating.burst_account import BurstAccount
 from bpinn.inference.estimating.check import Failure
-from bpinn.inference.estimating.intervals import Interval, interval, std_in_kelvin
 from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.signal import Signal
 from bpinn.inference.models.model import Model, Prediction
 from bpinn.networks.camera_estimate import CameraEstimate
 from bpinn.physics.gaps import fill_gaps, gap_variance, wide_gaps
 from bpinn.physics.shading import Shading
+from bpinn.uncertainty.marginals import OTHERWISE_SHARE, Marginals, possible, std_in_kelvin
 from bpinn.uncertainty.noise import smooth_noise
-from bpinn.uncertainty.sampler import Restored, Sampler
+from bpinn.uncertainty.sampler import Restored
 
-USUAL_BLUR = 1.0  # stands in for the σ of a model's own operator, which is the same in all its frames
 FILL_SPACING = 12  # pixels of the frame over which the error of a filled gap holds its sign
 #: A suspect spike is what the estimate does not take it for in one draw of this many.
-SUSPECT_PERIOD = 5
-#: Where the check failed, the sampler takes the wide intervals for hidden detail, and raises every peak. So
-#: one draw in this many is the frame itself, give or take the standard deviations that noise adds to a peak.
-FALLBACK_PERIOD, NOISE_PEAK = 5, 3.0
+SUSPECT_PERIOD = round(1 / OTHERWISE_SHARE)
 #: A real hot spot is up to this much higher than it reads, since even a sharp lens spreads a third of it.
 SPIKE_GAIN = 1.5
 
@@ -37,8 +33,6 @@ class Basis(NamedTuple):
 
     observed: Tensor
     residual: Tensor
-    noise: Tensor
-    blur: Tensor
     stripe_std: Tensor
 
 
@@ -61,11 +55,10 @@ class Posterior:
         signal: Signal,
         prediction: Prediction,
         found: CameraEstimate | None,
-        precision: str,
         failure: Failure | None = None,
     ) -> None:
         self.model, self.camera, self.signal, self.prediction = model, camera, signal, prediction
-        self.found, self.precision, self.failure = found, precision, failure
+        self.found, self.failure = found, failure
         self.calibration = model.calibration
         for end in signal.saturations:
             pixels, read = self.enlarged(end.pixels), self.enlarged(signal.raw)
@@ -93,21 +86,24 @@ class Posterior:
     def mean(self) -> Tensor:
         return self.signal.response.kelvin(self.mean_signal)
 
-    def interval(self, level: float) -> Interval:
-        """Open-ended where the sensor was saturated."""
+    @cached_property
+    def marginals(self) -> Marginals:
+        """A saturated pixel stays at its limit."""
         assert self.calibration is not None
-        mean, half_width = self.mean_signal, self.calibration.multiplier(level) * self.raw_std
-        widths = half_width / self.stretch, half_width * self.stretch
-        bounds = interval(self.signal.response, mean, *widths)
-        if self._otherwise is not None:
-            other = interval(self.signal.response, mean + self._otherwise(1.0), *widths)
-            bounds = Interval(bounds.lower.minimum(other.lower), bounds.upper.maximum(other.upper))
+        below, above = self.raw_std / self.stretch, self.raw_std * self.stretch
+        centre = possible(self.signal.response, self.mean_signal)
         for end in self.signal.saturations:
-            near, far = bounds if end.sign > 0 else bounds[::-1]
             pixels = self.enlarged(end.pixels)
-            limit = self.signal.response.kelvin(end.limit - self._offset).expand_as(near)
-            near[pixels], far[pixels] = limit[pixels], end.sign * torch.inf
-        return bounds
+            centre = centre.where(~pixels, end.limit - self._offset)
+            below[pixels] = above[pixels] = 0
+        return Marginals(self.calibration, centre, below, above, self._otherwise and self._otherwise(1.0))
+
+    def interval(self, level: float) -> tuple[Tensor, Tensor]:
+        """Open-ended where the sensor was saturated."""
+        lower, upper = map(self.signal.response.kelvin, self.marginals.interval(level))
+        for end in self.signal.saturations:
+            (upper if end.sign > 0 else lower)[self.enlarged(end.pixels)] = end.sign * torch.inf
+        return lower, upper
 
     def spreads(self) -> dict[str, Tensor]:
         """The calibrated standard deviation, and its two parts."""
@@ -128,7 +124,7 @@ class Posterior:
         """The fields of a Restoration."""
         images = {"mean": self.mean()}
         if self.calibration:
-            images |= self.interval(level)._asdict() | self.spreads()
+            images |= dict(zip(("lower", "upper"), self.interval(level), strict=True)) | self.spreads()
         return {name: self._within_scene(image) for name, image in images.items()}
 
     def restored(self) -> Restored:
@@ -138,33 +134,13 @@ class Posterior:
         return Restored(self.prediction.mean, std, skew=self.prediction.skew, **self.basis()._asdict())
 
     def basis(self) -> Basis:
-        sigma = self.found.sigma if self.found else self.psf_sigma or USUAL_BLUR
-        noise, blur = (torch.full((1, 1, 1, 1), value) for value in (self.noise, self.camera.scale * sigma))
         observed = self.signal.observation().signal
         stripe_std = (
             self.found.stripe_std
             if self.found and self.destripes
             else torch.zeros(()).expand(1, 2, *observed.shape[-2:])
         )
-        return Basis(observed, self.prediction.residual, noise, blur, stripe_std)
-
-    def pixel_quantiles(
-        self, pixels: np.ndarray, drawn: np.ndarray, corrected: Callable[[np.ndarray], np.ndarray]
-    ) -> np.ndarray:
-        """Replace n drawn values of some pixels, (n, pixels), by the quantiles at k/(n + 1) in their order.
-
-        A single pixel is then read with exactly the bounds of the images. `pixels` are flat indices,
-        and the drawn values were `corrected` from the frame's kelvin.
-        """
-        if not isinstance(self.model.sampler, Sampler) or self.calibration is None:
-            return drawn
-        sides = 2 * np.arange(1, len(drawn) + 1) / (len(drawn) + 1) - 1
-        factors = np.sign(sides) * [self.calibration.multiplier(abs(side)) for side in sides]
-        mean, std, stretch = (x.flatten()[pixels] for x in (self.mean_signal, self.raw_std, self.stretch))
-        ranked = torch.from_numpy(factors[drawn.argsort(0).argsort(0)])
-        values = self.signal.response.kelvin(mean + ranked * std * stretch ** ranked.sign()).numpy()
-        is_plain = self.enlarged(~self.signal.bad.suspect & (self.signal.measured | self.signal.missing))
-        return np.where(is_plain.flatten()[pixels], corrected(values), drawn)
+        return Basis(observed, self.prediction.residual, stripe_std)
 
     def signal_draws(self, seed: int, where: np.ndarray | None = None) -> Iterator[Tensor]:
         """Endless scenes that each could be the truth. Where it is saturated, they stop at the limit.
@@ -180,11 +156,8 @@ class Posterior:
         fill_std = self.calibration.gaussian_factor * self._fill_variance.sqrt()
         has_fill, ends = bool(fill_std.any()), [(e, self.enlarged(e.pixels)) for e in self.signal.saturations]
         wanted = None if where is None else self.enlarged(where)
-        draws = self.model.sampler.draws(self.restored(), self.calibration, stream, self.precision, wanted)
+        draws = self.model.sampler.draws(self.restored(), self.calibration, stream, wanted)
         for index, draw in enumerate(draws):
-            if self.failure and index % FALLBACK_PERIOD == FALLBACK_PERIOD - 1:
-                frame = self.prediction.mean + (-1) ** (index // FALLBACK_PERIOD) * NOISE_PEAK * self.noise
-                draw.lerp_(frame, self.enlarged(self.failure.share))
             if has_fill:
                 draw.addcmul_(fill_std, smooth_noise(draw.shape, FILL_SPACING * self.camera.scale, generator))
             # All suspects at once, or a region with many would never be drawn without any.

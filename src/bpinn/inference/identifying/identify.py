@@ -1,6 +1,5 @@
 """Identify the camera of a recording, from some of its frames and from what the user gave."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -10,20 +9,16 @@ from bpinn.files.frame import Frame
 from bpinn.inference.identifying import cautions
 from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.defects import Defects
-from bpinn.inference.identifying.given import GUESSED_SPREAD, GivenPhysics
+from bpinn.inference.identifying.given import GivenPhysics
 from bpinn.inference.identifying.signal import Signal, limits_of
 from bpinn.inference.models.file import load_shipped
 from bpinn.inference.models.model import Model
 from bpinn.inference.settings import Settings
 from bpinn.networks.camera_estimate import CameraEstimate
 from bpinn.networks.kernel_estimator import NOISE_LEEWAY
-from bpinn.physics.psf_prior import Fit, PSFPrior
-from bpinn.physics.transfer import mtf_sigma
+from bpinn.physics.psf_prior import Fit
 
 FRAMES_READ = 3
-#: A factor on the trained odds that a PSF is unrelated. A profile outlives changes of focus and firmware.
-STALE_PROFILE_ODDS = 9
-SHARPER_BY_CHANCE = 0.05  # of the log of σ, by which a frame may look sharper than its true PSF
 ESTIMATED_WIDTH_STD = 0.25  # about the RMS error of the log of the σ that the kernel estimator finds
 
 
@@ -56,7 +51,7 @@ class Clues:
         self.scale, self.limits = given.scale_for(model), limits_of(frames)
         self.prior = given.psf_prior(frames[0]) if model.takes_psf_prior and given.has_blur else None
         dead = given.profile.dead(frames[0].values.shape) if given.profile else False
-        self.defects = None if settings.keep_defects else Defects.of(frames, known=dead)
+        self.defects = None if settings.keep_defects or settings.is_raw else Defects.of(frames, known=dead)
         self.signals = self._signals()
         if any(signal.bad.hinges_on_lens for signal in self.signals):
             self.defects = Defects.of(frames, self.estimate.least_spread, dead)
@@ -93,25 +88,13 @@ def _for_blind_model(clues: Clues) -> IdentifiedCamera:
     if clues.prior is None:
         return replace(camera, warnings=warnings | (cautions.psf_unused() if given.has_blur else {}))
     assert clues.estimate.fit_logits is not None
-    logits = clues.estimate.fit_logits.clone()
-    logits[:, Fit.UNRELATED] += math.log(STALE_PROFILE_ODDS if given.profile else 1)
-    prior = _loosened(clues.prior, clues.estimate.own_sigma)
-    camera = replace(camera, prior=prior._replace(weights=logits.softmax(1)))
+    camera = replace(camera, prior=clues.prior._replace(weights=clues.estimate.fit_logits.softmax(1)))
     if camera.fit is Fit.UNRELATED:  # this and what follows only describe the weights
         return replace(camera, warnings=warnings | cautions.psf_disagrees(given, clues.estimate.own_sigma))
     if camera.fit is Fit.ROUGH:
         warnings |= cautions.psf_is_rough(given, clues.estimate.own_sigma)
     physics = replace(given, scale=clues.scale, noise=noise)
     return replace(camera, physics=physics, psf_source="given", warnings=warnings)
-
-
-def _loosened(prior: PSFPrior, own_sigma: float) -> PSFPrior:
-    """A soft scene makes a frame look blurrier than its PSF, but no scene makes it look sharper.
-
-    So a PSF is uncertain by as much as the frame is sharper than it, up to the spread of a guess.
-    """
-    excess = math.log((mtf_sigma(prior.kernels.numpy()).item() + 1e-3) / (own_sigma + 1e-3))
-    return prior._replace(spread=prior.spread.clamp_min(min(excess - SHARPER_BY_CHANCE, GUESSED_SPREAD)))
 
 
 def _for_non_blind_model(clues: Clues) -> IdentifiedCamera:

@@ -5,7 +5,6 @@ from typing import Any
 from torch import Tensor
 
 from bpinn.inference.legacy.networks import make_legacy, renamed
-from bpinn.inference.legacy.sampler import LegacySampler
 from bpinn.inference.legacy.verdicts import Verdicts
 from bpinn.inference.models.file import filled
 from bpinn.inference.models.model import Model
@@ -20,9 +19,6 @@ def legacy_model(header: dict[str, Any], weights: dict[str, Tensor], origin: str
         names = [name for name in weights if name.startswith(f"{SPECIALIST}.")]
         own = {name.partition(".")[2]: weights.pop(name) for name in names}
         model.legacy_rules = Verdicts(legacy_model(header[SPECIALIST], own, origin))
-    parts = {name.partition(".")[0] for name in weights}
-    if "draw_head" in parts and "peak_head" not in parts:  # an old run that ends today gets today's sampler
-        model.sampler = LegacySampler(shaped="shaper" in parts)
     return filled(model, header, weights, origin)
 
 

@@ -22,7 +22,9 @@ from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.sampler import Sampler
 
 #: 2 adds draws, and 3 given PSFs. 4 has skewed errors, uncertain stripes, a PSF prior and the provenance.
-FORMAT_VERSION = 4
+#: 5 may be told the focus, and has no networks that reshape the extremes of draws.
+FORMAT_VERSION = 5
+RETIRED = ("peak_head.", "shaper.")
 PROVENANCE = ("commit", "earlier_commits", "seed", "config")
 FILE_NAME = "model.safetensors"
 SHIPPED = Path(__file__).with_name("shipped.safetensors")
@@ -100,7 +102,7 @@ def _read(file: Path) -> Model:
         raise InputError("holds weights that are not finite")
     origin = f"{'shipped' if file == SHIPPED else file} (sha256 {hashlib.sha256(content).hexdigest()[:12]})"
     with torch.random.fork_rng([]):  # the initial weights must not disturb the caller's randomness
-        if header["format"] < FORMAT_VERSION or header["legacy_networks"]:
+        if header["format"] < 4 or header["legacy_networks"]:
             from bpinn.inference.legacy.files import legacy_model
 
             return legacy_model(header, weights, origin)
@@ -109,9 +111,9 @@ def _read(file: Path) -> Model:
 
 def filled(model: Model, header: dict[str, Any], weights: dict[str, Tensor], origin: str) -> Model:
     """Give an untrained model the contents of its file."""
-    if any(name.startswith("peak_head.") for name in weights):
+    weights = {name: weight for name, weight in weights.items() if not name.startswith(RETIRED)}
+    if any(name.startswith("draw_head.") for name in weights):
         model.sampler = Sampler()
-    if model.sampler:
         model.sampler.load_state_dict({name: weights.pop(name) for name in model.sampler.state_dict()})
     model.method.load_state_dict(weights)
     model.calibration, model.origin = header["calibration"] and Calibration(**header["calibration"]), origin

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -29,16 +29,12 @@ from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.method import Moments
 from bpinn.uncertainty.sampler import Sampler
 
-if TYPE_CHECKING:
-    from bpinn.inference.legacy.sampler import LegacySampler
-
 
 class Observation(NamedTuple):
     """Signals shaped (batch, frames, rows, columns), and each pixel's flaw if any has one."""
 
     signal: Tensor
     flaws: Tensor | None = None
-    fineness: int = 1  # of its pixels to one of the sensor's, along each axis
 
 
 class Prediction(NamedTuple):
@@ -63,7 +59,7 @@ class Model:
     method: UQMethod
     calibration: Calibration | None = None
     origin: str = "unsaved"
-    sampler: "Sampler | LegacySampler | None" = None
+    sampler: Sampler | None = None
     #: The `commit`, the `seed` and the whole `config` of the run that made it.
     provenance: dict[str, Any] = field(default_factory=dict)
     #: Whether its networks are as a model file of format 3 or earlier holds them.
@@ -103,6 +99,10 @@ class Model:
     def takes_psf_prior(self) -> bool:
         """Whether it weighs a given PSF against the frame."""
         return bool(self.task.blind and self.task.blind.told)
+
+    @property
+    def takes_focus(self) -> bool:
+        return bool(self.task.blind and self.task.blind.focus_told)
 
     @property
     def heeds_flaws(self) -> bool:

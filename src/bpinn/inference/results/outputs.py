@@ -187,7 +187,9 @@ class _Job:
             each = np.dtype((np.float32, self.frame_shape))
             images["draws"] = np.fromiter(self._draws(posterior, DEFAULT_DRAWS), each, DEFAULT_DRAWS)
             record = self.record.finish(is_whole=False)
-            page = render_page(images, record, signal.bad.suspect, orientation, self.outputs.command)
+            assert posterior.calibration is not None
+            suspect, multiplier = signal.bad.suspect, posterior.calibration.multiplier
+            page = render_page(images, record, suspect, orientation, self.outputs.command, multiplier)
             self.drafts["page"].write_bytes(page)
 
     def _draws(self, posterior: Posterior, count: int) -> Iterator[np.ndarray]:

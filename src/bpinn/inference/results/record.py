@@ -13,7 +13,7 @@ from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.identifying import cautions
 from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.signal import response_for
-from bpinn.inference.results.focus import focus_of
+from bpinn.inference.results.focus import ADVICE, focus_of, looks_blurred
 from bpinn.inference.results.guarantee import is_as_calibrated
 from bpinn.inference.settings import Settings
 from bpinn.physics.psf_prior import Fit
@@ -77,6 +77,8 @@ class Record:
             self.stripes_left.append(found.stripes_left)
         if posterior.failure:
             self.failed_frames.append(frame.number)
+        if self.settings.focus == "auto" and looks_blurred(posterior):
+            self.assumptions.add([ADVICE])
         if camera.fit is Fit.ROUGH:
             self.assumptions.add(["the given PSF fits only roughly, so the blur was partly inferred"])
         for kind, warning in warnings.items():
@@ -151,6 +153,7 @@ class Record:
             "response": response_for(posterior.model, frame)[1],
             "noise_unit": "counts" if frame.unit == "counts" else "K",
             "focus": focus_of(posterior),
+            "focus_given": self.settings.focus,
             "found": found and found.describe(),
         }
         return {

@@ -1,0 +1,61 @@
+"""Each pixel's own distribution, and the one rule by which a region's extremes follow from those."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from bpinn.physics.responses import Response
+from bpinn.uncertainty.calibration import Calibration
+
+OTHERWISE_SHARE = 0.2
+
+
+class Marginals(NamedTuple):
+    """In the sensor's signal. Φ is increasing, so these quantiles are also those of the temperatures.
+
+    Attributes:
+        below: With `above`, the raw standard deviation on that side of the `centre`.
+        otherwise: A change of the centre that has the chance OTHERWISE_SHARE, if there is one.
+    """
+
+    calibration: Calibration
+    centre: Tensor
+    below: Tensor
+    above: Tensor
+    otherwise: Tensor | None = None
+
+    def at(self, pixels: Tensor) -> "Marginals":
+        """Of these flat indices."""
+        centre, below, above = (image.take(pixels) for image in (self.centre, self.below, self.above))
+        otherwise = None if self.otherwise is None else self.otherwise.take(pixels)
+        return Marginals(self.calibration, centre, below, above, otherwise)
+
+    def quantile(self, share: float) -> Tensor:
+        sign, std = (1, self.above) if share > 0.5 else (-1, self.below)
+        values = self.centre.add(std, alpha=sign * self.calibration.multiplier(abs(2 * share - 1)))
+        if self.otherwise is not None and min(share, 1 - share) <= OTHERWISE_SHARE:
+            values += self.otherwise.clamp_min(0) if sign > 0 else self.otherwise.clamp_max(0)
+        return values
+
+    def interval(self, level: float) -> tuple[Tensor, Tensor]:
+        return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
+
+    def extremes(self, shares: Iterable[float]) -> Tensor:
+        """Rows for the maximum and the minimum: each quantile is the highest or lowest of the pixels' own.
+
+        That is exact if the pixels that may hold the extreme err together, as those of one part do.
+        """
+        return torch.tensor([self.quantile(share).aminmax()[::-1] for share in shares]).T
+
+
+def possible(response: Response, mean: Tensor) -> Tensor:
+    """An estimate can ring below the least possible signal, and would then have an empty interval."""
+    return mean.clamp_min(response.signal(response.kelvin(mean.new_tensor(-1e30))).nan_to_num(-torch.inf))
+
+
+def std_in_kelvin(response: Response, mean: Tensor, std: Tensor) -> Tensor:
+    """Half the span of ± `std`. Dividing by Φ′ instead would explode where the signal nears zero."""
+    centre = possible(response, mean)
+    return ((response.kelvin(centre + std) - response.kelvin(centre - std)) / 2).clamp_min(1e-5)
