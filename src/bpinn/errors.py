@@ -1,7 +1,9 @@
 """Errors that need no traceback, and the checks that raise them."""
 
+import errno
 import math
 import re
+import reprlib
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -50,11 +52,22 @@ def memory_errors() -> Iterator[None]:
         raise MemoryError("out of memory" + (f" (tried to allocate {amount[1]})" if amount else "")) from None
 
 
+def is_out_of_space(error: Exception) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
 def explain(error: Exception) -> str:
     """One line for the user, naming the file if the operating system did."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return " ".join(str(error).split()) or type(error).__name__
+
+
+def brief(value: object) -> str:
+    """For a message. A few lines of YAML can stand for a million values."""
+    short = reprlib.Repr()
+    short.maxlevel, short.maxstring = 2, 60
+    return short.repr(value)[:120]
 
 
 def check_range(name: str, value: float, low: float, high: float = math.inf) -> None:
@@ -76,4 +89,4 @@ def check_bounds(name: str, bounds: Sequence[float]) -> None:
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")
+        raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {brief(value)}")

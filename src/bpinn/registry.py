@@ -6,7 +6,7 @@ import typing
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self, TypeVar
 
-from bpinn.errors import InputError, blame
+from bpinn.errors import InputError, blame, brief
 
 Settings = Mapping[str, Any]
 Built = TypeVar("Built")
@@ -82,10 +82,10 @@ def check_type(key: str, value: object, annotation: Any) -> None:
         return
     if type(value) not in allowed and not (type(value) is int and float in allowed):
         wanted = " or ".join(_PLAIN_TYPES[option] for option in allowed)
-        raise InputError(f"{key} must be {wanted}, not {value!r}")
+        raise InputError(f"{key} must be {wanted}, not {brief(value)}")
 
 
 def _mapping(key: str, value: object) -> Settings:
     if not isinstance(value, Mapping):
-        raise InputError(f"{key} must be a mapping of settings, not {value!r}")
+        raise InputError(f"{key} must be a mapping of settings, not {brief(value)}")
     return value

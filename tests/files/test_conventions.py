@@ -195,7 +195,7 @@ def test_a_gain_and_an_offset_turn_counts_into_degrees(frames_of, stored, given)
     ("stored", "given", "near"),
     [
         ((CELSIUS + 273.15) / 0.04, {"unit": "cK"}, "-199 °C"),
-        ((CELSIUS + 273.15) * 100, {"gain": 0.04}, "90. °C"),
+        ((CELSIUS + 273.15) * 100, {"gain": 0.04, "unit": "K"}, "90. °C"),
         (CELSIUS + 273.15, {"unit": "C"}, "29. °C"),
     ],
 )

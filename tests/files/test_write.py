@@ -9,7 +9,7 @@ from bpinn.files.writers.atomic import atomically
 def test_a_failed_write_changes_nothing(tmp_path):
     old, new = tmp_path / "old", tmp_path / "new"
     old.write_text("kept")
-    with pytest.raises(OSError, match="No space"), atomically(old, new) as drafts:
+    with pytest.raises(OSError, match="the disk is full"), atomically(old, new) as drafts:
         drafts[0].write_text("lost")
         raise OSError(errno.ENOSPC, "No space left on device")
     assert list(tmp_path.iterdir()) == [old]

@@ -46,6 +46,9 @@ def add_reading(parser: ArgumentParser) -> None:
     group.add_argument(
         "--dtype", choices=DTYPES, metavar="TYPE", help="of a raw dump, as in uint16 or uint16be"
     )
+    group.add_argument(
+        "--skip-bytes", type=_headers, metavar="N[,M]", help="a raw dump's header, and that of each frame"
+    )
     group.add_argument("--time-axis", choices=TIME_AXES, help="of an array with three axes")
     group.add_argument("--trim-rows", type=pair, metavar="TOP,BOTTOM", help="rows of telemetry to drop")
     group = parser.add_argument_group(
@@ -56,6 +59,7 @@ def add_reading(parser: ArgumentParser) -> None:
     group.add_argument("--distance", type=float, metavar="METRES", help="distance to the object")
     group.add_argument("--window-transmission", type=float, metavar="SHARE", help="1 for no window")
     group.add_argument("--humidity", type=float, metavar="PERCENT", help="of the air")
+    group.add_argument("--air-temperature", type=float, metavar="CELSIUS", help="for a FLIR file")
     group.add_argument(
         "--file-emissivity", type=float, help="that a plain file was corrected for; default: 1"
     )
@@ -94,6 +98,8 @@ def request(given: Namespace, metadata: bool = True, burst: bool = False) -> Req
         burst=burst,
         file_reflected_kelvin=None if given.file_reflected is None else given.file_reflected + 273.15,
         wavelength_um=given.wavelength,
+        air_kelvin=None if given.air_temperature is None else given.air_temperature + 273.15,
+        skip_bytes=given.skip_bytes,
     )
 
 
@@ -101,6 +107,10 @@ def pair(text: str) -> tuple[int, int]:
     if not (match := re.fullmatch(r"([0-9]{1,9}) ?[xX×,] ?([0-9]{1,9})", text)):
         raise ArgumentTypeError(f"needs two whole numbers, as in 32x24 or 0,2, not {text!r}")
     return int(match[1]), int(match[2])
+
+
+def _headers(text: str) -> tuple[int, int]:
+    return pair(f"{text},0" if text.isdigit() else text)
 
 
 def add_known(parser: _ActionsContainer) -> None:

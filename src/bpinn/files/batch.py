@@ -11,6 +11,7 @@ from typing import Any
 from bpinn.errors import InputError
 from bpinn.files.formats import all_formats, format_of
 from bpinn.files.source import Rank, Source
+from bpinn.files.writers.guard import has_mark
 from bpinn.files.writers.stacks import STACKS
 
 PANEL_ENDING, PAGE_ENDING, VIDEO_ENDING, RECORD_ENDING = ".png", ".html", ".mp4", ".json"
@@ -149,10 +150,7 @@ def frames_in(folder: Path, are_dumps: bool = False) -> list[Path]:
 
 def is_measurement(path: Path) -> bool:
     """Whether it is a table or a plot that `bpinn measure` wrote."""
-    with suppress(OSError), path.open("rb") as stream:
-        start = stream.read(200)
-        return any(mark in start for mark in MEASUREMENT_MARKS)
-    return False
+    return has_mark(path, *MEASUREMENT_MARKS)
 
 
 def _may_be_a_dump(path: Path) -> bool:

@@ -89,7 +89,8 @@ class Radiometry:
     def describe(self) -> str:
         return (
             f"emissivity {self.emissivity:.2f}, reflected {self.reflected - 273.15:.1f} °C, "
-            f"distance {self.distance_m:.3g} m, window transmission {self.window_transmission:.2f}"
+            f"distance {self.distance_m:.3g} m, air {self.air - 273.15:.1f} °C, "
+            f"window transmission {self.window_transmission:.2f}"
         )
 
     def doubts(self, counts: np.ndarray) -> list[str]:
@@ -99,7 +100,7 @@ class Radiometry:
         hottest = np.fmax(SURROUNDINGS_KELVIN[1], apparent + 20)
         surroundings = {
             "reflected temperature": (self.reflected, self.emissivity < 1, "--reflected"),
-            "air temperature": (self.air, self.distance_m > 0, "--distance 0"),
+            "air temperature": (self.air, self.distance_m > 0, "--air-temperature"),
             "window's temperature": (self.window, self.window_transmission < 1, "--window-transmission 1"),
         }
         doubts = [

@@ -40,6 +40,8 @@ def read_frames(
     file_emissivity: float | None = None,
     file_reflected_kelvin: float | None = None,
     wavelength_um: float | None = None,
+    air_kelvin: float | None = None,
+    skip_bytes: int | tuple[int, int] | None = None,
 ) -> list[Frame]:
     """Read a camera's file, an image or a table. A file with several pages gives several frames.
 
@@ -76,6 +78,10 @@ def read_frames(
         Likewise, the reflected temperature. By default, 20 °C.
     wavelength_um : float, optional
         The middle of the camera's band, for those corrections. By default, 10.
+    air_kelvin : float, optional
+        The temperature of the air along the way, in place of a FLIR file's own.
+    skip_bytes : int or tuple[int, int], optional
+        The length of a raw dump's header; or of that, and of one before each frame.
 
     Returns
     -------
@@ -114,6 +120,8 @@ def read_frames(
         file_emissivity=file_emissivity,
         file_reflected_kelvin=file_reflected_kelvin,
         wavelength_um=wavelength_um,
+        air_kelvin=air_kelvin,
+        skip_bytes=skip_bytes,
     )
     with open_recording(Path(path), request) as recording:
         found = recording.whole()

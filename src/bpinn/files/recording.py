@@ -1,5 +1,7 @@
 """The frames of an open file, read one at a time and turned into kelvin."""
 
+import errno
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bpinn.errors import InputError, blame, explain
+from bpinn.errors import InputError, blame, explain, is_out_of_space
 from bpinn.files import units
 from bpinn.files.contents import Contents, Page, Scaling, as_floats
 from bpinn.files.footage import Footage, spread
@@ -32,6 +34,10 @@ def decoding(format_name: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
+        if is_out_of_space(error):  # as it is unpacked, which is no fault of the file's
+            raise OSError(
+                errno.ENOSPC, "cannot be written (the disk is full)", tempfile.gettempdir()
+            ) from error
         raise InputError(f"is damaged or not a valid {format_name} file ({explain(error)})") from error
 
 
@@ -52,8 +58,11 @@ class Recording(Footage):
             self._guessed_unit = self._guess_unit(page)
             self._notes += self._unused_flags(page)
             self.first = self._frame(page, self._indices[0])
-            rows, columns = self.first.values.shape
-            if request.frame_size and tuple(request.frame_size) != (columns, rows):
+            rows, columns = self._stored_shape
+            if request.frame_size and tuple(request.frame_size)[::-1] not in (
+                (rows, columns),
+                self.first.shape,
+            ):
                 raise InputError(f"holds {columns} x {rows} values, which --frame-size does not fit")
 
     def __len__(self) -> int:
@@ -123,7 +132,8 @@ class Recording(Footage):
 
     def _unused_flags(self, page: Page) -> list[str]:
         request, notes = self._request, []
-        surface, air = ("--emissivity", "--reflected"), ("--distance", "--humidity", "--window-transmission")
+        surface = ("--emissivity", "--reflected")
+        air = ("--distance", "--humidity", "--air-temperature", "--window-transmission")
         stored = ("--file-emissivity", "--file-reflected", "--wavelength")
         if self._guessed_unit == "counts":
             unused = {"counts are no temperatures": request.given(*surface, *stored, *air)}

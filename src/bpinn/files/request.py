@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpinn.errors import InputError, check_choice, check_range
-from bpinn.files.units import INPUT_UNITS, POSSIBLE_KELVIN
+from bpinn.files.units import AIR_CELSIUS, INPUT_UNITS, POSSIBLE_KELVIN
 
 TIME_AXES = ("first", "last")
 RAW_TYPES = ("uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
@@ -21,6 +21,7 @@ FIELDS = {
     "--wavelength": "wavelength_um",
     "--distance": "distance_m",
     "--humidity": "humidity",
+    "--air-temperature": "air_kelvin",
     "--window-transmission": "window_transmission",
 }
 
@@ -32,6 +33,7 @@ class Request:
     Attributes:
         as_stored: Take a table or a picture for one image, as suits a PSF or a mask.
         burst: Read all frames that a file has of its scene, even those that it only keeps in reserve.
+        usual_air_kelvin: In place of `air_kelvin`, if that is not given. No format need use it.
     """
 
     unit: str | None = None
@@ -55,6 +57,9 @@ class Request:
     burst: bool = False
     file_reflected_kelvin: float | None = None
     wavelength_um: float | None = None
+    air_kelvin: float | None = None
+    usual_air_kelvin: float | None = None
+    skip_bytes: int | tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         if self.unit is not None:
@@ -71,6 +76,10 @@ class Request:
                 check_range(flag, share, 0.01, 1)
         if self.humidity is not None:
             check_range("--humidity, in percent,", self.humidity, 1, 100)
+        if self.air_kelvin is not None:
+            check_range("--air-temperature, in °C,", self.air_kelvin - 273.15, *AIR_CELSIUS)
+        if self.skip_bytes is not None and self.dtype is None:
+            raise InputError("--skip-bytes is for a raw dump, so give --frame-size and --dtype too")
         if self.dtype is not None:
             check_choice("--dtype", self.dtype, DTYPES)
             if self.frame_size is None:
@@ -79,7 +88,8 @@ class Request:
             raise InputError(f"--gain must be a finite number other than 0, not {self.gain:g}")
         if self.offset is not None and not math.isfinite(self.offset):
             raise InputError(f"--offset must be a finite number, not {self.offset:g}")
-        for flag, pair, least in (("--frame-size", self.frame_size, 1), ("--trim-rows", self.trim_rows, 0)):
+        pairs = ("--frame-size", self.frame_size, 1), ("--trim-rows", self.trim_rows, 0)
+        for flag, pair, least in (*pairs, ("--skip-bytes", self.headers, 0)):
             if pair is not None and not (len(pair) == 2 and all(n == int(n) >= least for n in pair)):
                 raise InputError(f"{flag} must be two whole numbers of at least {least}, not {pair}")
         self._frame_bounds()
@@ -89,6 +99,11 @@ class Request:
         """Of a raw dump."""
         assert self.dtype is not None
         return np.dtype(self.dtype.removesuffix("be")).newbyteorder(">" if self.dtype.endswith("be") else "<")
+
+    @property
+    def headers(self) -> tuple[int, int]:
+        """The bytes to skip in a raw dump: at its start, and before each frame."""
+        return self.skip_bytes if isinstance(self.skip_bytes, tuple | list) else (self.skip_bytes or 0, 0)
 
     @property
     def rescales(self) -> bool:
@@ -103,6 +118,7 @@ class Request:
             "distance_m": self.distance_m,
             "window_transmission": self.window_transmission,
             "humidity": self.humidity and self.humidity / 100,
+            "air": self.air_kelvin or self.usual_air_kelvin,
         }
         return {name: value for name, value in settings.items() if value is not None}
 

@@ -13,6 +13,9 @@ SYMBOLS = {"K": "K", "C": "°C", "F": "°F", "cK": "cK", "counts": "counts"}
 POSSIBLE_KELVIN = (50.0, 5000.0)
 COLDEST_SCENE_CELSIUS, HOTTEST_SCENE_CELSIUS = -95.0, 400.0  # the coldest cloud tops, and nearly a glow
 EVERYDAY_KELVIN = (250.0, 335.0)
+AIR_CELSIUS = (-90.0, 100.0)
+#: Unlabelled numbers are °C up to this median, and kelvin between those. Any others could well be either.
+SURELY_CELSIUS, SURELY_KELVIN = 180.0, (220.0, 373.0)
 
 _SPELLINGS = {
     "K": ("k", "kelvin", "kelvins"),
@@ -51,7 +54,9 @@ def guess_unit(values: np.ndarray) -> str:
         raise InputError(
             f"values near {median:.0f} are not temperatures; give --gain, or --unit cK or counts"
         )
-    return "K" if median > 180 else "C"
+    if median > SURELY_CELSIUS and not SURELY_KELVIN[0] <= median <= SURELY_KELVIN[1]:
+        raise InputError(f"names no unit, and values near {median:.0f} may be kelvin or degrees; give --unit")
+    return "K" if median > SURELY_CELSIUS else "C"
 
 
 def thinned(image: np.ndarray) -> np.ndarray:

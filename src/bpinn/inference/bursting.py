@@ -42,7 +42,7 @@ class Bursting:
             raise InputError(
                 f"--reference must be one of its frames, {first} to {last}, not {self.reference}"
             )
-        position = 0 if self.reference is None else int(self.reference) - first
+        position = int(self.reference or next(footage.measured(), footage.first).number) - first
         return range(position, position + 1)
 
     def window(self, footage: Footage, reference: int) -> range:

@@ -92,6 +92,8 @@ def restore(
     video: bool = False,
     flatfield: Flatfield | None = None,
     focus: str = "auto",
+    air_kelvin: float | None = None,
+    skip_bytes: int | tuple[int, int] | None = None,
 ) -> Restoration:
     """Deblur or super-resolve a thermal frame, with error bars.
 
@@ -208,6 +210,8 @@ def restore(
         file_emissivity=file_emissivity,
         file_reflected_kelvin=file_reflected_kelvin,
         wavelength_um=wavelength_um,
+        air_kelvin=air_kelvin,
+        skip_bytes=skip_bytes,
         burst=burst,
     )
     paths = paths_of(source) or [Path(frame.file) for frame in _frames(source)[:1] if frame.file]

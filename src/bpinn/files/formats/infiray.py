@@ -1,4 +1,4 @@
-"""InfiRay IRG: a header, an 8-bit picture, and then 16-bit temperatures."""
+"""InfiRay, Autel and Topdon IRG: a header, an 8-bit picture, and then 16-bit temperatures."""
 
 import struct
 
@@ -13,7 +13,7 @@ from bpinn.files.source import Format, Rank, Source
 
 HEADER = struct.Struct("<2sHIHHH")
 SETTINGS = struct.Struct("<30xII")  # the emissivity and the reflected temperature, in ten-thousandths
-C200, OTHERS = b"\xca\xac", (b"\xba\xab", b"\x04\xa0")
+C200, OTHERS = b"\xca\xac", (b"\xba\xab", b"\x04\xa0", b"\xb0\x0b")
 AUTEL = 1  # in the header's last field
 COLDEST_SCENE_KELVIN = 205.0
 

@@ -1,4 +1,4 @@
-"""Frames end to end with no header, which only the user can describe."""
+"""Frames end to end, which only the user can describe."""
 
 import numpy as np
 
@@ -18,20 +18,23 @@ def read(source: Source, request: Request) -> Contents:
     (width, height), kind = map(int, request.frame_size), request.stored_type
     check_pixels((height, width))
     size = width * height * kind.itemsize
-    count, extra = divmod(source.size, size)
-    if not count or extra >= min(width * kind.itemsize, MOST_EXTRA_BYTES):
+    start, header = map(int, request.headers)
+    count, extra = divmod(source.size - start, header + size)
+    if count < 1 or extra >= min(width * kind.itemsize, MOST_EXTRA_BYTES):
         raise InputError(
             f"its {source.size} bytes are no whole number of frames of {width} x {height} {request.dtype}, "
-            f"which take {size} each; check --frame-size and --dtype"
+            f"which take {size} each; check --frame-size and --dtype, and give any header as --skip-bytes"
         )
 
     def stored(index: int) -> np.ndarray:
-        return np.frombuffer(source.read(index * size, size), kind).reshape(height, width)
+        return np.frombuffer(source.read(start + index * (header + size) + header, size), kind).reshape(
+            height, width
+        )
 
     is_swapped = kind.itemsize == 2 and roughness(stored(0)) > SWAPPED * roughness(stored(0).byteswap())
     advice = "it is far smoother with its bytes swapped; add or drop the ending be of --dtype"
     rest = f"its last {extra} bytes fill no frame, and were left out; if they are a header, or lie "
-    rest += "between the frames, the pictures are shifted"
+    rest += "between the frames, the pictures are shifted until you give --skip-bytes"
     warnings = (advice,) * is_swapped + (rest,) * bool(extra)
     return Contents(count, lambda index: Page.of(stored(index)), warnings=warnings)
 

@@ -17,6 +17,7 @@ from bpinn.files.metadata import geo, xmp
 from bpinn.files.metadata.directory import RATIONAL, SHORT, UNDEFINED, Directory, DirectoryReader, Tag
 
 XMP, FRAME_RATE = 700, 51044
+NO_DATE = datetime(1970, 1, 1)  # from which times count, in a file that has no date
 FILM_DIAGONAL_MM = math.hypot(36, 24)
 #: For each of EXIF's orientations: whether to transpose an image, and then its direction down and across.
 UPRIGHT = {
@@ -31,6 +32,7 @@ UPRIGHT = {
 }
 _ABOUT_THE_SHOT = {Exif.Make, Exif.Model, Exif.Orientation, Exif.DateTime, Exif.Artist, Exif.Copyright}
 _KEPT = {*_ABOUT_THE_SHOT, Exif.CameraSerialNumber, FRAME_RATE, *geo.TAGS}
+_CONVERTED_BY_NAME = re.compile(r"Altum|ZH20T$|MAVIC2-ENTERPRISE-ADVANCED$")
 # These describe the picture's coding, or point to bytes that are not copied.
 _OUTDATED = {Exif.MakerNote, IFD.Interop, Exif.ColorSpace, Exif.Gamma}
 _OUTDATED |= {Exif.ComponentsConfiguration, Exif.CompressedBitsPerPixel}
@@ -144,6 +146,12 @@ class Metadata:
         main, packet = geo.scaled(self.main, across, down), xmp.scaled(self.xmp, across, down)
         return replace(self, main=main, exif=exif, xmp=packet)
 
+    def as_converted(self) -> "Metadata":
+        """With a model's name that OpenDroneMap does not know, or it would convert the values again."""
+        if Exif.Model not in self.main or not _CONVERTED_BY_NAME.match(model := self.main[Exif.Model].text):
+            return self
+        return replace(self, main=self.main | {int(Exif.Model): Tag.of_text(f"Corrected {model}")})
+
     def for_tiff(self) -> "Metadata":
         """With what the standard asks of EXIF and GPS directories in a TIFF, which has a size of its own."""
         exif, gps = dict(self.exif), dict(self.gps)
@@ -193,6 +201,11 @@ class Metadata:
             sign = -1 if side in self.gps and self.gps[side].text in ("S", "W") else 1
             angles.append(sign * float(parts @ 60.0 ** -np.arange(len(parts))))
         return (angles[0], angles[1]) if np.isfinite(angles).all() and any(angles) else None
+
+    @property
+    def has_altitude(self) -> bool:
+        heights = [*self.gps[GPS.GPSAltitude].numbers] if GPS.GPSAltitude in self.gps else []
+        return bool(np.nan_to_num(heights).any() or xmp.values(self.xmp, "RelativeAltitude"))
 
     @property
     def time(self) -> datetime | None:

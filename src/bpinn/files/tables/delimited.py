@@ -17,7 +17,7 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 LEGACY_ENCODINGS = ("cp1252", "gb18030", "shift_jis", "cp949", "big5", "cp850", "mac_roman")
-RAW_ADVICE = "if it is a raw dump, give --frame-size and --dtype"
+RAW_ADVICE = "if it is a raw dump, give --frame-size and --dtype, and --skip-bytes for any header"
 SEPARATORS = ("\t", ";", ",", "|", " ")  # the first wins a tie
 
 

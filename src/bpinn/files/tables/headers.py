@@ -1,9 +1,14 @@
-"""What the lines above a matrix say of it: that it is no temperature, and when it was taken."""
+"""What the lines above a matrix say of it: that it is no temperature, its settings, and when it was taken."""
 
 import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
+
+import numpy as np
+
+from bpinn.files.radiometry import ROOM_KELVIN, Radiometry
+from bpinn.files.units import OUTPUT_UNITS, to_kelvin
 
 #: Stands in where a time code gives only the day of the year. It is a leap year, so any day fits.
 UNKNOWN_YEAR = 2000
@@ -28,6 +33,30 @@ _DATE = re.compile(r"(?P<y>\d{4})[-/:](?P<m>\d\d)[-/:](?P<d>\d\d)|(?P<D>\d\d?)\.
 _CLOCK = re.compile(
     r"(?<![\d:])(?:(\d{3}):)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(?![\d:]) ?([AP]M)?(Z|[+-]\d\d:?\d\d)?", re.I
 )
+_NUMBER = r"\W*?\s*(-?\d+(?:[.,]\d+)?)"
+_EMISSIVITY = re.compile(
+    r"\b(?:emissivity|emissionsgrad|[ée]missivit[ée]|emisividad)" + _NUMBER + " ?(%?)", re.I
+)
+_REFLECTED = re.compile(
+    r"\b(?:refl\w*\.?(?: apparent)?|background)[ _]?temp\w*(?:\W*\b([CFK])\b)?"
+    + _NUMBER
+    + r"(?: ?°? ?([CFK])\b)?",
+    re.I,
+)
+
+
+def surface_in(titles: Sequence[str], unit: str | None) -> Radiometry | None:
+    """An export is corrected already for the settings that it lists. The first are the whole picture's."""
+    text = "\n".join(titles)
+    if not (emissivity := _EMISSIVITY.search(text)):
+        return None
+    kelvin = ROOM_KELVIN
+    if reflected := _REFLECTED.search(text):
+        own = (reflected[1] or reflected[3] or (unit if unit in OUTPUT_UNITS else "C")).upper()
+        kelvin = float(to_kelvin(np.array(float(reflected[2].replace(",", "."))), own))
+    return Radiometry.of_header(
+        float(emissivity[1].replace(",", ".")) / (100 if emissivity[2] else 1), kelvin
+    )
 
 
 def signal_label(titles: Sequence[str]) -> str | None:

@@ -32,6 +32,7 @@ class Table:
         notes: What was assumed. Later steps add to it.
         label: What the numbers are, if the titles say that they are no temperatures.
         times: Of each matrix, where its titles have one.
+        titles: The lines above the first.
     """
 
     values: np.ndarray
@@ -41,6 +42,7 @@ class Table:
     notes: list[str]
     label: str | None
     times: list[datetime | None]
+    titles: list[str]
 
 
 def read_matrix(table: Iterable[list[str]], unit_given: bool) -> Table:
@@ -91,6 +93,7 @@ def read_matrix(table: Iterable[list[str]], unit_given: bool) -> Table:
         notes,
         label,
         times,
+        by_block[0],
     )
 
 

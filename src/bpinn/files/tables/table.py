@@ -8,6 +8,7 @@ from bpinn.errors import InputError
 from bpinn.files.contents import Page, as_floats
 from bpinn.files.metadata.tags import Metadata
 from bpinn.files.request import Request
+from bpinn.files.tables.headers import surface_in
 from bpinn.files.tables.logs import logged_pages
 from bpinn.files.tables.matrix import Table
 from bpinn.files.tables.pixel_lists import listed_page
@@ -17,7 +18,8 @@ WIDEST_LIST = 8
 
 
 def table_pages(table: Table, request: Request) -> list[Page]:
-    return [replace(page, label=table.label) for page in _pages(table, request)]
+    surface = surface_in(table.titles, table.unit or request.unit)
+    return [replace(page, label=table.label, surface=surface) for page in _pages(table, request)]
 
 
 def _pages(table: Table, request: Request) -> list[Page]:

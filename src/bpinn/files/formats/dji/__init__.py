@@ -65,8 +65,8 @@ def _in_degrees(source: Source, request: Request, library: Path) -> Contents:
                 f"DJI's SDK allows for at most {settings['distance']:.3g} m of air, so from further "
                 "away hot parts read somewhat low. The size of a --target uses the whole distance"
             )
-    if settings and request.window_transmission is not None:
-        notes.append("DJI's SDK knows no window; --window-transmission not used")
+    if unused := request.given("--window-transmission", "--air-temperature"):
+        notes.append(f"DJI's SDK has no such setting; {' and '.join(unused)} not used")
     return Contents.of([replace(page, warnings=tuple(warnings))], notes)
 
 

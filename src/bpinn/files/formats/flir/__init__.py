@@ -15,7 +15,7 @@ def read_recording(source: Source, request: Request) -> Contents:
     frames, broken = find_frames(source.read, source.size)
 
     def page(index: int) -> Page:
-        return _page(frames[index], source.read, request)
+        return _with_distance_checked(_page(frames[index], source.read, request), request)
 
     if len(frames) > 1 and (request.frames is not None or request.burst):
         try:
@@ -32,6 +32,7 @@ def read_jpeg(source: Source, request: Request) -> Contents:
     shot = find_frames(read, size)[0][0]
     main = _page(shot, read, request)
     main = replace(main, metadata=source.jpeg.metadata(main.values.shape).completed_by(main.metadata))
+    main = _with_distance_checked(main, request)
     if not request.burst:
         note = f"holds {len(shot.burst)} more frames (UltraMax), which --burst fuses"
         return Contents.of([main], [note] * bool(shot.burst))
@@ -66,6 +67,18 @@ def _pieces(source: Source) -> list[bytes]:
 
 def _page(frame: Container, read: Reader, request: Request) -> Page:
     return decode(read(*frame.raw), read(*frame.camera), read(*frame.gps), request.flir_settings)
+
+
+def _with_distance_checked(page: Page, request: Request) -> Page:
+    """A drone's camera does not learn its height, and so leaves out all the air."""
+    is_zero = page.radiometry is not None and not page.radiometry.distance_m and request.distance_m is None
+    if not (is_zero and page.metadata.has_altitude):
+        return page
+    doubt = (
+        "its distance is 0, although it has an altitude, so the air is not allowed for; "
+        "give --distance and --air-temperature"
+    )
+    return replace(page, warnings=(*page.warnings, doubt))
 
 
 FORMATS = [

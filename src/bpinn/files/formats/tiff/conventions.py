@@ -108,11 +108,19 @@ class Conventions:
 
 
 def with_xmp_gain(page: Page) -> Page:
-    """FLIR's cores state kelvin for a count. They write 0, and DJI's write 1, where there is no such gain."""
+    """FLIR's cores state kelvin for a count. They write 0, and DJI's write 1, where there is no such gain.
+
+    The thermal band of an Altum is in centikelvin, and does not say so.
+    """
     stated = xmp.values(page.metadata.xmp, "TlinearGain")
     if stated and re.fullmatch(r"0?\.\d*[1-9]\d*|\d(\.\d*)?[eE]-\d+", stated[0]):
         return replace(page, scaling=Scaling.linear(float(stated[0])), unit="K", from_camera=True)
-    return page
+    is_altum = page.metadata.camera.startswith("MicaSense Altum")
+    return (
+        replace(page, unit="cK")
+        if is_altum and xmp.values(page.metadata.xmp, "BandName") == ["LWIR"]
+        else page
+    )
 
 
 def _gdal_items(text: str | None) -> dict[int | None, dict[str, str]]:
