@@ -191,9 +191,36 @@ def test_a_known_spot_sets_the_level():
     truths, frames, _ = flight()
     smooth = ndimage.median_filter(truths[2], 3)
     found = bpinn.flatfield(frames + 3, known=(3, 60, 50, smooth[50, 60]), out="out")
-    assert rmse(tifffile.imread("out/array.tif"), truths) < 0.15 and found.drift.mean() == pytest.approx(
-        2.7, abs=0.4
+    written = [tifffile.imread(f"out/array_{n + 1:05}.tif") for n in range(len(frames))]
+    assert rmse(written, truths) < 0.15 and found.drift.mean() == pytest.approx(2.7, abs=0.4)
+
+
+@pytest.mark.parametrize("clipped", [0, 0.01])
+def test_pictures_that_were_each_stretched_are_refused_and_one_range_for_all_is_not(clipped):
+    def pictures(axes):
+        low, high = np.quantile(frames := flight()[1], [clipped, 1 - clipped], axes, keepdims=True)
+        return (255 * (frames - low) / (high - low)).clip(0, 255).round()
+
+    with pytest.raises(InputError, match="each stretched"):
+        bpinn.flatfield(pictures((1, 2)), unit="counts")
+    found = bpinn.flatfield(pictures((0, 1, 2)), unit="counts")
+    assert found.after < found.before / 3
+
+
+def test_results_suit_the_makers_of_mosaics(cli):
+    Path("in").mkdir()
+    for number, frame in enumerate(flight(1, 5)[1].astype("f4")):
+        frame[10, 10] = np.nan
+        tifffile.imwrite(f"in/{number}.tif", frame, extratags=[(271, "s", 0, "DJI"), (272, "s", 0, "ZH20T")])
+    assert "must be another folder" in cli("flatfield", *Path("in").iterdir(), "--out=in")[1]
+    assert cli("flatfield", "in", "--out=flat")[0] == 0
+    with tifffile.TiffFile("flat/3.tif") as result:
+        assert np.isfinite(result.asarray()).all() and result.pages[0].tags["Model"].value != "ZH20T"
+    Path("flat/3.tif").unlink()
+    assert (
+        "other flags" in cli("flatfield", "in", "--out=flat", "--skip-existing", "--known=0.tif,9,9,300")[1]
     )
+    assert cli("flatfield", "in", "--out=flat", "--skip-existing")[0] == 0 and Path("flat/3.tif").exists()
 
 
 def test_the_command_keeps_the_tags_and_gives_its_account(cli, exiftool):

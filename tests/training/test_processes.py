@@ -188,6 +188,19 @@ def test_a_slurm_job_outlives_a_warning_and_is_requeued_at_its_limit(tmp_path, u
     assert same_weights(tmp_path / "out/run", uninterrupted)
 
 
+def test_a_job_that_is_requeued_goes_on_from_its_own_files(tmp_path, cli, monkeypatch):
+    def twice(work, _, paths, __):
+        return work(paths[:1]) or work(paths)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("bpinn.cli.cluster.spread", twice)
+    for number in range(2):
+        np.save(f"{number}.npy", thermogram(seed=number))
+    assert cli("restore", ".", "--launcher=submitit_local")[0] == 0
+    assert len(list(tmp_path.glob("restored/*_mean.tif"))) == 2
+    assert "exists already" in cli("restore", ".", "--launcher=submitit_local")[1]
+
+
 def test_a_batch_is_spread_over_jobs_and_one_that_dies_loses_only_its_unfinished_files(
     tmp_path, cli, monkeypatch
 ):

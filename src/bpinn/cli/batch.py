@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from bpinn.errors import InputError, explain, memory_errors
+from bpinn.errors import InputError, explain, is_out_of_space, memory_errors
 from bpinn.files.units import symbol
 
 T = TypeVar("T")
@@ -23,6 +23,8 @@ def for_each(inputs: Sequence[Path], work: Callable[[Path, str], None]) -> int:
             with unwinding_on_sigterm(), memory_errors():
                 work(path, counter)
         except (InputError, OSError, MemoryError) as error:
+            if is_out_of_space(error):  # no fault of this file's, and the others would fare no better
+                raise
             failures.append(explain(error) if str(path) in explain(error) else f"{path}: {explain(error)}")
             if counter:
                 print(f"{counter}{path} failed", flush=True)

@@ -2,16 +2,17 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
 from pathlib import Path
 
 from bpinn.cli import options
 from bpinn.cli.batch import for_each, progress
 from bpinn.errors import InputError, blame
 from bpinn.files import batch
-from bpinn.files.conversion import FORMATS, write_frames
+from bpinn.files.conversion import FORMATS, Conversion
 from bpinn.files.read import open_recording
 from bpinn.files.units import output_unit, symbol
-from bpinn.files.writers.atomic import refuse_existing, remove_drafts
+from bpinn.files.writers.guard import digest, guard
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:
@@ -27,24 +28,23 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     options.add_reading(parser)
     given = parser.parse_intermixed_args(arguments)
     request, outputs = options.request(given, metadata=not given.no_metadata), _outputs(given)
+    job = digest(asdict(request) | {"out_unit": given.out_unit})
+    guard(outputs.values(), overwrite=True, inputs=outputs)
+    done = Conversion(job, given.overwrite).finished(list(outputs.values())) if given.skip_existing else set()
 
     def convert(path: Path, counter: str) -> None:
-        out = outputs[path]
-        if out.exists() and path.exists() and out.samefile(path):
-            raise InputError(f"{out}: is the input, which is never replaced")
-        if given.skip_existing:
-            if out.is_file():
-                print(f"{counter}{path} is already converted")
-                return
-            remove_drafts([out])
+        out, conversion = outputs[path], Conversion(job, given.overwrite)
+        if out in done:
+            print(f"{counter}{path} is already converted")
+            return
         with open_recording(path, request) as recording, blame(f"{path}: "):
-            refuse_existing([out], given.overwrite)
+            guard([out], given.overwrite)
             unit = output_unit(recording.first.unit, given.out_unit)
             frames = progress(recording, recording.name, len(recording))
-            notes, warnings = write_frames(recording, frames, out, unit, given.overwrite)
+            conversion.write(recording.first, len(recording), frames, out, unit)
         for remark in (
-            *(f"{path}: {note}" for note in notes),
-            *(f"warning: {path}: {one}" for one in warnings),
+            *(f"{path}: {note}" for note in conversion.notes),
+            *(f"warning: {path}: {one}" for one in conversion.warnings),
         ):
             print(remark, file=sys.stderr)
         (rows, columns), shown = recording.first.values.shape, symbol(unit, recording.first.label)

@@ -21,8 +21,9 @@ from bpinn.files.read import open_recording
 from bpinn.files.request import Request
 from bpinn.files.units import INPUT_UNITS
 from bpinn.files.writers.atomic import atomically, json_bytes
+from bpinn.files.writers.guard import guard, has_mark
 from bpinn.inference.identifying.given import GivenPhysics, given_physics
-from bpinn.inference.models.file import load_model
+from bpinn.inference.models.file import files_of, load_model
 from bpinn.inference.models.model import Model
 from bpinn.physics import Downsample, Identity
 from bpinn.physics.task import Task
@@ -37,6 +38,10 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     load_plugins(given.plugin)
     model = load_model(given.model, given.device)
     source = Folder(truths=given.folder, observations=given.observations, unit=given.unit)
+    folders = filter(None, (given.folder, given.observations, *given.results.values()))
+    read = [path for folder in folders for path in list_files(Path(folder), None, None)]
+    read += [*files_of(given.model), *given.plugin, given.psf, given.camera]
+    guard(given.out, given.overwrite, read, lambda path: has_mark(path, *benchmark.MARKS))
     physics = given_physics(
         given.scale or source.pair_scale(), given.psf_sigma, given.psf, given.noise, given.camera
     )
@@ -89,6 +94,7 @@ def _parsed(parser: ArgumentParser, arguments: list[str]) -> Namespace:
         metavar="FILE",
         help="scores as .json, .csv or .tex; the figure as .png or .pdf",
     )
+    parser.add_argument("--overwrite", action="store_true", help="replace files that are not earlier scores")
     options.add_model(parser)
     given = parser.parse_args(arguments)
     check_range("--seed", given.seed, 0)

@@ -12,7 +12,8 @@ from bpinn.data.example_flight import Shot, example_flight
 from bpinn.errors import InputError, check_range
 from bpinn.files.metadata.tags import Metadata
 from bpinn.files.units import from_kelvin
-from bpinn.files.writers.atomic import atomically, refuse_existing
+from bpinn.files.writers.atomic import atomically
+from bpinn.files.writers.guard import guard
 from bpinn.files.writers.stacks import TiffStack
 
 Files = dict[Path, tuple[np.ndarray, Metadata]]
@@ -82,7 +83,7 @@ def _folder(given: Namespace) -> Files:
 
 
 def _write(files: Files, overwrite: bool) -> None:
-    refuse_existing(list(files), overwrite)
+    guard(files, overwrite)
     with atomically(*files, overwrite=overwrite) as drafts:
         for draft, (kelvin, metadata) in zip(drafts, files.values(), strict=True):
             with closing(TiffStack(draft, kelvin.shape, "C")) as stack:

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from bpinn.cli import options
 from bpinn.errors import blame, check_range
-from bpinn.files.writers.atomic import refuse_existing, write_bytes
+from bpinn.files.writers.atomic import write_bytes
+from bpinn.files.writers.guard import guard
 from bpinn.inference.export import to_onnx
-from bpinn.inference.models.file import load_model
+from bpinn.inference.models.file import files_of, load_model
 from bpinn.inference.settings import DEFAULT_LEVEL
 from bpinn.plugins import load_plugins
 
@@ -24,7 +25,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     given = parser.parse_args(arguments)
     for side in given.frame_size:
         check_range("--frame-size", side, 16, 4096)
-    refuse_existing([given.out], given.overwrite)
+    guard([given.out], given.overwrite, [*files_of(given.run), *given.plugin])
     load_plugins(given.plugin)
     model, (width, height) = load_model(given.run, "cpu"), given.frame_size
     with blame(f"{given.run}: cannot be exported: "):

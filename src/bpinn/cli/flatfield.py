@@ -12,14 +12,11 @@ from bpinn.cli import options
 from bpinn.cli.batch import for_each, progress
 from bpinn.errors import blame
 from bpinn.files import batch
-from bpinn.files.conversion import write_frames
-from bpinn.files.notes import Notes
 from bpinn.files.request import Request
-from bpinn.files.units import output_unit
-from bpinn.files.writers.atomic import refuse_existing, remove_drafts
 from bpinn.flights import flight
 from bpinn.flights.flatfield import Flatfield, fit_flatfield
-from bpinn.flights.outputs import SUBFOLDER, account_paths, write_account
+from bpinn.flights.mosaic import CorrectedShots
+from bpinn.flights.outputs import SUBFOLDER, write_account
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:
@@ -29,29 +26,24 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     options.add_writing(parser)
     options.add_reading(parser)
     given = parser.parse_intermixed_args(arguments)
-    flight.check_apart(given.inputs, given.out)
     request, ending = options.request(given, metadata=not given.no_metadata), f".{given.format or 'tif'}"
     inputs = batch.list_inputs(given.inputs, given.recursive, given.out, bool(given.dtype))
-    targets = batch.choose_targets(inputs, given.out, endings=[ending])
-    paths = {path: batch.with_ending(target, ending) for path, target in targets.items()}
-    refuse_existing([*paths.values(), *account_paths(given.out)], given.overwrite or given.skip_existing)
-    found, openers = fitted(given, list(inputs), request), flight.openers_of(list(inputs), request)
-    remarks = Notes()
+    openers, settings = (
+        flight.openers_of(list(inputs), request),
+        {"out_unit": given.out_unit, "known": given.known},
+    )
+    shots = CorrectedShots(
+        openers, inputs, given.out, request, settings, ending, given.overwrite, given.skip_existing
+    )
+    found = fitted(given, list(inputs), request)
 
     def write(path: Path, _: str) -> None:
-        if given.skip_existing and paths[path].is_file():
-            return
-        if given.skip_existing:
-            remove_drafts([paths[path]])
-        with openers[path]() as recording, blame(f"{path}: "):
-            unit = output_unit(recording.first.unit, given.out_unit)
-            frames = flight.corrected(found, progress(recording, recording.name, len(recording)))
-            notes, warnings = write_frames(recording, frames, paths[path], unit, given.overwrite)
-        remarks.add([*notes, *(f"warning: {warning}" for warning in warnings)])
+        with blame(f"{path}: "):
+            shots.write(path, found, lambda recording: progress(recording, recording.name, len(recording)))
 
     code = for_each(list(openers), write)
     write_account(found, given.out)
-    for remark in remarks:
+    for remark in (*shots.conversion.notes, *(f"warning: {one}" for one in shots.conversion.warnings)):
         print(remark, file=sys.stderr)
     print(f"Wrote the frames to {given.out}, and the shading and the drift to {given.out / SUBFOLDER}")
     return code

@@ -9,7 +9,7 @@ import numpy as np
 
 from bpinn.cli import options
 from bpinn.files.batch import list_inputs
-from bpinn.files.writers.atomic import refuse_existing, write_bytes
+from bpinn.files.writers.atomic import write_bytes
 from bpinn.inference.identifying.profile import Profile, as_yaml, load_camera
 from bpinn.physics.flat import FRESH_MINUTES, Flat
 from bpinn.physics.shading import image_of
@@ -45,8 +45,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
 
 def _save_flat(walls: list[Path], given: Namespace) -> Flat:
     """A profile that is there already keeps its PSF."""
-    output_paths(given.out, walls, overwrite=True)
-    refuse_existing([given.out], given.overwrite)
+    output_paths(given.out, walls, given.overwrite, has_picture=False)
     earlier, flat = given.out.exists() and load_camera(given.out), wall_of(walls, options.request(given))
     text = replace(earlier, flat=flat).as_yaml() if isinstance(earlier, Profile) else as_yaml({}, flat)
     write_bytes(given.out, text.encode())

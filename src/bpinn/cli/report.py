@@ -7,7 +7,11 @@ from bpinn.errors import InputError, explain
 from bpinn.evaluation.comparison import as_csv, group_runs
 from bpinn.evaluation.report import render_report
 from bpinn.files.run_folder import RunFolder, find_runs
-from bpinn.files.writers.atomic import atomically, refuse_existing
+from bpinn.files.writers.atomic import atomically
+from bpinn.files.writers.guard import guard, has_mark
+from bpinn.inference.models.file import files_of
+
+MARKS = (b"<title>bpinn report</title>", b"Settings,Runs,")
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:
@@ -26,8 +30,8 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     groups = group_runs([run for run in runs if troubles[run] is None])
     unfinished = [(run.path, trouble) for run, trouble in troubles.items() if trouble]
     table = given.out.with_suffix(".csv")
-    for path, mark in ((given.out, b"<title>bpinn report</title>"), (table, b"Settings,Runs,")):
-        refuse_existing([path], given.overwrite or (path.is_file() and mark in path.read_bytes()[:300]))
+    read = [path for run in runs for path in files_of(run.path)]
+    guard([given.out, table], given.overwrite, read, lambda path: has_mark(path, *MARKS))
     with atomically(given.out, table) as (page_draft, table_draft):
         page_draft.write_bytes(render_report(groups, unfinished))
         table_draft.write_bytes(as_csv(groups))

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from bpinn.cli import cluster, options
 from bpinn.cli.batch import describe, for_each, progress
-from bpinn.cli.restoring import add_restoring, measure_command, pipeline_for, with_flatfield
+from bpinn.cli.restoring import add_restoring, job_of, measure_command, pipeline_for, with_flatfield
 from bpinn.errors import InputError
 from bpinn.files import batch
 from bpinn.files.frame import Frame
 from bpinn.files.shots import group_shots, open_footage
 from bpinn.files.writers.atomic import remove_drafts
+from bpinn.files.writers.guard import guard, of_this_job
 from bpinn.inference.pipeline import Pipeline
 from bpinn.inference.results.outputs import Outputs, restore_recording
 from bpinn.physics.shading import Shading
@@ -37,11 +38,21 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
         raise InputError(f"{given.out}: --out must be a folder")
     cluster.check(given)
     inputs = batch.list_inputs(given.inputs, given.recursive, given.out, bool(given.dtype))
-    targets = batch.choose_targets(inputs, given.out, [Path(given.psf)] if given.psf else [])
-    groups, pipeline = group_shots(inputs, given.inputs, request), with_flatfield(pipeline, given, inputs)
-    work = _Batch(
-        given, outputs, groups, targets, tuple(outputs.endings(pipeline.model).values()), pipeline.shading_of
+    targets = batch.choose_targets(inputs, given.out, map(Path, filter(None, (given.psf, given.camera))))
+    outputs = replace(outputs, job=job_of(given, inputs, draws=given.draws, no_metadata=given.no_metadata))
+    groups, endings = (
+        group_shots(inputs, given.inputs, request),
+        tuple(outputs.endings(pipeline.model).values()),
     )
+    if given.skip_existing:
+        files = (batch.with_ending(targets[path], batch.RECORD_ENDING) for path in groups)
+        jobs = {file: record.get("job") for file in files if (record := batch.read_record(file))}
+        of_this_job(jobs, outputs.job, given.overwrite)
+    elif given.launcher and not given.overwrite:
+        guard((batch.with_ending(targets[path], ending) for path in groups for ending in endings), False)
+        given.skip_existing = True  # whatever a job finds is then its own, from before it was requeued
+    pipeline = with_flatfield(pipeline, given, inputs)
+    work = _Batch(given, outputs, groups, targets, endings, pipeline.shading_of)
     return (
         cluster.spread(work, work.is_done, list(groups), given)
         if given.launcher
@@ -65,12 +76,12 @@ class _Batch:
         return for_each(paths, lambda path, counter: self._restore(ready, path, counter))
 
     def is_done(self, path: Path) -> bool:
-        return _state(path, self.targets[path], self.endings)[0]
+        return _state(path, self.targets[path], self.endings, self.outputs.job)[0]
 
     def _restore(self, pipeline: Pipeline, path: Path, counter: str) -> None:
         given, target, overwrite = self.given, self.targets[path], self.given.overwrite
         if given.skip_existing:
-            done, is_ours = _state(path, target, self.endings)
+            done, is_ours = _state(path, target, self.endings, self.outputs.job)
             if done:
                 print(f"{counter}{path} is already restored")
                 return
@@ -88,7 +99,7 @@ class _Batch:
         describe(path, record)
 
 
-def _state(path: Path, target: Path, endings: Collection[str]) -> tuple[bool, bool]:
+def _state(path: Path, target: Path, endings: Collection[str], job: str) -> tuple[bool, bool]:
     """Whether all these results of `path` are there, and whether those that are there are its own."""
     present = [batch.with_ending(target, ending).is_file() for ending in endings]
     record = batch.read_record(batch.with_ending(target, batch.RECORD_ENDING))
@@ -96,4 +107,4 @@ def _state(path: Path, target: Path, endings: Collection[str]) -> tuple[bool, bo
         return False, present[0] and not present[-1]
     earlier = Path(str(record["input"]))  # it may have been given from another directory, or moved since
     is_ours = earlier.samefile(path) if earlier.exists() and path.exists() else earlier.name == path.name
-    return is_ours and all(present), is_ours
+    return is_ours and all(present) and record.get("job") == job, is_ours

@@ -8,11 +8,16 @@ from pathlib import Path
 
 from bpinn.cli import options
 from bpinn.errors import InputError
+from bpinn.files.writers.guard import digest
 from bpinn.inference.bursting import Bursting
+from bpinn.inference.models.file import files_of
 from bpinn.inference.pipeline import Pipeline
 from bpinn.inference.restore import pipeline_of
 from bpinn.inference.settings import DEFAULT_LEVEL, DEFAULT_SAMPLES, FOCUSES, Settings
 from bpinn.plugins import load_plugins
+
+#: These change no result, or name a file that counts by its content.
+INCIDENTAL = ("overwrite", "recursive", "device", "plugin", "model", "psf", "camera")
 
 
 def add_restoring(parser: ArgumentParser) -> None:
@@ -66,6 +71,16 @@ def with_flatfield(pipeline: Pipeline, given: Namespace, paths: Iterable[Path]) 
     from bpinn.cli.flatfield import fitted  # OpenCV is slow to import
 
     return replace(pipeline, shading_of=fitted(given, list(paths), options.request(given)).shading_of)
+
+
+def job_of(given: Namespace, inputs: Iterable[Path], *files: Path | None, **more: object) -> str:
+    """The digest of all that decides a result, but for the frame. A flat field depends on all `inputs`."""
+    parser = ArgumentParser()
+    add_restoring(parser)
+    flags = {name: getattr(given, name) for name in vars(parser.parse_args([])) if name not in INCIDENTAL}
+    flight = sorted(path.name for path in inputs) if given.flatfield else None
+    read = files_of(given.model)[0], given.psf, given.camera, *files
+    return digest(flags | more | {"flight": flight}, read)
 
 
 def measure_command(given: Namespace, paths: Iterable[Path], *more: Callable[[ArgumentParser], None]) -> str:

@@ -14,6 +14,9 @@ from bpinn.files.writers.atomic import as_text
 #: For each method, its figures on each image.
 Rows = Mapping[str, Sequence[Mapping[str, float]]]
 CROP = 48  # pixels a side
+MAKER = "bpinn evaluate"
+#: Near the start of each kind of file that `evaluate` writes.
+MARKS = (MAKER.encode(), b"method,file,psnr_db", b'{\n  "observation": {\n    "psnr_db"')
 
 
 def as_csv(rows: Rows, files: Sequence[str]) -> bytes:
@@ -32,7 +35,7 @@ def as_latex(rows: Rows) -> bytes:
         name: [np.mean([row[key] for row in own]) for key in ("psnr_db", "ssim")]
         for name, own in rows.items()
     }
-    lines = [r"\begin{tabular}{lrr}", r"\toprule", r"Method & PSNR (dB) & SSIM \\", r"\midrule"]
+    lines = [f"% {MAKER}", r"\begin{tabular}{lrr}", r"\toprule", r"Method & PSNR (dB) & SSIM \\", r"\midrule"]
     for name, values in means.items():
         cells = [
             rf"\textbf{{{value:.{digits}f}}}" if value == best else f"{value:.{digits}f}"
@@ -86,5 +89,5 @@ def comparison_figure(
     figure.colorbar(shown, ax=upper, label=unit)
     figure.colorbar(wrong, ax=lower, label=f"absolute error, {unit}")
     content = io.BytesIO()
-    figure.savefig(content, format=kind, dpi=150)
+    figure.savefig(content, format=kind, dpi=150, metadata={"Creator": MAKER})
     return content.getvalue()

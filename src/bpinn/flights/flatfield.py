@@ -22,6 +22,9 @@ from bpinn.physics import Planck, shading
 from bpinn.physics.shading import TERMS, Shading
 
 MOST_FRAMES, LEAST_SIDE, NAMED = 4000, 48, 5
+#: The log of the ratio of contrasts that a quarter of the overlaps pass, in frames with gains of their own.
+#: A real flight shows 0.02.
+MOST_GAIN, SOME_GAIN = 0.15, 0.02
 UNCERTAIN = 0.1  # kelvin RMS, beyond which the user is told how to fly
 HOW_TO_FLY = (
     "fly two or more lines that overlap by half, let the camera turn with the drone at each end, "
@@ -112,6 +115,11 @@ def fit_flatfield(frames: Iterable[Frame], known: KnownSpot | None = None) -> Fl
             "too regular to match, so nothing shows the shading. "
             "For a camera that stands still, use bpinn profile --flat"
         )
+    if _is_stretched(views, overlaps):
+        raise InputError(
+            "its pictures were each stretched to a range of their own, so the same ground has another "
+            "contrast in each; give the radiometric files, or export all with one fixed range"
+        )
     is_counts = views[0].camera.endswith("counts)")
     # Counts have no scale of their own, and frames usually disagree by about a kelvin.
     unit = (
@@ -138,6 +146,14 @@ def fit_flatfield(frames: Iterable[Frame], known: KnownSpot | None = None) -> Fl
             f"the overlaps fix the correction only to ±{std:.2g} {symbol}; to do better, {HOW_TO_FLY}"
         )
     return _summarised(names, keys, offsets, parts[0], overlaps, views[0].shape, warnings, symbol)
+
+
+def _is_stretched(views: Sequence[View], overlaps: Sequence[Overlap]) -> bool:
+    """No shading or drift changes the ground's contrast, nor gives every frame the same two extremes."""
+    logs = np.log([one.gain for one in overlaps])
+    change = np.quantile(np.abs(logs - np.median(logs)), 0.75)  # resampling dims all alike
+    ends = np.array([view.ends for view in views])
+    return bool(change > MOST_GAIN or (change > SOME_GAIN and (ends == np.median(ends, 0)).mean() > 0.9))
 
 
 def _checked(frames: Iterable[Frame]) -> Iterable[Frame]:

@@ -1,7 +1,6 @@
 """From a flight's files to its flat field, and to its corrected frames."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,19 +10,15 @@ import numpy as np
 
 from bpinn.errors import InputError, blame, warn_of
 from bpinn.files import batch
-from bpinn.files.conversion import write_frames
-from bpinn.files.footage import Footage
 from bpinn.files.frame import Frame
 from bpinn.files.request import Request
 from bpinn.files.shots import as_numbered
 from bpinn.files.units import POSSIBLE_KELVIN, output_unit, to_kelvin
-from bpinn.files.writers.atomic import refuse_existing
 from bpinn.flights.flatfield import Flatfield, KnownSpot, fit_flatfield
-from bpinn.flights.outputs import account_paths, write_account
+from bpinn.flights.mosaic import CorrectedShots, Opener
+from bpinn.flights.outputs import write_account
 from bpinn.inference.identifying.given import PathLike
 from bpinn.inference.restore import Source, opened, paths_of
-
-Opener = Callable[[], AbstractContextManager[Footage]]
 
 
 def flatfield(
@@ -77,36 +72,23 @@ def flatfield(
     """
     request, named = Request(**reading), paths_of(source)
     inputs = batch.list_inputs(named, are_dumps=bool(request.dtype))
-    ending = ".tif"
-    targets = (
-        batch.choose_targets(inputs, Path(out or ""), endings=[ending])
-        if named
-        else {None: Path(out or "", "array")}
-    )
-    paths = {path: batch.with_ending(target, ending) for path, target in targets.items()}
-    if out is not None:
-        check_apart(named, Path(out))
-        refuse_existing([*paths.values(), *account_paths(Path(out))], overwrite)
     openers: dict[Any, Opener] = (
         openers_of(list(inputs), request) if named else {None: partial(opened, source, request)}
     )
+    settings = {"out_unit": out_unit, "known": known}
+    shots = (
+        None
+        if out is None
+        else CorrectedShots(openers, inputs, Path(out), request, settings, overwrite=overwrite)
+    )
     with blame(f"{named[0] if named else 'array'}: "):
         flight = fit_flatfield(frames_of(openers.values()), known and known_spot(openers, known, out_unit))
-    if out is not None:
-        for path, opener in openers.items():
-            with opener() as recording:
-                unit = output_unit(recording.first.unit, out_unit)
-                write_frames(recording, corrected(flight, recording), paths[path], unit, overwrite)
+    if shots and out is not None:
+        for path in openers:
+            shots.write(path, flight)
         write_account(flight, Path(out))
     warn_of(str(named[0]) if named else "array", flight.warnings)
     return flight
-
-
-def check_apart(inputs: Sequence[Path], out: Path) -> None:
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out}: --out must be a folder")
-    if any(path.resolve() == out.resolve() for path in inputs):
-        raise InputError(f"{out}: --out must be another folder, or its results would pass for inputs")
 
 
 def openers_of(paths: Sequence[Path], request: Request) -> dict[Any, Opener]:
@@ -154,7 +136,3 @@ def known_spot(
     ):
         raise InputError(f"--known: {temperature:g} is no possible temperature in the unit of the results")
     return KnownSpot(frame, x, y, value)
-
-
-def corrected(flight: Flatfield, frames: Iterable[Frame]) -> Iterator[Frame]:
-    return (frame if frame.is_dropped else flight.correct(frame) for frame in frames)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bpinn.flights.candidates import candidate_pairs
 from bpinn.flights.likeness import LEAST_RIVAL, correlations
-from bpinn.flights.views import View
+from bpinn.flights.views import View, smoothed
 
 RATIO = 0.85  # of a feature's distance to its nearest match and to the next. Like modules fail it
 LEAST_MATCHES, LEAST_FOR_PERSPECTIVE = 8, 20
@@ -31,6 +31,7 @@ class Overlap:
         here: With `there`, each cell's place in the two frames, as (down, across) between −1 and 1.
         misfit: 1 less the correlation of their detail.
         homography: From (X, Y) in the first thumbnail to the second.
+        gain: The strength of the first one's detail over that of the second's.
     """
 
     first: int
@@ -40,6 +41,7 @@ class Overlap:
     differences: np.ndarray
     misfit: float
     homography: np.ndarray
+    gain: float = 1.0
 
 
 def find_overlaps(views: Sequence[View], workers: int) -> list[Overlap]:
@@ -77,7 +79,16 @@ def _overlap(views: Sequence[View], first: int, second: int) -> Overlap | None:
     centres = np.column_stack([left + side * across, top + side * down]) + (side - 1) / 2
     moved = cv2.perspectiveTransform(centres[None], homography)[0]
     here, there = ((2 * places[:, ::-1] + 1) / (rows, columns) - 1 for places in (centres, moved))
-    return Overlap(first, second, here, there, np.asarray(medians, float), 1 - correlation, homography)
+    differences = np.asarray(medians, float)
+    return Overlap(first, second, here, there, differences, 1 - correlation, homography, _gain(own, warped))
+
+
+def _gain(own: np.ndarray, warped: np.ndarray) -> float:
+    """By detail that is too coarse for resampling to dim, and too fine to be shading."""
+    details = np.abs([smoothed(image, 1) - smoothed(image, 2.5) for image in (own, warped)])
+    details = details[:, np.isfinite(details).all(0)] + 1e-30
+    shared = details.min(0)  # which leaves out things that moved
+    return float(np.median((details[0] / details[1])[shared >= np.median(shared)]))
 
 
 def _homography(one: View, other: View) -> np.ndarray | None:

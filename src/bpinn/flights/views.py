@@ -33,6 +33,7 @@ class View:
     points: np.ndarray
     descriptors: np.ndarray
     is_plain: bool
+    ends: tuple[float, float]  # the frame's lowest and highest value
 
     @staticmethod
     def of(frame: Frame) -> "View":
@@ -48,7 +49,8 @@ class View:
         camera = f"{frame.metadata.camera} ({frame.shape[1]} x {frame.shape[0]}, {kind})".strip()
         time = frame.time and frame.time.replace(tzinfo=None)
         about = frame.file, frame.number, frame.shape, camera, time, frame.metadata.position
-        return View(*about, thumbnail, points.astype(np.float32), descriptors, is_plain)
+        ends = float(np.nanmin(frame.values)), float(np.nanmax(frame.values))
+        return View(*about, thumbnail, points.astype(np.float32), descriptors, is_plain, ends)
 
     def name(self, is_one_of_several: bool = False) -> str:
         return Path(self.file or "array").name + f" frame {self.number}" * is_one_of_several

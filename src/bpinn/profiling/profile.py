@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from bpinn.errors import InputError, blame
 from bpinn.files.frame import Frame
 from bpinn.files.request import Request
-from bpinn.files.writers.atomic import atomically, refuse_existing
+from bpinn.files.writers.atomic import atomically
+from bpinn.files.writers.guard import guard, guard_companions
 from bpinn.inference.identifying.given import PathLike
 from bpinn.inference.identifying.profile import Profile
 from bpinn.inference.restore import opened
@@ -138,19 +139,12 @@ def _typical(stretches: list[Stretch]) -> list[Stretch]:
     return [stretch for stretch, stray in zip(stretches, strays, strict=True) if stray < tolerance]
 
 
-def output_paths(out: Path, sources: list[Any], overwrite: bool) -> list[Path]:
+def output_paths(out: Path, sources: list[Any], overwrite: bool, has_picture: bool = True) -> list[Path]:
     if out.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"{out}: must end in .yaml")
-    paths, read = (
-        [out, out.with_suffix(".png")],
-        {Path(s).resolve() for s in sources if isinstance(s, str | os.PathLike)},
-    )
-    for path in paths:
-        if path.resolve() in read:
-            raise InputError(
-                f"{path}: is an input, which is never replaced; choose another name for the profile"
-            )
-    refuse_existing(paths, overwrite)
+    paths = [out, *[out.with_suffix(".png")] * has_picture]
+    guard(paths, overwrite, [source for source in sources if isinstance(source, str | os.PathLike)])
+    guard_companions(paths[1:], lambda _: out.is_file())
     return paths
 
 

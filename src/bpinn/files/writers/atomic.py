@@ -1,14 +1,15 @@
 """Atomic output: a file appears whole or not at all."""
 
+import errno
 import glob
 import json
 import os
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from bpinn.errors import InputError
+from bpinn.errors import is_out_of_space
+from bpinn.files.writers.guard import guard
 
 PARTIAL_SUFFIX = ".partial"
 
@@ -21,23 +22,36 @@ def atomically(*paths: Path, overwrite: bool = True) -> Iterator[list[Path]]:
     """
     drafts = [path.with_name(f".{path.name[-200:]}.{os.getpid()}{PARTIAL_SUFFIX}") for path in paths]
     try:
-        for path in paths:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        yield drafts
-        for draft in drafts:
-            with draft.open("rb+") as stream:
-                os.fsync(stream.fileno())
-        if not overwrite:
-            refuse_existing(paths, overwrite)
-            _claim(paths[0], drafts[0])
-        for draft, path in zip(drafts, paths, strict=True):
-            draft.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, f"cannot be written ({error.strerror or error})", str(paths[0])) from error
+        with writing(*paths):
+            yield drafts
+            for draft in drafts:
+                with draft.open("rb+") as stream:
+                    os.fsync(stream.fileno())
+            if not overwrite:
+                guard(paths, overwrite)
+                _claim(paths[0], drafts[0])
+            for draft, path in zip(drafts, paths, strict=True):
+                draft.replace(path)
     finally:
         for draft in drafts:
             if os.path.exists(draft):  # unlike Path.exists, False in a folder that cannot be read
                 draft.unlink()
+
+
+@contextmanager
+def writing(*paths: Path) -> Iterator[None]:
+    """Make their folders, and name the first in any error of the system's."""
+    try:
+        for path in paths:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        # NumPy says only how many values it wrote.
+        is_full = is_out_of_space(error) or (error.errno is None and "requested and" in str(error))
+        code, cause = (
+            (errno.ENOSPC, "the disk is full") if is_full else (error.errno, error.strerror or error)
+        )
+        raise OSError(code, f"cannot be written ({cause})", str(paths[0])) from error
 
 
 def _claim(path: Path, draft: Path) -> None:
@@ -45,7 +59,7 @@ def _claim(path: Path, draft: Path) -> None:
     try:
         os.link(draft, path)
     except FileExistsError:
-        refuse_existing([path], overwrite=False)
+        guard([path], overwrite=False)
     except OSError:  # a memory card has no links
         return
 
@@ -55,24 +69,6 @@ def remove_drafts(paths: Sequence[Path]) -> None:
     for path in paths:
         for draft in path.parent.glob(f".{glob.escape(path.name[-200:])}.*{PARTIAL_SUFFIX}"):
             draft.unlink(missing_ok=True)
-
-
-def check_writable(path: Path) -> None:
-    """Before a long job, and without making its folder."""
-    try:
-        folder = next(parent for parent in path.absolute().parents if os.path.lexists(parent))
-        tempfile.TemporaryFile(dir=folder).close()
-        path.exists()  # which fails for a name that is too long
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror})") from error
-
-
-def refuse_existing(paths: Sequence[Path], overwrite: bool) -> None:
-    for path in paths:
-        if path.is_dir():
-            raise InputError(f"{path}: is a folder")
-        if path.exists() and not overwrite:
-            raise InputError(f"{path}: exists already; replace it with --overwrite")
 
 
 def write_bytes(path: Path, content: bytes) -> None:

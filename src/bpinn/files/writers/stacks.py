@@ -3,6 +3,8 @@
 import json
 import math
 import os
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
 from xml.etree import ElementTree
@@ -18,7 +20,9 @@ CLASSIC_TIFF_BYTES, TAG_BYTES = 2**32 - 2**25, 2**17  # the latter is ample for 
 
 
 class Stack(Protocol):
-    def __init__(self, path: Path, shape: tuple[int, ...], unit: str, label: str | None = None) -> None: ...
+    def __init__(
+        self, path: Path, shape: tuple[int, ...], unit: str, label: str | None = None, job: str = ""
+    ) -> None: ...
 
     def write(self, image: np.ndarray, metadata: Metadata, is_map: bool) -> None: ...
 
@@ -28,12 +32,15 @@ class Stack(Protocol):
 class TiffStack:
     """Float32 pages, each with its own tags. The first one states the shape of them all."""
 
-    def __init__(self, path: Path, shape: tuple[int, ...], unit: str, label: str | None = None) -> None:
+    def __init__(
+        self, path: Path, shape: tuple[int, ...], unit: str, label: str | None = None, job: str = ""
+    ) -> None:
         self.is_big = math.prod(shape[:-2]) * (4 * math.prod(shape[-2:]) + TAG_BYTES) > CLASSIC_TIFF_BYTES
         self.writer = tifffile.TiffWriter(path, bigtiff=self.is_big, byteorder="<")
         self.unit = unit
         self.description: str | None = json.dumps(
-            {"shape": shape, "unit": unit} | ({"label": label} if label else {})
+            {"shape": shape, "unit": unit}
+            | {key: text for key, text in (("label", label), ("job", job)) if text}
         )
 
     def write(self, image: np.ndarray, metadata: Metadata, is_map: bool) -> None:
@@ -74,10 +81,12 @@ class TiffStack:
 class CsvStack:
     """Matrices, each under a comment line that NumPy and pandas can skip. It holds no tags."""
 
-    def __init__(self, path: Path, shape: tuple[int, ...], unit: str, label: str | None = None) -> None:
+    def __init__(
+        self, path: Path, shape: tuple[int, ...], unit: str, label: str | None = None, job: str = ""
+    ) -> None:
         self.stream, self.unit = (
             path.open("w", encoding="utf-8", newline=""),
-            unit + f"; label: {label}" * bool(label),
+            unit + f"; label: {label}" * bool(label) + f"; job: {job}" * bool(job),
         )
         self.is_single, self.written = len(shape) == 2, 0
 
@@ -91,6 +100,19 @@ class CsvStack:
 
 
 STACKS: dict[str, type[Stack]] = {"tif": TiffStack, "csv": CsvStack}
+
+
+def job_of(path: Path) -> str | None:
+    """The digest with which a stack was written."""
+    with suppress(OSError, ValueError):
+        if path.suffix.lower() == ".csv":
+            with path.open(encoding="utf-8") as stream:
+                title = stream.readline(1000)
+        else:
+            with tifffile.TiffFile(path) as tiff:
+                title = tiff.pages.first.description
+        return match[1] if (match := re.search(r'\bjob"?: "?(\d+)', title)) else None
+    return None
 
 
 def stack_shape(*sizes: int) -> tuple[int, ...]:

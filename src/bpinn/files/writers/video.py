@@ -26,7 +26,7 @@ class Video:
 
     def __init__(self, path: Path, unit: str, orientation: int, label: str | None) -> None:
         self.av, self.sheets = pyav("--video"), SideBySide(unit, orientation, label)
-        self.container = self.av.open(str(path), "w", format="mp4")
+        self.container = self.av.open(str(path.absolute()), "w", format="mp4")
         self.stream = self.container.add_stream("h264", FRAMES_A_SECOND, {"crf": "16"})
 
     def write(self, observation: np.ndarray, estimate: np.ndarray, number: int) -> None:

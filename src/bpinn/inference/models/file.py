@@ -27,6 +27,7 @@ FORMAT_VERSION = 5
 RETIRED = ("peak_head.", "shaper.")
 PROVENANCE = ("commit", "earlier_commits", "seed", "config")
 FILE_NAME = "model.safetensors"
+RUN_FILES = ("checkpoint.ckpt", "config.yaml", "history.csv", "metrics.json", "run.json", "scores.csv")
 SHIPPED = Path(__file__).with_name("shipped.safetensors")
 
 
@@ -89,6 +90,13 @@ def load_model(path: str | os.PathLike[str] | None = None, device: str = "auto")
         except (safetensors.SafetensorError, LookupError, TypeError, ValueError, RuntimeError) as error:
             raise InputError(f"is damaged or not a bpinn model ({explain(error)[:200]})") from error
     return model.to(place)
+
+
+def files_of(path: str | os.PathLike[str] | None) -> list[Path]:
+    """The file that `load_model` reads and, of a run folder, the others that make up the run."""
+    if path is None or not Path(path).is_dir():
+        return [Path(path or SHIPPED)]
+    return [Path(path, name) for name in (FILE_NAME, *RUN_FILES)]
 
 
 def _read(file: Path) -> Model:

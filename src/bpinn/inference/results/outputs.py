@@ -15,7 +15,8 @@ from bpinn.files.footage import Footage
 from bpinn.files.limits import check_pixels
 from bpinn.files.metadata.tags import Metadata
 from bpinn.files.units import from_kelvin
-from bpinn.files.writers.atomic import atomically, json_bytes, refuse_existing
+from bpinn.files.writers.atomic import atomically, json_bytes
+from bpinn.files.writers.guard import guard, guard_companions
 from bpinn.files.writers.panel import BurstPicture, draw_panel
 from bpinn.files.writers.stacks import STACKS, Stack, stack_shape
 from bpinn.files.writers.video import Video, pyav
@@ -39,6 +40,8 @@ class Outputs:
     video: bool = False
     #: The start of the command that measures as the page does. From Python there is none.
     command: str = ""
+    #: The digest of a command's flags, by which a batch knows its own results.
+    job: str = ""
 
     def check(self, model: Model) -> None:
         check_range("draws", self.draws, 0, 10_000)
@@ -72,8 +75,14 @@ def restore_recording(
     """Return the record. The results go into files beside `target`, into `kept`, or both."""
     endings = outputs.endings(pipeline.model)
     paths = {name: batch.with_ending(target, ending) for name, ending in endings.items()} if target else {}
-    refuse_existing(list(paths.values()), overwrite)
     earlier = batch.recorded_endings(batch.read_record(paths["record"])) if paths else []
+    if target:
+        guard(paths.values(), overwrite)
+        # An interrupted run leaves its images, which are put in place first, and no record.
+        is_cut_off = paths["mean"].exists() and not paths["record"].exists()
+        listed = {batch.with_ending(target, ending) for ending in earlier}
+        others = [path for name, path in paths.items() if name not in batch.IMAGE_NAMES]
+        guard_companions(others, lambda path: is_cut_off or path in listed)
     with blame(f"{recording.name}: "), ExitStack() as resources:
         job = _Job(pipeline, recording, outputs, kept)
         posteriors = resources.enter_context(closing(pipeline.posteriors(recording)))
@@ -92,6 +101,7 @@ def restore_recording(
             job.add(posterior)
         job.leave_empty(until=job.count)
         record = job.record.finish() | {"results": list(endings.values())}
+        record |= {"job": outputs.job} if outputs.job else {}
         if paths:
             job.drafts["record"].write_bytes(json_bytes(record))
     for ending in set(earlier) - set(endings.values()):  # an earlier restoration's do not fit this mean
