@@ -200,3 +200,10 @@ def pdf_text(path):
     if shutil.which("pdftotext") is None:
         pytest.skip("Poppler is not installed")
     return " ".join(subprocess.check_output(["pdftotext", path, "-"], text=True).split())
+
+
+def flash(count, at):
+    """A part at 40 °C on a wall at 20, which reaches 101 in one frame."""
+    part = np.pad(np.ones((8, 8)), 12)
+    truths = (293.15 + part * (81 if n == at else 20) for n in range(count))
+    return np.float32([photograph(truth, 0.8, 0.05, seed=n) - 273.15 for n, truth in enumerate(truths)])

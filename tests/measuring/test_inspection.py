@@ -63,7 +63,7 @@ def test_each_shot_has_its_own_regions_and_gives_the_rows_of_the_flags(rows):
         rows("shots/b.npy", *flags, "--difference", "L1", "L2", "--limit=50"), found[3:], strict=True
     ):
         assert plain.items() <= row.items()
-    assert [row["severity"] for row in found[::5]] == ["Possible deficiency", "Major discrepancy"]
+    assert [row["severity"] for row in found[::5]] == [None, "Major discrepancy"]
     assert found[3]["severity"] is None and found[5]["rise"] == found[5]["max"]
 
 
@@ -196,15 +196,15 @@ def test_a_stopped_job_keeps_its_rows_and_goes_on(cli, rows, monkeypatch, stop):
         rows("shots", "--hottest=1"),
         [],
     )
-    of_posterior = Survey.of_posterior
+    readings = Survey.readings
 
     def counted(*arguments):
         calls.append(None)
         if len(calls) == 6:
             raise stop
-        return of_posterior(*arguments)
+        return readings(*arguments)
 
-    monkeypatch.setattr(Survey, "of_posterior", counted)
+    monkeypatch.setattr(Survey, "readings", counted)
     if stop is KeyboardInterrupt:
         assert cli(*command)[0] == 130 and read_json(Path("job.json"))["rows"] == whole[:5]
     else:
@@ -221,7 +221,7 @@ def test_a_stopped_job_keeps_its_rows_and_goes_on(cli, rows, monkeypatch, stop):
 
 
 def test_the_output_is_checked_before_any_work(cli, monkeypatch):
-    monkeypatch.delattr(Survey, "of_posterior")
+    monkeypatch.delattr(Survey, "readings")
     assert (
         "shots/a.npy/rows.csv: cannot be written"
         in cli("measure", "shots", "--out", "shots/a.npy/rows.csv")[1]

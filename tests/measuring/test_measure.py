@@ -47,13 +47,23 @@ def test_regions_are_in_the_inputs_pixels_and_agree_with_the_draws(measure, scal
     result = restore("a.npy", scale=scale, draws=40)
     inside = np.s_[..., 20 * scale : 26 * scale, 10 * scale : 22 * scale]
     assert box["mean"] == pytest.approx(result.mean[inside].mean(), abs=1e-4)
-    for name, reduce in (("mean", np.mean), ("max", np.max), ("min", np.min)):
-        drawn = np.sort(reduce(result.draws[inside].astype(float), (1, 2)))
-        ends = np.interp([0.05, 0.95], np.arange(1, 41) / 41, drawn)
-        assert [box[f"{name}_lower"], box[f"{name}_upper"]] == pytest.approx(ends, abs=1e-3)
-    assert box["max"] == pytest.approx(np.median(result.draws[inside].max((1, 2))), abs=1e-4)
+    drawn = np.sort(result.draws[inside].astype(float).mean((1, 2)))
+    ends = np.interp([0.05, 0.95], np.arange(1, 41) / 41, drawn)
+    assert [box["mean_lower"], box["mean_upper"]] == pytest.approx(ends, abs=1e-3)
     assert difference["mean"] == pytest.approx(box["mean"] - ellipse["mean"], abs=1e-4)
     assert "camera's own accuracy" in printed
+
+
+@pytest.mark.parametrize(("scale", "seed"), [(1, 0), (1, 7), (2, 3)])
+def test_extremes_are_those_of_the_restored_picture_at_any_size(measure, scale, seed):
+    rng, result = np.random.default_rng(seed), restore("a.npy", scale=scale, seed=seed)
+    boxes = [(*rng.integers(65 - side, size=2), side, side) for side in (1, 2, 5, 20, 64)]
+    flags = [f"--box={','.join(map(str, box))}" for box in boxes]
+    rows, _ = measure("a.npy", "--scale", scale, "--seed", seed, *flags)
+    for (x, y, side, _), row in zip(scale * np.array(boxes), rows, strict=True):
+        for name, extreme in (("max", np.max), ("min", np.min)):
+            assert row[name] == pytest.approx(extreme(result.mean[y : y + side, x : x + side]), abs=1e-3)
+            assert row[f"{name}_lower"] <= row[name] <= row[f"{name}_upper"]
 
 
 def test_intervals_of_means_and_peaks_hold(measure):
@@ -170,7 +180,8 @@ def test_a_sequence_and_a_folder_give_rows_and_a_plot(cli, tmp_path):
     assert code == 1
     assert "c.npy: region '=1+1,$é$' (box 10,20,12,6) reaches outside the frame" in printed
     with open("rows.csv", encoding="utf-8-sig") as table:
-        rows = list(csv.DictReader(table))
+        *rows, failed = csv.DictReader(table)
+    assert failed["file"].endswith("c.npy") and "reaches outside" in failed["notes"]
     assert [(row["frame"], row["region"]) for row in rows] == [(frame, "'=1+1,$é$") for frame in "121"]
     assert np.diff([float(row["mean"]) for row in rows]) == pytest.approx([1, 1], abs=0.05)
     assert Image.open("rows.png").width > 500

@@ -11,10 +11,12 @@ from pathlib import Path
 from bpinn.cli import options
 from bpinn.cli.batch import describe, for_each, progress
 from bpinn.cli.measure_files import MeasureFiles
-from bpinn.cli.restoring import add_restoring, pipeline_for, with_flatfield
-from bpinn.errors import InputError, blame, check_range
+from bpinn.cli.restoring import add_restoring, job_of, pipeline_for, with_flatfield
+from bpinn.errors import InputError, blame, check_range, explain
 from bpinn.files.batch import list_inputs
 from bpinn.files.shots import group_shots, open_footage
+from bpinn.files.units import OUTPUT_UNITS
+from bpinn.inference.models.file import files_of
 from bpinn.inference.settings import DEFAULT_DRAWS
 from bpinn.measuring import table
 from bpinn.measuring.journal import Journal, Progress
@@ -26,8 +28,11 @@ from bpinn.measuring.settings_uncertainty import SettingsUncertainty
 from bpinn.measuring.severity import SeverityTable
 from bpinn.measuring.survey import DEFAULT_HOTTEST, Survey
 
-#: A job may be resumed with these changed.
-INCIDENTAL = ("overwrite", "resume", "out", "plot", "device", "title", "client", "author", "logo")
+#: Beside those of restoring, a job cannot be resumed with any of these changed.
+DECISIVE = (
+    *("places", "hottest", "difference", "above", "limit", "ambient", "every", "no_restore"),
+    *("field_of_view", "emissivity_std", "reflected_std", "draws"),
+)
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:
@@ -39,7 +44,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
         job.stop()
         raise
     job.finish()
-    return code
+    return code or int(job.has_failed_rows)
 
 
 def _add_flags(parser: ArgumentParser) -> None:
@@ -117,7 +122,7 @@ def add_measuring(parser: ArgumentParser) -> None:
     parser.add_argument("--draws", type=int, default=DEFAULT_DRAWS, metavar="N", help="default: %(default)s")
     parser.add_argument("--severity", type=Path, metavar="FILE.yaml", help="a table in place of NETA's")
     parser.add_argument(
-        "--ambient", type=float, metavar="T", help="for severity; default: the frame's median"
+        "--ambient", type=float, metavar="T", help="the air, for severity, in the result's unit"
     )
 
 
@@ -133,6 +138,7 @@ def survey_for(given: Namespace, is_rated: bool, reads_all: bool) -> Survey:
         request=replace(request, frames=request.frames or "all") if reads_all else request,
         severity=SeverityTable.load(given.severity) if is_rated else None,
         ambient=given.ambient,
+        out_unit=given.out_unit,
     )
 
 
@@ -164,7 +170,7 @@ class _Job:
         inputs = list_inputs(given.inputs, given.recursive, are_dumps=bool(given.dtype))
         logo = self.cover.logo and Path(self.cover.logo).resolve()
         inputs = {path: place for path, place in inputs.items() if path.resolve() != logo}
-        self.names = {path: self.file.name_of(path, place) for path, place in inputs.items()}
+        self.names = self.file.names_of(inputs)
         self.file.check(self.base)
         self.surveys = (
             {path: self.file.survey(name, self.base) for path, name in self.names.items()}
@@ -172,21 +178,19 @@ class _Job:
             else dict.fromkeys(inputs, self.base)
         )
         regions = [region for survey in self.surveys.values() for region in survey.regions]
-        also_read = [region.file for region in regions] + [
-            given.psf,
-            given.camera,
-            given.regions,
-            self.cover.logo,
-        ]
+        masks = list(dict.fromkeys(region.file for region in regions if region.file))
+        also_read = *masks, given.psf, given.camera, given.regions, given.severity, self.cover.logo
         self.files.check(
-            [*inputs, *map(Path, filter(None, also_read))], any(r.shape == "line" for r in regions)
+            [*inputs, *files_of(given.model), *map(Path, filter(None, also_read))],
+            any(region.shape == "line" for region in regions),
         )
-        settings = {name: value for name, value in vars(given).items() if name not in INCIDENTAL}
-        rating = self.base.severity is not None
-        self.journal = Journal(self.files.journal, repr([settings, self.file.content, rating]))
+        own = {name: getattr(given, name) for name in DECISIVE}
+        own |= {"regions": self.file.content, "is_rated": self.base.severity is not None}
+        self.journal = Journal(self.files.journal, job_of(given, inputs, *masks, given.severity, **own))
+        self.unread, self.has_failed_rows = dict[str, str](), False
         if self.files.resumes:
             self.journal.resume()
-        if absent := [name for name in self.file.shots if name not in self.names.values()]:
+        if absent := self.file.orphans(self.names.values()):
             print(
                 f"warning: {given.regions}: {len(absent)} of its shots are no inputs, such as {absent[0]}",
                 file=sys.stderr,
@@ -195,11 +199,21 @@ class _Job:
         self.pipeline = with_flatfield(self.pipeline, given, inputs)
 
     def measure(self, path: Path, counter: str) -> None:
+        try:
+            self._measure(path, counter)
+        except (InputError, OSError, MemoryError) as error:
+            self.unread[str(path)] = explain(error).removeprefix(f"{path}: ")
+            raise
+        for cause in dict.fromkeys(table.failures(self.journal.inputs[str(path)].rows)):
+            print(f"error: {path}: {cause}", file=sys.stderr)
+            self.has_failed_rows = True
+
+    def _measure(self, path: Path, counter: str) -> None:
         given, survey, found = self.given, self.surveys[path], self.journal.inputs[str(path)]
         if found.is_done:
             print(f"{counter}{path} is already measured")
             return
-        with open_footage(self.groups[path], survey.request) as recording:
+        with open_footage(self.groups[path], survey.reading) as recording:
             done = {row["frame"] for row in found.rows}
             series, warned = (
                 Series(survey, self.pipeline, recording, given.every, not given.no_restore, done),
@@ -216,7 +230,7 @@ class _Job:
 
     def stop(self) -> None:
         if self.files.journal and self._found():
-            self.files.write_tables(self._found(), self._about() | {"complete": False})
+            self.files.write_tables(self._found(), self._about() | {"complete": False}, self.unread)
             print(
                 "Stopped. The rows so far are kept; add --resume to the same command to go on",
                 file=sys.stderr,
@@ -227,7 +241,15 @@ class _Job:
             if not self.given.no_restore:
                 print(f"The intervals do not include {self._about()['not_included']}.")
                 print(*scale_advice(self.pipeline.scale), end="\n" * (self.pipeline.scale > 1))
-            self.files.write_tables(found, self._about())
+            units = (
+                (self.surveys[path], self.journal.inputs[str(path)].record.get("unit"))
+                for path in self.groups
+            )
+            if self.base.severity and any(
+                unit in OUTPUT_UNITS and one.air(unit) is None for one, unit in units
+            ):
+                print("With no --ambient, only a --difference between like parts is rated.")
+            self.files.write_tables(found, self._about(), self.unread)
             self.files.write_plots(found, {region.name for region in self.base.regions})
             if self.files.reports:
                 self._report()

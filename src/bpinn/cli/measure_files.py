@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from bpinn.errors import InputError
 from bpinn.files.batch import is_measurement
-from bpinn.files.writers.atomic import atomically, check_writable, refuse_existing
+from bpinn.files.writers.atomic import atomically
+from bpinn.files.writers.guard import guard, guard_companions
 from bpinn.measuring import table
 from bpinn.measuring.journal import Progress
 
@@ -43,21 +44,26 @@ class MeasureFiles:
     def check(self, read: Sequence[Path], has_lines: bool) -> None:
         self.read = {path.resolve() for path in read}
         named = [*self.given.out, *filter(None, [self.given.plot]), *self.profile_tables * has_lines]
-        for path in named:
-            if path.resolve() in self.read:
-                raise InputError(f"{path}: is an input, which is never replaced")
-            check_writable(path)
+        guard(named, overwrite=True, inputs=read)
         if self.journal and self.journal.exists() and not self.overwrite:
             raise InputError(
                 f"{self.given.out[0]}: is unfinished; go on with --resume, or start again with --overwrite"
             )
-        refuse_existing(named, self.overwrite)
+        guard_companions(self.profile_tables * has_lines, is_measurement)
+        guard(named, self.overwrite)
 
-    def write_tables(self, found: Sequence[Progress], about: Mapping[str, Any]) -> None:
+    def write_tables(
+        self, found: Sequence[Progress], about: Mapping[str, Any], unread: Mapping[str, str]
+    ) -> None:
         rows, profiles = _joined(found)
-        about = {**about, "restorations": [one.record for one in found], "profiles": profiles}
+        about = {
+            **about,
+            "restorations": [one.record for one in found],
+            "profiles": profiles,
+            "unread": unread,
+        }
         files = {
-            p: table.as_csv(rows) if p.suffix.lower() == ".csv" else table.as_json(rows, about)
+            p: table.as_csv(rows, unread) if p.suffix.lower() == ".csv" else table.as_json(rows, about)
             for p in self.tables
         }
         if self.given.out and self.overwrite:
@@ -91,7 +97,7 @@ class MeasureFiles:
                 path.unlink()
 
     def _if_free(self, path: Path) -> Path | None:
-        if path.resolve() in self.read or (path.exists() and not self.given.overwrite):
+        if path.exists() and not (self.overwrite and is_measurement(path)):
             print(f"No plot was written, since {path} exists; name another with --plot")
             return None
         return path

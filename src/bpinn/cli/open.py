@@ -11,13 +11,13 @@ from aiohttp import web
 
 from bpinn.app.inspection import Inspection
 from bpinn.app.server import LOOPBACK, Server
+from bpinn.app.store import Store
 from bpinn.cli.measure import add_measuring, survey_for
 from bpinn.cli.restoring import add_restoring, measure_command, pipeline_for, with_flatfield
 from bpinn.errors import InputError, check_range
 from bpinn.files.batch import list_inputs
 from bpinn.files.shots import group_shots
-from bpinn.files.writers.atomic import check_writable
-from bpinn.measuring.regions_file import RegionsFile
+from bpinn.files.writers.guard import guard
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:
@@ -33,7 +33,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     check_range("--port", given.port, 0, 65535)
     inspection = _inspection(given)
     command = measure_command(given, given.inputs, add_measuring)
-    command += f" {shlex.quote(f'--regions={inspection.file.path}')} --out=report.pdf"
+    command += f" {shlex.quote(f'--regions={inspection.store.path}')} --out=report.pdf"
     server = Server(inspection, given.folder.resolve().name, command)
     try:
         listener = socket.create_server((LOOPBACK, given.port))
@@ -42,7 +42,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
             f"--port {given.port} cannot be used ({error.strerror}); leave the flag out"
         ) from error
     address = f"http://{LOOPBACK}:{listener.getsockname()[1]}/?token={server.token}"
-    print(f"{len(inspection.names)} shot(s). Your work is saved in {inspection.file.path} as you go.")
+    print(f"{len(inspection.names)} shot(s). Your work is saved in {inspection.store.path} as you go.")
     print(f"Open {address}\nStop with Ctrl-C.", flush=True)
     if not given.no_browser:
         threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
@@ -55,11 +55,12 @@ def _inspection(given: Namespace) -> Inspection:
         raise InputError(f"{given.folder}: no such folder")
     given.inputs, folder = [given.folder], given.folder if given.folder.is_dir() else given.folder.parent
     path = given.regions or folder / "regions.yaml"
+    store = Store(path, folder)
     try:
-        check_writable(path)
+        guard([path.resolve()], overwrite=True)
     except InputError as error:
         raise InputError(f"{error}; name another place for your work with --regions") from error
-    file = RegionsFile.load(path, folder) if path.exists() else RegionsFile(path, within=folder)
+    file = store.file
     base, pipeline = survey_for(given, is_rated=True, reads_all=True), pipeline_for(given)
     pipeline.model.check_can_draw()
     if given.severity and file.severity:
@@ -76,5 +77,6 @@ def _inspection(given: Namespace) -> Inspection:
     if not inputs:
         raise InputError(f"{folder}: holds only links that lead out of it, which the app does not follow")
     groups = group_shots(inputs, given.inputs, base.request)
-    shots = {file.name_of(first, inputs[first]): paths for first, paths in groups.items()}
-    return Inspection(shots, file, base, with_flatfield(pipeline, given, inputs))
+    names = file.names_of(inputs)
+    shots = {names[first]: paths for first, paths in groups.items()}
+    return Inspection(shots, store, base, with_flatfield(pipeline, given, inputs))

@@ -15,6 +15,8 @@ LEAST_LIKENESS, LEAST_SEARCH = 0.6, 16  # a correlation, and pixels from the las
 #: What a match at the edge of the search must gain, in correlation, over one that has not moved.
 MOVING_COST = 0.1
 MOST_FADING = 2.5  # the factor by which a thing's contrast may change while it moves on
+#: A move takes from one place about what it gives to another. This is the least ratio of the two.
+LEAST_BALANCE = 0.15
 LEFT = "is no longer in it"
 
 
@@ -33,6 +35,7 @@ class Follower:
 
     def __init__(self, region: Region, frame: np.ndarray, number: int, noise: float) -> None:
         self.region, self.number = region, number
+        self.settled = frame  # in which the thing came to where it is
         marks = np.argwhere(region.pixels(*frame.shape))
         self.first, self.last = marks.min(0), marks.max(0) + 1
         self.shift, self.speed, self.template = np.zeros(2, int), np.zeros(2, int), None
@@ -62,17 +65,33 @@ class Follower:
 
     def _search(self, frame: np.ndarray, template: np.ndarray) -> bool:
         reach = int(np.clip(min(template.shape), LEAST_SEARCH, 4 * LEAST_SEARCH) + np.abs(self.speed).max())
-        near = _cut(frame, self.corner + self.shift - reach, np.add(template.shape, 2 * reach))
-        likeness = np.nan_to_num(cv2.matchTemplate(near, template, cv2.TM_CCOEFF_NORMED))
+        near, before = (
+            _cut(image, self.corner + self.shift - reach, np.add(template.shape, 2 * reach))
+            for image in (frame, self.settled)
+        )
+        likeness, earlier = (
+            np.nan_to_num(cv2.matchTemplate(image, template, cv2.TM_CCOEFF_NORMED))
+            for image in (near, before)
+        )
         distance = np.hypot(*(np.indices(likeness.shape) - reach)) / reach
         best = np.unravel_index((likeness - MOVING_COST * distance).argmax(), likeness.shape)
+        # A part that warms up no longer looks like itself, and a lookalike that was there all along may.
+        if not (_is_balanced(near - before) and 1 - likeness[best] < (1 - earlier[best]) / 2):
+            best = (np.intp(reach),) * 2
         step, contrast = np.subtract(best, reach), float(_cut(near, np.array(best), template.shape).std())
         # Correlation is blind to contrast, so a faint ripple nearby could pass for a body that has gone.
         is_another = np.abs(step).max() > 1 and not 1 / MOST_FADING < contrast / self.contrast < MOST_FADING
         if likeness[best] < LEAST_LIKENESS or is_another:
             return False
         self.shift, self.speed, self.contrast = self.shift + step, step, contrast or self.contrast
+        self.settled = frame if step.any() else self.settled
         return True
+
+
+def _is_balanced(change: np.ndarray) -> bool:
+    change = change - np.median(change)
+    warmer, cooler = (float(np.square((sign * change).clip(0)).sum()) for sign in (1, -1))
+    return min(warmer, cooler) > LEAST_BALANCE * max(warmer, cooler)
 
 
 def _cut(frame: np.ndarray, corner: np.ndarray, shape: tuple[int, ...] | np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from torch.nn import functional
 from bpinn.errors import InputError
 from bpinn.files.radiometry import Radiometry
 from bpinn.inference.estimating.posterior import Posterior
+from bpinn.inference.results.focus import looks_far_out
 from bpinn.measuring import settings_uncertainty
 from bpinn.measuring.as_read import AsRead, statistics
 from bpinn.measuring.hot_spots import is_unresolved
@@ -50,6 +51,8 @@ class Scene:
         notes, failure = self.read.notes(pixels), self.posterior.failure
         if failure and failure.pixels.flat[pixels].any():
             notes.append("the restoration failed its check here, so report the camera's value")
+        if looks_far_out(self.posterior):
+            notes.append("the shot looks too far out of focus to measure small parts")
         return notes
 
 
@@ -94,8 +97,8 @@ class RegionGauge:
         below, above = (cold.any(), cold.all(), cold.any()), (hot.any(), hot.any(), hot.all())
         quantities, read = {}, scene.read.values(self.pixels)
         for i, (name, camera) in enumerate(zip(STATISTICS, statistics(read), strict=True)):
-            unseen = (np.inf if is_open else 0.0 for is_open in (below[i], above[i]))
-            quantities[name] = Quantity(camera, drawn[:, i], own[i], shifts[:, i], *unseen)
+            down, up = (np.inf if is_open else 0.0 for is_open in (below[i], above[i]))
+            quantities[name] = Quantity(camera, drawn[:, i], own[i], shifts[:, i], down, up)
         marginals = scene.posterior.marginals.at(torch.from_numpy(self.fine[~np.isnan(restored)]))
         highest, lowest = np.nan_to_num(scene.kelvin(marginals.extremes(shares_for(scene.level, len(drawn)))))
         exact = {"max": highest, "min": lowest} | ({"mean": highest} if len(self.fine) == 1 else {})
@@ -198,8 +201,8 @@ class TargetGauge(RegionGauge):
         restored, *drawn = np.nan_to_num(scene.kelvin(torch.from_numpy(signals)))
         is_hot = signals[0] >= np.median(self.estimate.take(pixels))
         camera = statistics(scene.read.values(pixels))[0 if self.target.is_resolved else 1 if is_hot else 2]
-        unseen = (np.inf if scene.read.saturated(pixels, sign).any() else 0.0 for sign in (-1, 1))
-        quantity = Quantity(camera, np.array(drawn), restored, scene.shifts([restored])[:, 0], *unseen)
+        down, up = (np.inf if scene.read.saturated(pixels, sign).any() else 0.0 for sign in (-1, 1))
+        quantity = Quantity(camera, np.array(drawn), restored, scene.shifts([restored])[:, 0], down, up)
         notes = self.notes + notes + scene.notes(pixels)
         return Measured(self.region.name, self.region.place, dict.fromkeys(STATISTICS, quantity), notes)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bpinn.errors import InputError
+from bpinn.files.writers.atomic import writing
 from bpinn.measuring.survey import Readings
 from bpinn.measuring.table import Row
 
@@ -46,7 +47,7 @@ class Journal:
         first, *lines = self.path.read_text("utf-8", "replace").split("\n")
         if first != json.dumps(self.settings):
             raise InputError(
-                f"{self.path}: is of a job with other flags or regions; --overwrite starts again"
+                f"{self.path}: is of a job with other flags, regions or masks; --overwrite starts again"
             )
         for line in lines:
             with suppress(ValueError, OSError):  # a killed job's last line is cut short
@@ -60,8 +61,10 @@ class Journal:
         entry = {"input": str(path), "stamp": _stamp(str(path)), "readings": readings, "record": record}
         self._take(entry)
         if self.path:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            with self.path.open("a" if self.is_begun else "w", encoding="utf-8") as stream:
+            with (
+                writing(self.path),
+                self.path.open("a" if self.is_begun else "w", encoding="utf-8") as stream,
+            ):
                 stream.write(("" if self.is_begun else json.dumps(self.settings)) + "\n" + json.dumps(entry))
             self.is_begun = True
 

@@ -146,12 +146,25 @@ def measure(
     )
     uncertainty = SettingsUncertainty(emissivity_std, reflected_std)
     survey = Survey(
-        regions, differences, hottest, limit, above, draws, uncertainty, field_of_view, request
+        regions,
+        differences,
+        hottest,
+        limit,
+        above,
+        draws,
+        uncertainty,
+        field_of_view,
+        request,
+        out_unit=pipeline.settings.out_unit,
     ).checked()
     pipeline.model.check_can_draw()
     with reopen() as recording:
-        series = Series(survey, pipeline, recording, every)
-        found, record = list(series), series.record()
+        series, found = Series(survey, pipeline, recording, every), []
+        for readings in series:
+            for cause in table.failures(readings.rows):
+                raise InputError(f"{recording.name}: {cause}")
+            found.append(readings)
+        record = series.record()
     warn_of(record["input"], record["warnings"])
     rows, profiles = ([row for readings in found for row in readings[part]] for part in (0, 1))
     return Measurements(rows, profiles, record)

@@ -51,7 +51,9 @@ def plot_over_time(rows: Sequence[Row], level: float, shared: Collection[str] = 
         for text in legend.get_texts():
             text.set_parse_math(False)  # a name may hold dollar signs
     caption = f"Restored values with {100 * level:g}% intervals. A triangle is only a bound."
-    caption = "The camera's values." if np.isnan(rows[0]["mean"]) else caption
+    caption = "The camera's values." if all(np.isnan(row["mean"]) for row in rows) else caption
+    is_partly = len({np.isnan(row["mean"]) for row in rows if not np.isnan(row["mean_camera"])}) > 1
+    caption += " A thin line is the camera's." * is_partly
     has_left = any(LEFT in row["notes"] for row in rows)
     figure.suptitle(caption + " A cross is a region whose part has left it." * has_left, fontsize=10)
     return _png(figure)
@@ -65,6 +67,11 @@ def runs_of(series: Sequence[Row], is_shared: bool) -> list[list[Row]]:
 
 def _draw_run(axes: Axes, times: list[float], run: list[Row], name: str, colour: Any) -> None:
     camera, value, lower, upper = np.array([[row[name + ending] for row in run] for ending in ENDINGS])
+    if np.isnan(value).any() and not np.isnan(value).all():  # only some frames were restored
+        axes.plot(times, camera, color=colour, linewidth=0.7)
+        axes.plot(times, value, ".", color=colour)
+        axes.vlines(times, lower, np.where(np.isinf(upper), value, upper), color=colour, alpha=0.5)
+        return
     value, bounded = np.where(np.isnan(value), camera, value), np.isfinite(upper - lower)
     if LEFT in run[0]["notes"]:
         axes.plot(times, value, "x", color=colour, alpha=0.6)

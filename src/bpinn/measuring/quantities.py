@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 STATISTICS = ("mean", "max", "min")
+NOT_MEASURED = "not measured: "
 SHARES = (np.arange(1000) + 0.5) / 1000
 
 
@@ -103,6 +104,12 @@ class Measured:
     area: Quantity | None = None
     profile: Sequence[tuple[np.ndarray, Quantity]] = ()
     is_difference: bool = False
+
+    @staticmethod
+    def failed(name: str, place: str, cause: object) -> "Measured":
+        """It costs only its own row, which says why."""
+        unknown = Quantity(np.nan, np.full(1, np.nan))
+        return Measured(name, place, dict.fromkeys(STATISTICS, unknown), [f"{NOT_MEASURED}{cause}"])
 
     def __sub__(self, other: "Measured") -> "Measured":
         quantities = {key: self.quantities[key] - other.quantities[key] for key in STATISTICS}

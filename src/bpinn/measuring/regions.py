@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ SHAPES = {
     "labels": "FILE",
 }
 WHOLE_SHAPES = ("spot", "box")  # whose numbers are whole
-MOST_LABELS = 2000
+MOST_LABELS, MOST_CORNERS = 2000, 2000
 MILLIMETRES = "mm"
 
 
@@ -57,6 +58,8 @@ class Region:
             if isinstance(place, str)
             else list(map(str, np.ravel(np.asarray(place, object))))
         )
+        if len(parts) > 2 * MOST_CORNERS:
+            raise InputError(f"has {len(parts)} numbers, and the limit is {MOST_CORNERS} corners")
         in_millimetres = shape == "target" and bool(parts) and parts[-1].strip().endswith(MILLIMETRES)
         if in_millimetres:
             parts[-1] = parts[-1].strip().removesuffix(MILLIMETRES)
@@ -87,11 +90,16 @@ class Region:
 
     def pixels(self, rows: int, columns: int) -> np.ndarray:
         """Marks the region in a frame of this size, which must hold all of it. A target is its centre."""
-        with blame(f"region {self.name!r} ({self.place}) "):
+        with blame(f"region {self.name!r} ({self.place[:60]}) "):
             marks = self._of_image(rows, columns) if self.image is not None else self._of_shape(rows, columns)
             if not marks.any():
                 raise InputError("holds no pixel")
         return marks
+
+    def fits(self, rows: int, columns: int) -> bool:
+        with suppress(InputError):
+            return bool(self.pixels(rows, columns).any())
+        return False
 
     def points(self, scale: int) -> np.ndarray:
         """Along a line, about one for each pixel of a result at this scale: (distance, X, Y)."""

@@ -1,15 +1,14 @@
 """The regions file: what to measure in each shot of a folder, and what its report says."""
 
 import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from bpinn.errors import InputError, blame, check_choice, check_range
+from bpinn.errors import InputError, blame, brief, check_choice, check_range
 from bpinn.files.settings_file import read_yaml
-from bpinn.files.writers.atomic import write_bytes
 from bpinn.files.writers.palettes import PALETTES
 from bpinn.inference.settings import FOCUSES
 from bpinn.measuring.regions import SHAPES, Region
@@ -19,9 +18,7 @@ from bpinn.measuring.survey import Survey
 from bpinn.registry import check_type, construct
 
 FORMAT_VERSION = 1
-HEADER = (
-    "# Regions and settings for bpinn. You may edit them, but `bpinn open` keeps no comments when it saves.\n"
-)
+MOST_REGIONS = 2000  # of one shot
 ZERO_CELSIUS = 273.15
 
 
@@ -48,6 +45,7 @@ class Entry:
     reflected: float | None = None
     distance: float | None = None
     humidity: float | None = None
+    air_temperature: float | None = None
     field_of_view: float | None = None
     emissivity_std: float | None = None
     reflected_std: float | None = None
@@ -59,10 +57,12 @@ class Entry:
     def __post_init__(self) -> None:
         check_choice("palette", self.palette, PALETTES)
         check_choice("focus", self.focus or "auto", FOCUSES)
+        if max(len(self.regions), len(self.differences)) > MOST_REGIONS:
+            raise InputError(f"regions and differences are each limited to {MOST_REGIONS} in a shot")
         if (ends := self.colour_range) is not None:
             are_numbers = len(ends) == 2 and all(type(end) in (int, float) for end in ends)
             if not (are_numbers and -1e30 < ends[0] < ends[1] < 1e30):
-                raise InputError(f"colour_range must be [low, high], not {ends}")
+                raise InputError(f"colour_range must be [low, high], not {brief(ends)}")
 
 
 @dataclass(frozen=True)
@@ -90,34 +90,54 @@ class RegionsFile:
             if self.content["format"] != FORMAT_VERSION:
                 raise InputError(f"has regions format {self.content['format']!r}, which needs a newer bpinn")
             parts = construct(_Content, "", self.content)
-            self._common, self.shots = (
-                parts.every_shot or {},
-                {str(k): v for k, v in (parts.shots or {}).items()},
-            )
+            self.common, self.shots = parts.every_shot or {}, parts.shots or {}
             self.cover = construct(Cover, "report", parts.report or {})
             self.severity = SeverityTable.of(parts.severity, "severity") if parts.severity else None
 
     @staticmethod
-    def load(path: Path, within: Path | None = None) -> "RegionsFile":
+    def load(path: Path) -> "RegionsFile":
         with blame(f"{path}: "):
             content = read_yaml(path)
-        return RegionsFile(path, content or {"": None}, within)
+        return RegionsFile(path, content or {"": None})
 
     def check(self, base: Survey) -> None:
         for name in self.shots:
             self.survey(name, base)
 
-    def name_of(self, path: Path, subfolder: Path) -> str:
+    def names_of(self, inputs: Mapping[Path, Path]) -> dict[Path, str]:
+        """For the inputs of `list_inputs`. No entry serves two files."""
+        names = {path: self._name_of(path, subfolder) for path, subfolder in inputs.items()}
+        uses = Counter(names.values())
+        for path in (path for path, name in names.items() if uses[name] > 1 and not self._is(path, name)):
+            if names[path] in self.shots:
+                raise InputError(
+                    f"{self.path}: {names[path]} could be any of {uses[names[path]]} inputs, such as {path}; "
+                    "name it by its path from this file's folder"
+                )
+            names[path] = path.as_posix()
+        return names
+
+    def _name_of(self, path: Path, subfolder: Path) -> str:
         """Counted from this file's folder if it lists the shot so, and otherwise from the input's."""
-        beside = path.resolve().is_relative_to(folder := self.path.resolve().parent)
-        name = path.resolve().relative_to(folder).as_posix() if beside else None
-        return name if name in self.shots else (subfolder / path.name).as_posix()
+        own, folder = path.resolve(), self.path.parent.resolve()
+        beside = Path(os.path.relpath(own, folder) if own.drive == folder.drive else own).as_posix()
+        within = (subfolder / path.name).as_posix()
+        is_anothers = (self.path.parent / within).exists() and not self._is(path, within)
+        return beside if beside in self.shots or is_anothers else within
+
+    def _is(self, path: Path, name: str) -> bool:
+        return (self.path.parent / name).resolve() == path.resolve()
+
+    def orphans(self, names: Iterable[str]) -> list[str]:
+        """The shots that it lists, and that are none of these."""
+        present = set(names)
+        return [name for name, own in self.shots.items() if own and name not in present]
 
     def plain(self, name: str) -> dict[str, Any]:
         """A shot's keys, over those of `every_shot`."""
         if not isinstance(own := self.shots.get(name) or {}, dict):
-            raise InputError(f"{self.path}: shots.{name} must be a mapping of settings, not {own!r}")
-        return self._common | own
+            raise InputError(f"{self.path}: shots.{name} must be a mapping of settings, not {brief(own)}")
+        return self.common | own
 
     def entry(self, name: str) -> Entry:
         with blame(f"{self.path}: "):
@@ -127,13 +147,17 @@ class RegionsFile:
         """`base` is what the flags say. The file's regions are added to theirs."""
         entry = self.entry(name)
         with blame(f"{self.path}: {name}: "):
-            reflected = None if entry.reflected is None else entry.reflected + ZERO_CELSIUS
+            reflected, air = (
+                None if celsius is None else celsius + ZERO_CELSIUS
+                for celsius in (entry.reflected, entry.air_temperature)
+            )
             request = _changed(
                 base.request,
                 emissivity=entry.emissivity,
                 reflected_kelvin=reflected,
                 distance_m=entry.distance,
                 humidity=entry.humidity,
+                air_kelvin=air,
             )
             uncertainty: SettingsUncertainty = _changed(
                 base.uncertainty, emissivity=entry.emissivity_std, reflected_kelvin=entry.reflected_std
@@ -161,26 +185,14 @@ class RegionsFile:
             raise InputError(f"{name} lies outside the folder, where the app reads nothing")
         return path
 
-    def with_shot(self, name: str, plain: dict[str, Any]) -> "RegionsFile":
-        return RegionsFile(self.path, self.content | {"shots": self.shots | {name: plain}}, self.within)
-
-    def with_cover(self, plain: dict[str, Any]) -> "RegionsFile":
-        return RegionsFile(self.path, self.content | {"report": plain}, self.within)
-
-    def save(self) -> None:
-        text = yaml.safe_dump(
-            self.content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
-        )
-        write_bytes(self.path, (HEADER + text).encode())
-
     def _regions(self, plain: object) -> list[Region]:
         shapes = [key for key in plain if key in SHAPES] if isinstance(plain, dict) else []
         if not isinstance(plain, dict) or len(shapes) != 1:
             raise InputError(
-                f"each region needs a name and one of {', '.join(SHAPES)}, which {plain!r} lacks"
+                f"each region needs a name and one of {', '.join(SHAPES)}, which {brief(plain)} lacks"
             )
         (shape,) = shapes
-        with blame(f"region {plain.get('name')!r}: "):
+        with blame(f"region {brief(plain.get('name'))}: "):
             about = construct(_About, "", {key: value for key, value in plain.items() if key != shape})
             place = self.file_named(str(plain[shape])) if SHAPES[shape] == "FILE" else plain[shape]
             return [

@@ -13,7 +13,7 @@ import numpy as np
 from bpinn.files.frame import Frame
 from bpinn.files.units import from_kelvin, symbol, to_kelvin
 from bpinn.files.writers.atomic import as_text, json_bytes
-from bpinn.measuring.quantities import STATISTICS, Measured, Quantity
+from bpinn.measuring.quantities import NOT_MEASURED, STATISTICS, Measured, Quantity
 from bpinn.measuring.severity import SeverityTable
 from bpinn.version import __version__
 
@@ -72,6 +72,15 @@ def as_points(head: Row, measured: Measured, level: float) -> list[Row]:
     ]
 
 
+def failures(rows: Sequence[Row]) -> list[str]:
+    """Why each of those that could not be measured was not."""
+    return [row["notes"].partition(NOT_MEASURED)[2] for row in rows if has_failed(row)]
+
+
+def has_failed(row: Row) -> bool:
+    return NOT_MEASURED in row["notes"] and math.isnan(row["mean_camera"])
+
+
 def shown(row: Row, name: str, draws: int) -> Shown:
     """One of a row's quantities, with the digits that the command, the app and the report all print."""
     lower, upper = row[f"{name}_lower"], row[f"{name}_upper"]
@@ -84,6 +93,8 @@ def shown(row: Row, name: str, draws: int) -> Shown:
 
 
 def all_shown(row: Row, draws: int) -> list[Shown]:
+    if has_failed(row):
+        return []
     names = STATISTICS[: 1 if row["place"].startswith("target") else None]  # a target's three are the same
     has_area = not math.isnan(row.get("area_camera", math.nan))
     return [shown(row, name, draws) for name in (*names, *["area"] * has_area)]
@@ -110,7 +121,7 @@ def as_lines(
 ) -> list[str]:
     """The table of one frame. `signal` is the label of values that are no temperatures."""
     titles = ["region", symbol(rows[0]["unit"], signal), "camera"]
-    if not math.isnan(rows[0]["mean"]):
+    if not all(math.isnan(row["mean"]) for row in rows):
         titles += ["restored", f"{100 * level:g}% interval", *([] if limit is None else [f"P(> {limit:g})"])]
     cells = [titles]
     for row in rows:
@@ -130,9 +141,13 @@ def as_lines(
     return [*map(str.rstrip, lines), *(f"{row['region']}: {row['notes']}" for row in rows if row["notes"])]
 
 
-def as_csv(rows: Sequence[Row]) -> bytes:
-    """With a byte-order mark, without which Excel misreads names. What is unknown is left empty."""
+def as_csv(rows: Sequence[Row], unread: Mapping[str, str] | None = None) -> bytes:
+    """With a byte-order mark, without which Excel misreads names. What is unknown is left empty.
+
+    Each `unread` file gets a last row, with the cause.
+    """
     text = io.StringIO()
+    rows = [*rows, *({"file": file, "notes": NOT_MEASURED + cause} for file, cause in (unread or {}).items())]
     writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
     writer.writeheader()
     writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from bpinn.physics.focus import Defocus
 from bpinn.physics.transfer import mtf_sigma
 
 CLEAR_STRIPES = 0.2  # of the noise; weaker ones may be the scene's own
@@ -73,6 +74,12 @@ class CameraEstimate:
     @property
     def own_sigma(self) -> float:
         return float(np.median(mtf_sigma(self.own_kernels.numpy())))
+
+    def is_likely(self, least: Defocus) -> bool:
+        """Whether the blur is at least so wide, more likely than not. Older models do not say."""
+        return (
+            self.defocus_logits is not None and float(self.defocus_logits[0].softmax(0)[least:].sum()) > 0.5
+        )
 
     @property
     def leaves_noise_bare(self) -> bool:

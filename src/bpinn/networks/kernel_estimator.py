@@ -90,7 +90,7 @@ class KernelEstimator(nn.Module):
                 near = given_noise.clamp(noise / NOISE_LEEWAY, noise * NOISE_LEEWAY)
                 noise = noise.where(given_noise.isnan(), near)
             stripes, stripe_std = self._stripes(frames, noise, sensor[:, 1:].unflatten(1, (2, -1)))
-            defocus = self.focusing and self.focusing.defocus(overall.flatten(1))
+            defocus = self.focusing.defocus(overall.flatten(1)) if self.focusing else None
             return CameraEstimate(kernels, own, noise, own_noise, stripes, stripe_std, logits, defocus), code
 
     def _evidence(

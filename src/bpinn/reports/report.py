@@ -45,7 +45,7 @@ class Report:
         """`failures` name the files that could not be measured."""
         assert survey.severity is not None
         sheets, level = (
-            sorted(sheets, key=lambda sheet: sheet.rank, reverse=True),
+            sorted(sheets, key=lambda sheet: sheet.verdict.rank, reverse=True),
             f"{100 * pipeline.settings.level:g}%",
         )
         days = sorted({sheet.taken[:10] for sheet in sheets if sheet.taken[:1].isdigit()})
@@ -56,22 +56,20 @@ class Report:
         }
         summary = [["No.", "Shot", "Hottest", f"Worst rise ({level} interval)", "Severity", "Chances"]]
         for number, sheet in enumerate(sheets, 1):
-            worst = next(iter(sheet.findings), None)
-            cells = (
-                [f"{worst.region}: {worst.rise}", worst.severity, worst.chances]
-                if worst
-                else ["", "Not rated", ""]
-            )
-            summary.append([str(number), sheet.name, sheet.peak, *cells])
+            _, severity, worst = sheet.verdict
+            rise = f"{worst.region}: {worst.rise}" if worst else ""
+            chances = worst.chances if worst and worst.severity == severity else ""
+            summary.append([str(number), sheet.name, sheet.peak, rise, severity, chances])
         missing = left_out([sheet.survey.uncertainty for sheet in sheets], pipeline.shading_of is not None)
         cautions = [f"The intervals and the chances do not include {missing}.", *scale_advice(pipeline.scale)]
-        if plain := [
-            str(n) for n, s in enumerate(sheets, 1) if s.findings and "median" in s.findings[0].basis
-        ]:
+        if plain := [str(n) for n, sheet in enumerate(sheets, 1) if not sheet.has_air]:
             cautions.append(
-                f"No like part or air temperature was given for shot(s) {', '.join(plain)}. Their rise is "
-                "over the picture's median, so a part that is meant to run warm may be rated as a fault."
+                f"No ambient temperature was given for shot(s) {', '.join(plain)}. A part is rated only over "
+                "that, or against a like part under a like load."
             )
+        for number, sheet in enumerate(sheets, 1):
+            if sheet.unmeasured:
+                cautions.append(f"In shot {number}, {', '.join(sheet.unmeasured)} could not be measured.")
         if warned := [
             str(n) for n, s in enumerate(sheets, 1) if any(x.startswith("Warning") for x in s.notes)
         ]:

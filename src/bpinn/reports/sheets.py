@@ -9,18 +9,21 @@ from typing import Any, NamedTuple
 
 from bpinn.errors import blame
 from bpinn.files.frame import Frame
+from bpinn.files.metadata.tags import NO_DATE
 from bpinn.files.photo import read_photo
 from bpinn.files.shots import open_footage
 from bpinn.files.units import from_kelvin, symbol
 from bpinn.inference.pipeline import Pipeline
+from bpinn.inference.results.focus import ADVICE
 from bpinn.measuring import plot, table
-from bpinn.measuring.following import LEFT
 from bpinn.measuring.journal import Progress
 from bpinn.measuring.regions import Region
 from bpinn.measuring.regions_file import Entry
+from bpinn.measuring.severity import NO_FINDING
 from bpinn.measuring.survey import Survey
 from bpinn.reports.picture import draw_picture, upright_jpeg
 
+NOT_RATED, PARTLY_RATED = "Not rated", "Partly rated"
 NAMES = {"mean": "mean", "max": "maximum", "min": "minimum", "area": "pixels above"}
 
 
@@ -36,6 +39,14 @@ class Finding(NamedTuple):
     chances: str
 
 
+class Verdict(NamedTuple):
+    """Of a shot. Shots sort by `rank`, in which one that is not wholly rated comes just before no finding."""
+
+    rank: tuple[float, float]
+    severity: str
+    worst: Finding | None
+
+
 @dataclass(frozen=True)
 class Sheet:
     """`readings` is a table, whose first row has the titles. `findings` are the worst first."""
@@ -43,6 +54,7 @@ class Sheet:
     name: str
     taken: str
     peak: str
+    verdict: Verdict
     findings: list[Finding]
     picture: bytes
     photo: bytes | None
@@ -52,10 +64,8 @@ class Sheet:
     notes: list[str]
     remarks: list[str]
     survey: Survey
-
-    @property
-    def rank(self) -> tuple[int, float]:
-        return self.findings[0].rank if self.findings else (-1, 0)
+    has_air: bool
+    unmeasured: list[str]
 
     @property
     def severities(self) -> list[list[str]]:
@@ -69,7 +79,9 @@ def findings_of(rows: Sequence[table.Row], survey: Survey, draws: int) -> list[F
     findings, actions = [], {one.name: one.action for one in survey.severity.classes}
     for row in (row for row in rows if row["severity"]):
         rise, unit = table.shown(row, "rise", draws), symbol(row["unit"])
-        basis = "the picture's median" if survey.ambient is None else f"the ambient {survey.ambient:g} {unit}"
+        basis = "between their maxima"
+        if row["place"] != "difference":
+            basis = f"over the ambient {survey.air(row['unit']):.4g} {unit}"
         findings.append(
             Finding(
                 (
@@ -77,7 +89,7 @@ def findings_of(rows: Sequence[table.Row], survey: Survey, draws: int) -> list[F
                     abs(row["rise"]) if row["place"] == "difference" else row["rise"],
                 ),
                 row["region"],
-                "between their maxima" if row["place"] == "difference" else f"over {basis}",
+                basis,
                 f"{rise.restored} {unit} ({rise.interval})",
                 row["severity"],
                 actions.get(row["severity"], ""),
@@ -87,9 +99,32 @@ def findings_of(rows: Sequence[table.Row], survey: Survey, draws: int) -> list[F
     return sorted(findings, reverse=True)
 
 
+def verdict_of(rows: Sequence[table.Row], survey: Survey, draws: int) -> Verdict:
+    """The worst finding counts. Only a shot that is rated throughout has no finding."""
+    worst = next(iter(findings_of(rows, survey, draws)), None)
+    if worst and (worst.severity != NO_FINDING or all(row["severity"] for row in rows)):
+        return Verdict(worst.rank, worst.severity, worst)
+    hottest = max((row["max"] for row in _of_parts(rows)), default=0.0)
+    return Verdict((0.5, hottest), PARTLY_RATED if worst else NOT_RATED, worst)
+
+
+def worst_frame(rows: Sequence[table.Row], survey: Survey, draws: int) -> list[table.Row]:
+    """The rows of the worst of the frames that were restored."""
+    frames: dict[int, list[table.Row]] = {}
+    for row in rows:
+        frames.setdefault(row["frame"], []).append(row)
+    return max(
+        filter(_of_parts, frames.values()), key=lambda own: verdict_of(own, survey, draws).rank, default=[]
+    )
+
+
+def _of_parts(rows: Sequence[table.Row]) -> list[table.Row]:
+    return [row for row in rows if row["place"] != "difference" and not math.isnan(row["max"])]
+
+
 def peak_of(rows: Sequence[table.Row], draws: int, label: str | None) -> str:
     """The highest maximum of any region."""
-    if not (own := [row for row in rows if row["place"] != "difference"]):
+    if not (own := _of_parts(rows)):
         return ""
     row = max(own, key=lambda row: row["max"])
     bound = "at least " * math.isinf(row["max_upper"])
@@ -102,22 +137,23 @@ def sheet_of(
     """A recording is shown by its worst frame, which is restored again for its picture."""
     pipeline, level, record = pipeline.with_focus(survey.focus), pipeline.settings.level, found.record
     draws, unit = survey.draw_count(level), symbol(record["unit"], record["label"])
-    number = _worst_frame(found.rows, survey, draws) or record["frames"][0]["number"]
-    rows, points = ([row for row in some if row["frame"] == number] for some in (found.rows, found.profiles))
-    with open_footage(paths, survey.request) as recording, blame(f"{recording.name}: "):
+    rows = worst_frame(found.rows, survey, draws)
+    number = rows[0]["frame"] if rows else record["frames"][0]["number"]
+    points = [point for point in found.profiles if point["frame"] == number]
+    with open_footage(paths, survey.reading) as recording, blame(f"{recording.name}: "):
         (job,) = pipeline.jobs(recording, pipeline.camera_of(recording), [number - recording.first.number])
         posterior, frame = job.posterior(), job.frame
     given, orientation = {region.name: region for region in survey.regions}, frame.metadata.orientation
     regions = [
         given.get(row["region"]) or Region.of("box", row["region"], row["place"].removeprefix("box "))[0]
         for row in rows
-        if row["place"] != "difference"
+        if row["place"] != "difference" and not table.has_failed(row)
     ]
     image = from_kelvin(posterior.images(level)["mean"], record["unit"])
     failed, photo = posterior.failure.share if posterior.failure else None, read_photo(paths[0])
     plots = [plot.plot_over_time(found.rows, level)] if len(rows) < len(found.rows) else []
-    taken = [f"{frame.time:%Y-%m-%d %H:%M:%S}"] if frame.time else []
-    taken += [f"frame {number}, the worst of {len(record['frames'])} that were measured"] * bool(plots)
+    taken = [f"{frame.time:%Y-%m-%d %H:%M:%S}"] if frame.time and frame.time.year != NO_DATE.year else []
+    taken += [f"frame {number}, the worst of {len({row['frame'] for row in found.rows})}"] * bool(plots)
     notes = [
         f"{row['region']}: {row['notes']}" for row in rows if row["notes"] and row["place"] != "difference"
     ]
@@ -125,6 +161,7 @@ def sheet_of(
         name,
         ", ".join(taken),
         peak_of(rows, draws, record["label"]),
+        verdict_of(rows, survey, draws),
         findings_of(rows, survey, draws),
         draw_picture(image, frame.shape, orientation, regions, entry, unit, failed),
         upright_jpeg(photo, orientation) if photo else None,
@@ -134,6 +171,8 @@ def sheet_of(
         [*notes, *(f"Warning: {warning}" for warning in record["warnings"]), *_assumptions(frame, record)],
         [entry.remark] * bool(entry.remark) + [f"{one.name}: {one.remark}" for one in regions if one.remark],
         survey,
+        survey.air(record["unit"]) is not None,
+        list(dict.fromkeys(row["region"] for row in found.rows if table.has_failed(row))),
     )
 
 
@@ -149,6 +188,8 @@ def settings_of(frame: Frame, record: dict[str, Any], survey: Survey) -> list[tu
         settings["Reflected temperature"] = f"{own.reflected - 273.15:.1f}{spread} °C"
     if distance := survey.request.distance_m or (own and own.distance_m):
         settings["Distance"] = f"{distance:.3g} m"
+    if own and own.humidity:  # only a camera's own calibration allows for the air
+        settings["Air"] = f"{own.air - 273.15:.1f} °C"
     for region in survey.regions:
         parts = [f"emissivity {region.emissivity:.2f}"] if region.emissivity else []
         parts += [f"reflected {region.reflected:.1f} °C"] if region.reflected is not None else []
@@ -159,14 +200,6 @@ def settings_of(frame: Frame, record: dict[str, Any], survey: Survey) -> list[tu
     if position := frame.metadata.position:
         settings["Position"] = "{:.6f}, {:.6f}".format(*position)
     return list(settings.items())
-
-
-def _worst_frame(rows: Sequence[table.Row], survey: Survey, draws: int) -> int | None:
-    def badness(row: table.Row) -> tuple[Any, ...]:
-        ranks = [finding.rank for finding in findings_of([row], survey, draws)]
-        return LEFT not in row["notes"], ranks, row["max"]
-
-    return max(rows, key=badness)["frame"] if rows else None
 
 
 def _readings(rows: Sequence[table.Row], survey: Survey, level: float, unit: str) -> list[list[str]]:
@@ -186,6 +219,6 @@ def _assumptions(frame: Frame, record: dict[str, Any]) -> list[str]:
     texts = (
         re.sub(r" \([^()]*--[^()]*\)|[;,][^;,]*--.*", "", text)
         for text in record["assumptions"]
-        if text != listed
+        if text not in (listed, ADVICE)
     )
     return [text[0].upper() + text[1:] for text in texts]

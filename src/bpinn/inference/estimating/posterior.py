@@ -96,7 +96,8 @@ class Posterior:
             pixels = self.enlarged(end.pixels)
             centre = centre.where(~pixels, end.limit - self._offset)
             below[pixels] = above[pixels] = 0
-        return Marginals(self.calibration, centre, below, above, self._otherwise and self._otherwise(1.0))
+        otherwise = self._otherwise(1.0) if self._otherwise else None
+        return Marginals(self.calibration, centre, below, above, otherwise)
 
     def interval(self, level: float) -> tuple[Tensor, Tensor]:
         """Open-ended where the sensor was saturated."""

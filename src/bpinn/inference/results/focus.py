@@ -3,19 +3,26 @@
 import numpy as np
 
 from bpinn.inference.estimating.posterior import Posterior
+from bpinn.physics.focus import Defocus
 
 #: Up to this σ of the PSF, in pixels. Diffraction alone gives an uncooled camera 0.4 to 0.9.
 WORDS = ((1.0, "in focus"), (1.6, "a little soft"), (np.inf, "out of focus or shaken"))
 LEAST_EDGE = 8.0  # times the noise, between pixels that are 4 apart
-BLURRED_SIGMA = 1.2  # pixels, which no lens in focus reaches
 ADVICE = "it looks blurred, and was refocused only as far as it shows; if it is, --focus blurred goes further"
+FAR_OUT = "it looks too far out of focus to undo, so small parts may be much hotter or colder; shoot it again"
 
 
 def looks_blurred(posterior: Posterior) -> bool:
-    """And the model could be told so."""
-    if posterior.found is None or not posterior.model.takes_focus or posterior.camera.physics.has_blur:
-        return False
-    return posterior.found.sigma > BLURRED_SIGMA and _has_edges(posterior)
+    """And no PSF was given."""
+    return _looks(posterior, Defocus.SOME) and not posterior.camera.physics.has_blur
+
+
+def looks_far_out(posterior: Posterior) -> bool:
+    return _looks(posterior, Defocus.FAR_OUT)
+
+
+def _looks(posterior: Posterior, defocus: Defocus) -> bool:
+    return posterior.found is not None and posterior.found.is_likely(defocus) and _has_edges(posterior)
 
 
 def focus_of(posterior: Posterior) -> str | None:

@@ -13,7 +13,7 @@ from bpinn.inference.estimating.posterior import Posterior
 from bpinn.inference.identifying import cautions
 from bpinn.inference.identifying.camera import IdentifiedCamera
 from bpinn.inference.identifying.signal import response_for
-from bpinn.inference.results.focus import ADVICE, focus_of, looks_blurred
+from bpinn.inference.results.focus import ADVICE, FAR_OUT, focus_of, looks_blurred, looks_far_out
 from bpinn.inference.results.guarantee import is_as_calibrated
 from bpinn.inference.settings import Settings
 from bpinn.physics.psf_prior import Fit
@@ -77,7 +77,9 @@ class Record:
             self.stripes_left.append(found.stripes_left)
         if posterior.failure:
             self.failed_frames.append(frame.number)
-        if self.settings.focus == "auto" and looks_blurred(posterior):
+        if looks_far_out(posterior):
+            warnings["focus"] = FAR_OUT
+        elif self.settings.focus == "auto" and looks_blurred(posterior):
             self.assumptions.add([ADVICE])
         if camera.fit is Fit.ROUGH:
             self.assumptions.add(["the given PSF fits only roughly, so the blur was partly inferred"])
