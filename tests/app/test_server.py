@@ -16,6 +16,11 @@ from PIL import Image
 from bpinn.cli import open as open_command
 
 BOX = {"regions": [{"name": "a", "box": [1, 2, 3, 4]}]}
+CLASSES = "severity: {name: Ours, classes: [{name: Bad, action: Mend, between_parts: 5, over_ambient: 30}]}\n"
+
+
+def change(**entry):
+    return {"before": {}, "after": entry}
 
 
 @pytest.fixture
@@ -53,7 +58,12 @@ def serve(tmp_path, monkeypatch, capsys):
 
 def test_it_wants_the_token_its_own_host_and_its_own_origin(serve):
     async def visit(request):
-        for path, body in (("/", None), ("/shots", None), ("/shots/0/thumbnail", None), ("/shots/0", BOX)):
+        for path, body in (
+            ("/", None),
+            ("/shots", None),
+            ("/shots/0/thumbnail", None),
+            ("/shots/0", change(**BOX)),
+        ):
             for wrong in (
                 {"token": ""},
                 {"token": "é"},
@@ -79,7 +89,7 @@ def test_it_reads_nothing_outside_its_folder(serve):
         for mask in ("../mask.png", str(Path("mask.png").resolve())):
             assert (
                 "lies outside"
-                in (await request("/shots/0", {"regions": [{"name": "m", "mask": mask}]}))[1]["error"]
+                in (await request("/shots/0", change(regions=[{"name": "m", "mask": mask}])))[1]["error"]
             )
         await request("/cover", {"logo": "../mask.png"})
         assert "lies outside" in (await request("/report.pdf"))[1]["error"]
@@ -91,25 +101,49 @@ def test_it_keeps_what_was_edited_by_hand_and_never_replaces_a_broken_file(serve
     file = Path("shots/regions.yaml")
 
     async def visit(request):
-        await request("/shots/0", BOX)
+        await request("/shots/0", change(**BOX))
         file.write_text(file.read_text() + "  gone.jpg: {remark: mine}\n")
-        assert (await request("/shots/0", BOX | {"limit": 3}))[0] == 200
+        assert (await request("/shots/0", change(limit=3)))[0] == 200
         assert yaml.safe_load(file.read_text())["shots"] == {
             "a.npy": BOX | {"limit": 3},
             "gone.jpg": {"remark": "mine"},
         }
-        assert (await request("/shots/0", {"limit": "x"}))[0] == (await request("/shots/0", [1]))[0] == 400
+        assert (await request("/shots/0", change(limit="x")))[0] == (await request("/shots/0", [1]))[0] == 400
         file.write_text(broken := file.read_text() + "  - [")
         assert (
-            "is not valid YAML" in (await request("/shots/0", BOX))[1]["error"] and file.read_text() == broken
+            "is not valid YAML" in (await request("/shots/0", change(ambient=3)))[1]["error"]
+            and file.read_text() == broken
         )
+
+    serve(visit)
+
+
+def test_it_follows_a_shot_and_classes_that_change_on_disk(serve):
+    shot, file = Path("shots/a.npy"), Path("shots/regions.yaml")
+    np.save("outside.npy", switchgear())
+
+    async def visit(request):
+        async def hottest():
+            return (await request("/shots/0/0/readings"))[1]["rows"][0]
+
+        await request("/shots/0", change(ambient=20))
+        before = await hottest()
+        np.save(shot, switchgear((42, 0)))
+        assert (await hottest())["peak"]["camera"] == pytest.approx(before["peak"]["camera"] + 30, abs=1)
+        file.write_text(file.read_text() + CLASSES)
+        assert (await hottest())["finding"]["severity"] == "Bad"
+        shot.unlink()
+        assert (await request("/shots/0"))[1]["orphans"] == ["a.npy"]
+        shot.symlink_to("../outside.npy")
+        for part in ("thumbnail", "photo", "0/picture", "0/readings"):
+            assert "leads out of the folder" in (await request(f"/shots/0/{part}"))[1]["error"]
 
     serve(visit)
 
 
 def test_its_table_is_the_commands(serve, cli):
     async def visit(request):
-        await request("/shots/0", BOX | {"hottest": 2, "differences": [["hot1", "a"]]})
+        await request("/shots/0", change(**BOX, hottest=2, differences=[["hot1", "a"]]))
         Path("app.csv").write_bytes((await request("/report.csv"))[1])
 
     serve(visit)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import tifffile
 import yaml
-from helpers import BPINN, TERMINALS, pdf_text, switchgear, walking
+from helpers import BPINN, TERMINALS, flash, pdf_text, read_json, switchgear, walking
 from playwright.sync_api import expect
 
 MARKUP = "<img src=x onerror=window.ran=1>"
@@ -232,3 +232,86 @@ def test_a_flir_file_shows_its_photo_and_takes_an_emissivity(tmp_path, browser):
         before = page.evaluate("viewer.extremes.high")
         enter(page, "settings", "emissivity", "0.6")
         page.wait_for_function(f"() => viewer.extremes.high > {before + 10}")
+
+
+def names_in(folder):
+    regions = yaml.safe_load((folder / "regions.yaml").read_text())["shots"]["a.npy"]["regions"]
+    return [region["name"] for region in regions]
+
+
+def test_two_tabs_and_an_editor_on_one_shot_lose_nothing(tmp_path, browser):
+    np.save(tmp_path / "a.npy", switchgear())
+    (file := tmp_path / "regions.yaml").write_text(
+        "# Board 7\nformat: 1\nevery_shot:\n  limit: 50  # agreed\n"
+    )
+    with running(browser, tmp_path) as page:
+        other = page.context.new_page()
+        other.goto(page.url)
+        other.wait_for_selector(".card table")
+        other.route("**/shots/0?*", lambda route: route.request.method == "GET" or route.continue_())
+        drag(page, "box", (20, 30), (43, 57))
+        saved(page, tmp_path, "a.npy")
+        drag(other, "box", (80, 30), (103, 57))  # in a tab that has not heard of the first
+        expect(card(page, "box2")).to_be_visible()
+        file.write_text(file.read_text() + "      - {name: by hand, spot: [5, 5]}  # mine\n")
+        page.fill("#settings [name=remark]", "Loose lug")
+        expect(card(page, "by hand")).to_be_visible()
+        entry = saved(page, tmp_path, "a.npy")
+        assert names_in(tmp_path) == ["box1", "box2", "by hand"]
+        assert entry["remark"] == "Loose lug" and "limit" not in entry
+        assert all(comment in file.read_text() for comment in ("# Board 7", "# agreed", "# mine"))
+
+
+def test_names_and_errors_as_users_meet_them(tmp_path, browser):
+    for name in "ab":
+        np.save(tmp_path / f"{name}.npy", switchgear())
+    with running(browser, tmp_path) as page:
+        drag(page, "box", (20, 30), (43, 57))
+        drag(page, "box", (80, 30), (103, 57))
+        enter(page, "selected", "name", "box1")
+        expect(page.locator("#error")).to_contain_text("two regions are called")
+        page.evaluate("document.querySelector('#about').scrollIntoView()")
+        expect(page.locator("#error")).to_be_in_viewport()
+        page.fill("#selected [name=name]", "L2")
+        page.reload()
+        expect(card(page, "L2")).to_be_visible()
+        assert names_in(tmp_path) == ["box1", "L2"]
+        page.dblclick("#shots button:has-text('b.npy')")
+        expect(page.locator("#name")).to_have_text("b.npy")
+        page.wait_for_selector(".card table")
+        assert page.evaluate("Boolean(viewer.content)")
+
+
+def test_a_bad_region_is_named_and_the_rest_is_reported(tmp_path, browser):
+    np.save(tmp_path / "a.npy", switchgear())
+    regions = [{"name": "L1", "box": [*TERMINALS["L1"]]}, {"name": "astray", "box": [200, 5, 9, 9]}]
+    (tmp_path / "regions.yaml").write_text(yaml.safe_dump({"format": 1, "every_shot": {"regions": regions}}))
+    with running(browser, tmp_path) as page:
+        expect(card(page, "astray")).to_contain_text("reaches outside the frame")
+        peak = card(page, "L1").locator("table > tr").nth(1).inner_text().split()[2]
+        page.click("#open-report")
+        with page.expect_download() as download:
+            page.click("[data-export=pdf]")
+        expect(page.locator("#report-status")).to_contain_text("could not be measured: astray in a.npy")
+        text = pdf_text(download.value.path())
+    assert peak in text and "reaches outside the frame" in text
+
+
+def test_the_plot_has_every_frame_as_the_command_reads_it(tmp_path, browser, cli):
+    (shots := tmp_path / "shots").mkdir()
+    tifffile.imwrite(shots / "a.tif", flash(130, at=67), photometric="minisblack")
+    (shots / "regions.yaml").write_text(
+        "format: 1\nevery_shot: {regions: [{name: a, box: [8, 8, 16, 16]}]}\n"
+    )
+    cli("measure", shots, "--regions", shots / "regions.yaml", "--out", tmp_path / "rows.json")
+    with running(browser, shots) as page:
+        page.evaluate(
+            "{ const draw = drawChart; drawChart = (...of) => draw(of[0], (window.points = of[1]), ...of.slice(2)); 0 }"
+        )
+        page.click("#plot")
+        page.wait_for_function("() => window.points?.every((point) => 'upper' in point)", timeout=120_000)
+        points = page.evaluate("window.points")
+    rows = read_json(tmp_path / "rows.json")["rows"]
+    for key, column in (("at", "frame"), ("camera", "max_camera"), ("upper", "max_upper")):
+        assert [point[key] for point in points] == pytest.approx([row[column] for row in rows], abs=0.01)
+    assert len(points) == 130 and points[67]["camera"] > 99

@@ -1,13 +1,15 @@
 // The open shot: its entry in the regions file, with undo, and the requests that save and measure it.
+// It sends changes and never a copy, since other tabs and the user's editor share the file.
 // Every figure is made by the server. panels.js shows them.
 const token = new URLSearchParams(location.search).get("token"), viewer = new Viewer();
 const address = (path) => `${path}?token=${encodeURIComponent(token)}`;
-// These keys of an entry change the frame's temperatures, and those change no reading.
-const REREADING = ["emissivity", "reflected", "distance", "humidity", "focus"], COSMETIC = ["remark", "palette", "colour_range"];
+const sorted = (_, value) => (value?.constructor === Object ? Object.fromEntries(Object.entries(value).sort()) : value);
+const same = (first, second) => JSON.stringify(first, sorted) === JSON.stringify(second, sorted);
 
-async function call(path, body) {
-  const options = body === undefined ? {} : { method: "PUT", body: body instanceof Blob ? body : JSON.stringify(body) };
-  const response = await fetch(address(path), options).catch(() => {
+// A small change outlives its page, so that closing the tab loses nothing.
+async function call(path, content) {
+  const body = content instanceof Blob ? content : JSON.stringify(content);
+  const response = await fetch(address(path), body === undefined ? {} : { method: "PUT", body, keepalive: body.length < 10000 }).catch(() => {
     throw new Error("bpinn has stopped, so nothing more is saved. Run `bpinn open` again, and use its new address.");
   });
   if (response.ok) return response;
@@ -36,15 +38,19 @@ class OpenShot {
   frame = 0;
   selected = null;
   rows = [];
+  // Each of these holds changes, as {before, after}.
   past = [];
   future = [];
+  unsent = [];
+  // It grows with each change, so that an answer which was asked for earlier is known to be stale.
+  changes = 0;
   // What the picture and the rows were last made from.
   made = { picture: null, rows: null };
   save = coalesced(() => this.saveNow());
   refresh = coalesced(() => this.refreshNow());
 
-  constructor(id, name, entry) {
-    Object.assign(this, { id, name, entry, saved: entry });
+  constructor(id, name) {
+    Object.assign(this, { id, name, entry: {}, state: { entry: {}, orphans: [] } });
   }
 
   get isOpen() { return shot === this; }
@@ -54,82 +60,120 @@ class OpenShot {
 
   // Edits with one `label` in a row, such as the keystrokes of a remark, are undone together.
   edit(change, label = null) {
-    const entry = structuredClone(this.entry);
-    change(entry);
-    if (JSON.stringify(entry) === JSON.stringify(this.entry)) return;
-    if (!label || label !== this.label) this.past.push(this.entry);
-    Object.assign(this, { label, future: [] });
-    this.adopt(entry);
+    const [before, after] = [this.entry, structuredClone(this.entry)];
+    change(after);
+    if (same(before, after)) return;
+    if (label && label === this.label) this.past.at(-1).after = after;
+    else this.past.push({ before, after });
+    Object.assign(this, { label, future: [], entry: after });
+    this.send(before, after);
+    showEntry();
   }
 
   travel(from, to) {
     if (!from.length) return;
-    to.push(this.entry);
-    this.label = null;
-    this.adopt(from.pop());
+    const { before, after } = from.pop();
+    to.push({ before: after, after: before });
+    Object.assign(this, { label: null, entry: same(this.entry, after) ? before : this.entry });
+    this.send(after, before);
     showEntry(true);
   }
 
-  adopt(entry) {
-    this.entry = entry;
-    showEntry();
+  send(before, after) {
+    const last = this.unsent.at(-1);
+    if (last?.after === before && same(last.before.regions, before.regions) && same(before.regions, after.regions)) last.after = after;
+    else this.unsent.push({ before, after, selected: this.selected });
+    this.changes++;
     this.save();
   }
 
+  async put({ before, after }) {
+    const keys = Object.keys({ ...before, ...after }).filter((key) => !same(before[key], after[key]));
+    const part = (entry) => Object.fromEntries(keys.map((key) => [key, entry[key]]));
+    return (await call(`/shots/${this.id}`, { before: part(before), after: part(after) })).json();
+  }
+
   async saveNow() {
-    const entry = this.entry;
+    let change;
+    if (!this.unsent.length) return;
+    this.isSaving = true;
     showStatus("Saving…");
     try {
-      await call(`/shots/${this.id}`, entry);
-      this.saved = entry;
+      while ((change = this.unsent.shift())) {
+        this.state = await this.put(change);
+        this.selected = this.state.renamed[this.selected] ?? this.selected;
+        if (Object.keys(this.state.renamed).length) this.past = [];
+      }
+      this.isRefused = false;
       showError("");
       showStatus("Saved");
-      this.refresh();
+      this.adopt(this.state);
     } catch (error) {
       // What was refused is taken back, so that the screen never shows more than the file holds.
-      if (this.past.at(-1) === this.saved) this.past.pop();
-      Object.assign(this, { entry: this.saved, label: null });
+      const refused = this.past.findIndex(({ before }) => before === change.before);
+      if (refused >= 0) this.past.length = refused;
+      Object.assign(this, { entry: this.state.entry, selected: change.selected, label: null, unsent: [], isRefused: true });
       showEntry(true);
+      showReadings();
       showStatus("Not saved");
-      showError(error.message);
+      showError(`Not saved: ${error.message}`);
+    } finally {
+      this.isSaving = false;
+      this.changes++;
     }
+  }
+
+  // Takes on what was changed elsewhere: the entry, the shot's file, a mask or the classes.
+  async sync() {
+    const changes = this.changes, state = await get(`/shots/${this.id}`);
+    if (changes === this.changes && !this.isSaving) this.adopt(state);
+  }
+
+  adopt(state) {
+    const isNew = !same(this.entry, state.entry);
+    Object.assign(this, { state }, isNew && { entry: state.entry, label: null });
+    if (!this.isOpen) return;
+    if (isNew) showEntry(false, true);
+    showOrphans(state.orphans);
+    this.refresh();
   }
 
   async refreshNow() {
-    const { frame, saved } = this, path = `/shots/${this.id}/${frame}`;
-    const wanted = {
-      picture: JSON.stringify([frame, REREADING.map((key) => saved[key])]),
-      rows: JSON.stringify([frame, saved], (key, value) => (COSMETIC.includes(key) ? undefined : value)),
-    };
+    const { frame, state, made } = this, path = `/shots/${this.id}/${frame}`;
+    const wanted = { picture: `${frame} ${state.picture}`, rows: `${frame} ${state.rows}` };
+    const isCurrent = () => this.isOpen && this.made === made;
     try {
-      if (!this.isOpen || wanted.rows === this.made.rows) return;
+      if (!isCurrent() || wanted.rows === made.rows) return;
       showStale(true);
-      if (wanted.picture !== this.made.picture) {
+      if (wanted.picture !== made.picture) {
         showStatus("Restoring…");
         const content = await get(`${path}/picture`), planes = await unpackPlanes(content.planes);
-        if (!this.isOpen) return;
-        viewer.show(content, planes, this.made.picture !== null);
+        if (!isCurrent()) return;
+        viewer.show(content, planes, made.picture !== null);
         showAbout(content);
-        this.made.picture = wanted.picture;
+        made.picture = wanted.picture;
       }
-      const { rows, limit } = await get(`${path}/readings`);
-      if (!this.isOpen) return;
-      Object.assign(this, { rows, limit }).made.rows = wanted.rows;
-      showReadings();
+      const { rows, limit, lacksAir } = await get(`${path}/readings`);
+      if (!isCurrent()) return;
+      Object.assign(this, { rows, limit, lacksAir });
+      if (!this.isRefused) showError("");
+      if (element("status").textContent === "Restoring…") showStatus(this.past.length ? "Saved" : "");
       showStale(false);
-      showStatus(this.past.length ? "Saved" : "");
       listShots();
     } catch (error) {
-      if (!this.isOpen) return;
-      Object.assign(this, { rows: [] }).made.rows = null;
-      showReadings();
+      if (!isCurrent()) return;
+      // A picture of another file or frame must not stand beside the error.
+      if (wanted.picture !== made.picture) viewer.clear();
+      Object.assign(this, { rows: [] }).made.picture = viewer.content ? made.picture : null;
       showStatus("");
       showError(error.message);
     }
+    made.rows = wanted.rows;
+    showReadings();
   }
 
   select(name) {
-    this.selected = name;
+    Object.assign(this, { selected: name, label: null });
     showEntry(true);
     showReadings();
   }
@@ -156,11 +200,12 @@ class OpenShot {
 
   rename(name) {
     const earlier = this.selected;
-    this.selected = name;
     this.editRegion(earlier, (region, entry) => {
       region.name = name;
       entry.differences &&= entry.differences.map((pair) => pair.map((part) => (part === earlier ? name : part)));
-    });
+    }, "name");
+    this.selected = name;
+    showEntry();
   }
 
   remove() {
@@ -172,25 +217,32 @@ class OpenShot {
   }
 }
 
-let shot = new OpenShot(null, "", {}), opening = null;
+let shot = new OpenShot(null, ""), opening = null;
 const visited = new Map();
 const editor = new Editor(viewer, () => shot);
 
-// A shot keeps its undo while others are open, unless its entry was edited in the file meanwhile.
+// A shot keeps its undo while others are open.
 async function openShot({ id, name }) {
+  if (opening === id) return;
   opening = id;
+  if (!visited.has(id)) visited.set(id, new OpenShot(id, name));
   try {
-    const entry = await get(`/shots/${id}`), known = visited.get(id);
+    await visited.get(id).sync();
     if (opening !== id) return;
-    shot = JSON.stringify(known?.saved) === JSON.stringify(entry) ? known : new OpenShot(id, name, entry);
-    visited.set(id, Object.assign(shot, { made: { picture: null, rows: null }, rows: [] }));
+    shot = Object.assign(visited.get(id), { made: { picture: null, rows: null }, rows: [] });
     history.replaceState(null, "", `#${id}`);
     viewer.clear();
     editor.setMode("move");
     showShot();
     await shot.refresh();
-    showPhoto(id, await (await call(`/shots/${id}/photo`)).blob());
   } catch (error) {
+    opening = shot.id ?? -1;
     showError(error.message);
   }
 }
+
+// What is typed but not yet left is saved as the page goes, and so is all that still waits its turn.
+addEventListener("pagehide", () => {
+  document.activeElement.onchange?.();
+  for (const one of visited.values()) one.unsent.splice(0).forEach((change) => one.put(change));
+});

@@ -1,5 +1,5 @@
 // The list of shots, the side panel and the report's dialog. Names and remarks only ever become text nodes.
-const MOST_PLOTTED = 60;
+const FIRST_PLOTTED = 3;
 const fields = (form) => [...element(form).elements].filter((field) => field.name);
 
 function make(tag, properties = {}, ...children) {
@@ -11,23 +11,25 @@ function make(tag, properties = {}, ...children) {
 const badge = (severity, tint) => make("span", { className: "badge", style: `background: ${tint}` }, severity);
 const showStatus = (text) => (element("status").textContent = text);
 const showError = (text) => (element("error").textContent = text);
+const showOrphans = (names) => (element("orphans").textContent = names.length ? `There are regions for ${names.join(", ")}, but no such shot. If you renamed it, rename it in the regions file too, and start the app again.` : "");
 const showStale = (isStale) => element("readings").classList.toggle("stale", isStale);
 
 // The list.
 
 const buttons = new Map();
 const listShots = coalesced(async () => {
-  const shots = await get("/shots").catch(() => []), list = element("shots"), focused = document.activeElement;
+  const shots = await get("/shots").catch(() => null), list = element("shots"), focused = document.activeElement;
+  if (!shots) return;
   const waiting = shots.filter((one) => !one.severity && !one.error).length;
   element("progress").textContent = waiting ? `${waiting} of ${shots.length} still to restore` : "Worst first";
   for (const [place, one] of shots.entries()) {
     if (!buttons.has(one.id)) {
-      const thumbnail = make("img", { loading: "lazy", alt: "", src: address(`/shots/${one.id}/thumbnail`) });
-      buttons.set(one.id, make("button", { onclick: () => openShot(one) }, thumbnail, make("span")));
+      buttons.set(one.id, make("button", { onclick: () => openShot(one) }, make("img", { loading: "lazy", alt: "" }), make("span")));
     }
     const button = buttons.get(one.id), state = one.error ? "Cannot be measured" : one.severity ? `${one.peak}${one.warned ? " ⚠" : ""}` : "Waiting…";
     if (button.dataset.shown !== JSON.stringify(one)) {
       button.lastChild.replaceChildren(make("span", {}, one.name), make("span", { className: "quiet" }, state), one.severity ? badge(one.severity, one.tint) : "");
+      if (button.dataset.stamp !== one.stamp) button.firstChild.src = `${address(`/shots/${one.id}/thumbnail`)}&stamp=${(button.dataset.stamp = one.stamp)}`;
       Object.assign(button, { title: one.error ?? "" }).dataset.shown = JSON.stringify(one);
     }
     if (list.children[place] !== button) list.insertBefore(button, list.children[place] ?? null);
@@ -42,19 +44,22 @@ function showShot() {
   for (const [id, button] of buttons) button.setAttribute("aria-current", id === shot.id);
   element("name").textContent = shot.name;
   element("frame").value = shot.frame;
+  showOrphans(shot.state.orphans);
   for (const id of ["photo", "stepper", "course"]) element(id).hidden = true;
   for (const id of ["warnings", "about", "error"]) element(id).replaceChildren();
   showEntry(true);
   showReadings();
 }
 
-function showPhoto(id, photo) {
-  if (id !== shot.id || !photo.size) return;
+async function showPhoto({ id }) {
+  const photo = await (await call(`/shots/${id}/photo`)).blob();
+  if (id !== shot.id) return;
   URL.revokeObjectURL(element("photo").src);
-  Object.assign(element("photo"), { src: URL.createObjectURL(photo), hidden: false });
+  Object.assign(element("photo"), { src: URL.createObjectURL(photo), hidden: !photo.size });
 }
 
 function showAbout({ settings, warnings, notes, frames, when }) {
+  showPhoto(shot).catch((error) => showError(error.message));
   element("warnings").replaceChildren(...warnings.map((warning) => make("p", {}, `Warning: ${warning}`)));
   element("about").replaceChildren(...[...settings.map((pair) => pair.join(": ")), ...notes].map((text) => make("li", {}, text)));
   element("stepper").hidden = element("course").hidden = frames < 2;
@@ -62,16 +67,20 @@ function showAbout({ settings, warnings, notes, frames, when }) {
   element("when").textContent = when;
 }
 
-// The fields are left alone while the user types in them, unless the entry has changed from elsewhere.
-function showEntry(fillsFields = false) {
+// A field is left alone while the user types in it, unless its value has changed from elsewhere.
+function showEntry(fillsAll = false, fillsChanged = false) {
   const { entry } = shot, region = shot.region(), shape = region && shapeOf(region);
   element("undo").disabled = !shot.past.length;
   element("redo").disabled = !shot.future.length;
-  element("selected").hidden = !shape;
+  if (shape || fillsAll || fillsChanged) element("selected").hidden = !shape;
   element("over-time").toggleAttribute("hidden", true);
-  if (fillsFields) {
-    for (const field of fields("settings")) field.value = entry[field.name] ?? "";
-    for (const field of shape ? fields("selected") : []) field.value = field.name === "place" ? numbersOf(region).join(", ") : region[field.name] ?? "";
+  const show = (field, value = "") => {
+    if (fillsAll || (fillsChanged && field.dataset.saved !== String(value))) field.value = value;
+    field.dataset.saved = value;
+  };
+  for (const field of fields("settings")) show(field, entry[field.name] ?? "");
+  for (const field of shape ? fields("selected") : []) show(field, field.name === "place" ? numbersOf(region).join(", ") : region[field.name] ?? "");
+  if (fillsAll || fillsChanged) {
     element("place-title").textContent = SHAPES[shape]?.title ?? "";
     element("palette").value = entry.palette ?? element("palette").options[0].value;
     element("fixed").checked = Boolean(entry.colour_range);
@@ -92,6 +101,7 @@ function showReadings() {
     const chosen = names.includes(element(id).value) ? element(id).value : names[place];
     element(id).replaceChildren(...names.map((name) => new Option(name, name, false, name === chosen)));
   }
+  element("unrated").hidden = !shot.lacksAir;
   element("differences").hidden = names.length < 2;
   Object.assign(element("plot"), { textContent: `Plot the maximum of ${plotted() ?? "a region"} over time`, disabled: !rows.length });
   viewer.setLimit(limit ?? NaN);
@@ -117,23 +127,34 @@ function card({ name, lines, notes, finding, profile, isDifference }, limit) {
   return node;
 }
 
-// A recording. The curve grows as its frames are measured, and breaks where the part has left the region.
+// A recording. The camera's curve has every frame at once. The restored one grows from the worst frames,
+// and breaks where the part has left the region.
 
 const plotted = () => (shot.rows.find((row) => row.name === shot.selected) ?? shot.rows[0])?.name;
+let plotting;
 
 element("plot").onclick = async () => {
-  const [own, entry, name, points] = [shot, shot.entry, plotted(), []], { frames, unit } = viewer.content;
+  const [own, version, name, turn] = [shot, shot.state.rows, plotted(), (plotting = {})], { unit } = viewer.content;
+  const isWanted = () => plotting === turn && own.isOpen && own.state.rows === version && plotted() === name;
   element("over-time").replaceChildren();
   element("over-time").toggleAttribute("hidden", false);
-  for (let frame = 0; frame < frames && own.isOpen && own.entry === entry && plotted() === name; frame += Math.ceil(frames / MOST_PLOTTED)) {
-    const found = await get(`/shots/${own.id}/${frame}/readings`).catch(() => null);
-    points.push(found?.rows.find((row) => row.name === name)?.peak ?? {});
-    drawChart(element("over-time"), points, "frame", unit);
+  try {
+    const points = (await get(`/shots/${own.id}/course`)).map(({ at, peaks }) => ({ at, camera: peaks[name] }));
+    const frames = [...points.keys()].filter((frame) => Number.isFinite(points[frame].camera));
+    const worst = frames.toSorted((a, b) => points[b].camera - points[a].camera).slice(0, FIRST_PLOTTED);
+    for (const frame of new Set([...worst, ...frames])) {
+      if (!isWanted()) return;
+      drawChart(element("over-time"), points, "frame", unit);
+      Object.assign(points[frame], (await get(`/shots/${own.id}/${frame}/readings`)).rows.find((row) => row.name === name)?.peak);
+    }
+    if (isWanted()) drawChart(element("over-time"), points, "frame", unit);
+  } catch (error) {
+    showError(error.message);
   }
 };
 
 function step(frame) {
-  element("frame").value = shot.frame = clamp(frame, 0, viewer.content.frames - 1);
+  element("frame").value = shot.frame = clamp(frame, 0, Number(element("frame").max));
   showError("");
   shot.refresh();
 }
@@ -142,23 +163,43 @@ element("frame").oninput = () => step(element("frame").valueAsNumber);
 element("earlier").onclick = () => step(shot.frame - 1);
 element("later").onclick = () => step(shot.frame + 1);
 
-// Editing. A remark is saved at each keystroke, and a number once it is whole.
+// Editing. A remark or a free name is saved at each keystroke, and a number once it is whole.
 
 function assign(owner, field) {
   if (field.value === "") delete owner[field.name];
   else owner[field.name] = field.type === "number" ? field.valueAsNumber : field.value;
 }
 
-for (const field of fields("settings")) {
-  field[field.name === "remark" ? "oninput" : "onchange"] = () => shot.edit((entry) => assign(entry, field), field.name === "remark" && "remark");
+function editSelected(field, isWhole) {
+  const name = field.value.trim(), isFree = name && !shot.region(name) && !shot.foundBoxes().some((row) => row.name === name);
+  if (!shot.region()) return;
+  if (field.name === "place") shot.move(shot.selected, parsePlace(field.value));
+  else if (field.name !== "name") shot.editRegion(shot.selected, (region) => assign(region, field), field.name === "remark" && "region's remark");
+  else if (isFree) shot.rename(name);
+  else if (name !== shot.selected && !isWhole) showStatus("Editing…");
+  else if (name !== shot.selected) {
+    // The keystrokes on the way to a name that is taken are undone too.
+    if (shot.label === "name") {
+      const index = shot.regions().indexOf(shot.region()), { before } = shot.past.at(-1);
+      shot.rename(before.regions[index].name);
+      shot.past.pop();
+      shot.label = null;
+    }
+    showEntry(true);
+    shot.save().then(() => {
+      shot.isRefused = true;
+      showError(name ? `Not saved: two regions are called '${name}'` : "Not saved: a region needs a name");
+    });
+  }
 }
-for (const field of fields("selected")) {
-  field[field.name === "remark" ? "oninput" : "onchange"] = () => {
-    if (!shot.region()) return;
-    if (field.name === "name") shot.rename(field.value.trim());
-    else if (field.name === "place") shot.move(shot.selected, parsePlace(field.value));
-    else shot.editRegion(shot.selected, (region) => assign(region, field), field.name === "remark" && `remark of ${shot.selected}`);
-  };
+
+const editSetting = (field) => shot.edit((entry) => assign(entry, field), field.name === "remark" && "remark");
+for (const [form, edit] of [["settings", editSetting], ["selected", editSelected]]) {
+  for (const field of fields(form)) {
+    field.oninput = () => (["remark", "name"].includes(field.name) ? edit(field, false) : showStatus("Editing…"));
+    field.onchange = () => (field.validity.badInput ? showEntry(true) : edit(field, true));
+    field.onblur = () => element("status").textContent === "Editing…" && showStatus("");
+  }
 }
 for (const form of document.forms) form.onsubmit = (event) => event.preventDefault();
 // A click on the picture selects another region before the field would lose its focus, and with it the edit.
@@ -195,7 +236,12 @@ const reporting = (work) => async () => {
     element("report-status").textContent = error.message;
   }
 };
-const saveCover = coalesced(reporting(async () => void (await call("/cover", Object.fromEntries(new FormData(element("cover")))))));
+const coverChanges = {};
+const saveCover = coalesced(reporting(async () => {
+  const changes = { ...coverChanges };
+  if (Object.keys(changes).length) await call("/cover", changes);
+  for (const name of Object.keys(changes)) if (coverChanges[name] === changes[name]) delete coverChanges[name];
+}));
 
 async function saveLogo(logo) {
   await call("/logo", logo);
@@ -208,18 +254,33 @@ element("open-report").onclick = reporting(async () => {
   element("remove-logo").hidden = !cover.logo;
 });
 element("close-report").onclick = () => element("report").close();
-element("cover").oninput = saveCover;
+element("cover").oninput = ({ target }) => {
+  coverChanges[target.name] = target.value;
+  saveCover();
+};
 element("logo").onchange = reporting(() => saveLogo(element("logo").files[0] ?? new Blob()));
 element("remove-logo").onclick = reporting(() => saveLogo(new Blob()));
 for (const button of document.querySelectorAll("[data-export]")) {
   button.onclick = reporting(async () => {
     const download = `report.${button.dataset.export}`;
-    await saveCover();
+    await Promise.all([saveCover(), shot.save()]);
     element("report-status").textContent = "Measuring every shot…";
-    make("a", { download, href: URL.createObjectURL(await (await call(`/${download}`)).blob()) }).click();
-    return `${download} is among your downloads.`;
+    const response = await call(`/${download}`), lacking = JSON.parse(response.headers.get("X-Lacking"));
+    make("a", { download, href: URL.createObjectURL(await response.blob()) }).click();
+    return `${download} is among your downloads${lacking && `, but these could not be measured: ${lacking}`}.`;
   });
 }
 
-listShots();
-setInterval(listShots, 1500);
+// Whatever changes on disk shows within a moment, and so does a server that has stopped.
+let lastFault = "";
+const poll = coalesced(async () => {
+  await listShots();
+  const fault = await (shot.id === null ? get("/cover") : shot.sync()).then(() => "", (error) => error.message);
+  if (fault || (lastFault && element("error").textContent === lastFault)) showError(fault);
+  if (!fault && opening === -1) opening = null;
+  lastFault = fault;
+});
+poll();
+setInterval(poll, 1500);
+addEventListener("focus", poll);
+element("error").onclick = () => showError("");

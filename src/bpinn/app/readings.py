@@ -10,7 +10,7 @@ from bpinn.measuring.following import LEFT, Placed
 from bpinn.measuring.limits import left_out, scale_advice
 from bpinn.measuring.survey import Readings, Survey
 from bpinn.reports.report import tint_of
-from bpinn.reports.sheets import findings_of, peak_of, settings_of
+from bpinn.reports.sheets import findings_of, peak_of, settings_of, verdict_of, worst_frame
 
 
 def about(frame: Frame, record: dict[str, Any], survey: Survey, pipeline: Pipeline) -> dict[str, Any]:
@@ -50,19 +50,22 @@ def described(places: Sequence[Placed], found: Readings, survey: Survey, draws: 
                 "profile": [_point(p, "value", p["distance"]) for p in found.profiles if p["region"] == name],
             }
         )
-    return {"rows": rows, "limit": survey.limit}
+    unit = found.rows[0]["unit"] if rows else "counts"
+    return {"rows": rows, "limit": survey.limit, "lacksAir": unit != "counts" and survey.air(unit) is None}
 
 
-def summary(found: Readings, record: dict[str, Any], survey: Survey, draws: int) -> dict[str, Any]:
-    """For the list of shots."""
+def summary(every: Sequence[table.Row], record: dict[str, Any], survey: Survey, draws: int) -> dict[str, Any]:
+    """For the list of shots. A recording stands there by its worst frame."""
     assert survey.severity is not None
-    worst = next(iter(findings_of(found.rows, survey, draws)), None)
-    severity = worst.severity if worst else "Not rated"
-    about = {"rank": worst.rank if worst else (-1, 0), "peak": peak_of(found.rows, draws, record["label"])}
-    return about | {
+    rows = worst_frame(every, survey, draws)
+    rank, severity, _ = verdict_of(rows, survey, draws)
+    where = f" in frame {rows[0]['frame']}" if 0 < len(rows) < len(every) else ""
+    return {
+        "rank": rank,
+        "peak": peak_of(rows, draws, record["label"]) + where,
         "severity": severity,
         "tint": tint_of(severity, survey.severity),
-        "warned": bool(record["warnings"]),
+        "warned": bool(record["warnings"] or table.failures(every)),
     }
 
 

@@ -21,6 +21,7 @@ from bpinn.viewer.planes import render
 T = TypeVar("T")
 LOOPBACK, MOST_BYTES = "127.0.0.1", 2**24
 EXPORTS = {"pdf": "application/pdf", "html": "text/html", "csv": "text/csv"}
+NAMED = 8  # of the shots and regions that a report lacks
 PAUSE = 0.2  # seconds between looks for work in the background
 
 
@@ -36,9 +37,12 @@ class Server:
         self.page = render(
             Path(__file__).with_name("app.html"), title=title, command=command, nonce=self.nonce
         )
-        self.lanes = {name: ThreadPoolExecutor(1) for name in ("user", "files", "background", "report")}
+        self.lanes = {
+            name: ThreadPoolExecutor(1)
+            for name in ("user", "files", "saving", "plot", "background", "report")
+        }
         if inspection.pipeline.model.has_plugins:  # whose code may not expect threads
-            self.lanes |= dict.fromkeys(("background", "report"), self.lanes["user"])
+            self.lanes |= dict.fromkeys(("plot", "background", "report"), self.lanes["user"])
         self.waiting, self.wanted_draws = 0, list[tuple[int, int]]()
 
     def application(self) -> web.Application:
@@ -50,6 +54,7 @@ class Server:
                 web.get("/shots", self._shots),
                 web.get(shot, self._entry),
                 web.put(shot, self._save_entry),
+                web.get(shot + "/course", self._course),
                 web.get(shot + "/{image:thumbnail|photo}", self._image),
                 web.get(shot + r"/{frame:\d{1,9}}/{part:picture|readings}", self._frame),
                 web.get("/cover", self._cover),
@@ -88,13 +93,18 @@ class Server:
         return _json(self.inspection.listing())
 
     async def _entry(self, request: web.Request) -> web.Response:
-        name, file = self.inspection.names[self._shot(request)], self.inspection.file
-        file.entry(name)
-        return _json(file.plain(name))
+        return _json(await self._in("saving", self.inspection.state, self._shot(request)))
 
     async def _save_entry(self, request: web.Request) -> web.Response:
-        self.inspection.save_shot(self._shot(request), await _mapping(request))
-        return _json({})
+        """It gets the keys that were changed, as they were `before` and as they are `after`."""
+        change = await _mapping(request)
+        sides = [change.get(side) for side in ("before", "after")]
+        if not all(isinstance(side, dict) for side in sides):
+            raise InputError("the request is not a change")
+        return _json(await self._in("saving", self.inspection.change_shot, self._shot(request), *sides))
+
+    async def _course(self, request: web.Request) -> web.Response:
+        return _json(await self._in("plot", self.inspection.course, self._shot(request)))
 
     async def _image(self, request: web.Request) -> web.Response:
         make = self.inspection.photo if request.match_info["image"] == "photo" else self.inspection.thumbnail
@@ -118,20 +128,24 @@ class Server:
         return _json(content)
 
     async def _cover(self, _: web.Request) -> web.Response:
-        return _json(asdict(self.inspection.file.cover))
+        return _json(asdict(self.inspection.store.file.cover))
 
     async def _save_cover(self, request: web.Request) -> web.Response:
-        self.inspection.save_cover(await _mapping(request))
+        await self._in("saving", self.inspection.store.change_cover, await _mapping(request))
         return _json({})
 
     async def _save_logo(self, request: web.Request) -> web.Response:
-        self.inspection.save_logo(await request.read())
+        await self._in("saving", self.inspection.save_logo, await request.read())
         return _json({})
 
     async def _export(self, request: web.Request) -> web.Response:
         kind = request.match_info["kind"]
-        content = await self._in("report", self.inspection.export, f".{kind}")
-        headers = {"Content-Disposition": f"attachment; filename=report.{kind}"}
+        content, lacking = await self._in("report", self.inspection.export, f".{kind}")
+        named = ", ".join(lacking[:NAMED]) + f", and {len(lacking) - NAMED} more" * (len(lacking) > NAMED)
+        headers = {
+            "Content-Disposition": f"attachment; filename=report.{kind}",
+            "X-Lacking": json.dumps(named),
+        }
         return web.Response(body=content, content_type=EXPORTS[kind], headers=headers)
 
     def _shot(self, request: web.Request) -> int:
@@ -159,7 +173,10 @@ class Server:
                 if not self.waiting and self.wanted_draws:
                     await self._in("background", self.inspection.draw_ahead, *self.wanted_draws.pop())
                     continue
-                if not self.waiting and (shot := self.inspection.next_unranked()) is not None:
+                if (
+                    not self.waiting
+                    and (shot := await self._in("background", self.inspection.next_unranked)) is not None
+                ):
                     await self._in("background", self.inspection.rank, shot)
                     continue
             await asyncio.sleep(PAUSE)

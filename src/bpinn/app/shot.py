@@ -1,6 +1,7 @@
 """One open file, whose frames the app shows and measures in any order."""
 
 import math
+import pickle
 import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -22,6 +23,7 @@ from bpinn.measuring.following import Placed
 from bpinn.measuring.quantities import Measured
 from bpinn.measuring.series import Course
 from bpinn.measuring.survey import Readings, Survey
+from bpinn.measuring.table import Row
 
 KEPT_DRAWN_PIXELS = 2**26
 
@@ -44,12 +46,11 @@ class Shot:
         self.pipeline, self._resources, self._lock = pipeline, ExitStack(), threading.RLock()
         self.recording = self._resources.enter_context(open_footage(paths, request))
         with blame(f"{self.recording.name}: "):
-            self.positions, self.camera = (
-                pipeline.positions(self.recording),
-                pipeline.camera_of(self.recording),
-            )
+            self.camera, positions = pipeline.camera_of(self.recording), pipeline.positions(self.recording)
+            first = next(self.recording.measured()).number - self.recording.first.number
+            self.positions = range(max(first, positions.start), positions.stop)  # it opens on a picture
         self._restored = lru_cache(2)(self._restore)
-        self._course: tuple[str, Course, list[list[Placed]]] | None = None
+        self._course: tuple[bytes, Course, list[list[Placed]]] | None = None
 
     def __del__(self) -> None:
         self._resources.close()
@@ -69,9 +70,17 @@ class Shot:
             found = survey.measured(restored.posterior, list(new.values()), settings, restored.draws)
             known = known | dict(zip(new, found, strict=True))
             restored.measured = {key: known[key] for key in keys}
-            return places, survey.of_posterior(
-                restored.posterior, [known[key] for key in keys], name, settings
-            )
+            found = [known[key] for key in keys]
+            return places, survey.readings(found, restored.posterior.signal, name, settings.level)
+
+    def as_read(self, survey: Survey, index: int) -> list[Row]:
+        """The camera's values, which are cheap enough for every frame. A dropped one has none."""
+        with self._lock, blame(f"{self.recording.name}: "):
+            if not (places := self._places(survey, index)):
+                return []
+            signal = self.pipeline.signal(self.recording[self.positions[index]], self.camera)
+            found = survey.of_camera(signal, places)
+            return survey.readings(found, signal, self.recording.name, self.pipeline.settings.level).rows
 
     def draw_ahead(self, index: int, count: int) -> None:
         restored = self.restored(index)
@@ -91,11 +100,12 @@ class Shot:
     def _places(self, survey: Survey, index: int) -> list[Placed]:
         """Spots are followed from the first frame, as `measure` follows them."""
         with self._lock:
-            key = repr([survey.regions, survey.hot_count, survey.differences])
+            key = pickle.dumps([survey.regions, survey.hottest])
             if not self._course or self._course[0] != key:
                 self._course = key, Course(survey, self.pipeline, self.camera, len(self.positions) > 1), []
             _, course, places = self._course
             while len(places) <= index:
                 frame = self.recording[self.positions[len(places)]]
-                places.append([] if frame.is_dropped else course.advance(frame))
+                posterior = self.restored(len(places)).posterior if course.wants_posterior else None
+                places.append([] if frame.is_dropped else course.advance(frame, posterior))
             return places[index]

@@ -15,7 +15,7 @@ function drawChart(svg, points, acrossTitle, unit) {
   };
   svg.replaceChildren();
   svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
-  if (!points.some((point) => Number.isFinite(point.restored))) return;
+  if (!points.some((point) => Number.isFinite(point.restored) || Number.isFinite(point.camera))) return;
   const across = axis(points.map((point) => point.at), left, width - right);
   const up = axis(points.flatMap(({ camera, restored, lower, upper }) => [camera, restored, lower, upper]), height - bottom, top);
   for (const tick of up.ticks) {
