@@ -45,9 +45,10 @@ def figures(found: dict, *keys: str) -> list[str]:
 
 
 def real(page: Path) -> None:
-    pairs = scorer("pairs", BPINN)
-    names = [name for name in pairs if not name.endswith("_db")]
-    write_table(page, "pairs", ["pair", *names, "mean"], [["gain", *figures(pairs, *names, "gain_db")]])
+    pairs = {focus: scorer("pairs", BPINN, "--focus", focus) for focus in ("auto", "blurred")}
+    names = [name for name in pairs["auto"] if not name.endswith("_db")]
+    rows = [[focus, *figures(own, *names, "gain_db")] for focus, own in pairs.items()]
+    write_table(page, "pairs", ["`--focus`", *names, "mean"], rows)
     one, burst = (scorer("real_bursts", BPINN, *flags) for flags in (["--single"], []))
     rows = [["one frame", *figures(one, *one)], ["the burst", *figures(burst, *one)]]
     write_table(page, "real bursts", ["gain of", *one], rows)
@@ -57,16 +58,25 @@ def cameras(page: Path) -> None:
     found = {case: restored("field", case) for case in ("sharp", "motion")}
     for case in ("soft", "defocus", "sr"):
         found[case] = restored("field", case, "--draws", 40, "--scale", 1 + (case == "sr"), also="regions")
-    write_table(
-        page, "cameras", ["case", *FIELD.values()], [[c, *figures(f, *FIELD)] for c, f in found.items()]
-    )
-    kinds = {"mean_3": "3×3 mean", "mean_24": "24×24 mean", "difference_3": "difference", "peak": "peak"}
+    rows = []
+    for case, own in found.items():
+        focus = "sharp" if case == "sharp" else "blurred"
+        told = restored("field", case, "--focus", focus, "--scale", 1 + (case == "sr"))
+        rows.append([case, *figures(own, *FIELD), *figures(told, "gain_db", "coverage")])
+    write_table(page, "cameras", ["case", *FIELD.values(), "gain if told", "coverage if told"], rows)
+    kinds = {"mean_3": "3×3 mean", "mean_24": "24×24 mean", "difference_3": "difference"}
     rows = [
         [case, *(", ".join(figures(own, f"{kind}_coverage", f"{kind}_crps_ratio")) for kind in kinds)]
         for case, own in found.items()
-        if "peak_coverage" in own
+        if "mean_3_coverage" in own
     ]
     write_table(page, "regions", ["case", *kinds.values()], rows)
+
+
+def in_focus(page: Path) -> None:
+    titles = "gain", "harmed", "coverage", "camera's peak error, K", "peak error, K", "peak coverage"
+    rows = [[subject, *figures(own, *own)] for subject, own in scorer("in_focus", BPINN).items()]
+    write_table(page, "in focus", ["subject", *titles], rows)
 
 
 def surprises(page: Path) -> None:
@@ -165,7 +175,8 @@ def flights(page: Path) -> None:
 
 def main() -> None:
     sections = {
-        one.__name__: one for one in (real, cameras, surprises, known, spots, profiles, bursts, flights)
+        one.__name__: one
+        for one in (real, cameras, in_focus, surprises, known, spots, profiles, bursts, flights)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--page", type=Path, default=ROOT / "outputs/results.md", help="the page to fill in")

@@ -1,4 +1,4 @@
-"""Score `bpinn restore`, told nothing, on real blurred and sharp shots: pairs.py PATH/TO/bpinn [FOLDER]
+"""Score `bpinn restore`, told nothing, on real blurred and sharp shots: pairs.py PATH/TO/bpinn [FLAGS]
 
 Each .npy file holds two 8-bit frames of one scene: the blurred shot, and the sharp one aligned to it.
 """
@@ -24,13 +24,13 @@ def error(frame: np.ndarray, sharp: np.ndarray) -> float:
     return float(np.abs(difference)[BORDER:-BORDER, BORDER:-BORDER].mean())
 
 
-def gains(bpinn: str, folder: Path) -> dict[str, float]:
+def gains(bpinn: str, folder: Path, flags: list[str]) -> dict[str, float]:
     pairs = {path.stem: np.load(path).astype(np.float64) for path in sorted(folder.glob("*.npy"))}
     with tempfile.TemporaryDirectory() as scratch:
         for name, (blurred, _) in pairs.items():
             tifffile.imwrite(f"{scratch}/{name}.tif", blurred.astype(np.uint8))
         subprocess.run(
-            [bpinn, "restore", scratch, "--out", f"{scratch}/out"], check=True, capture_output=True
+            [bpinn, "restore", scratch, "--out", f"{scratch}/out", *flags], check=True, capture_output=True
         )
         ratios = {
             name: error(blurred, sharp) / error(tifffile.imread(f"{scratch}/out/{name}_mean.tif"), sharp)
@@ -42,4 +42,4 @@ def gains(bpinn: str, folder: Path) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(gains(sys.argv[1], Path(sys.argv[2]) if sys.argv[2:] else score.SAMPLES / "pairs")))
+    print(json.dumps(gains(sys.argv[1], score.SAMPLES / "pairs", sys.argv[2:])))
