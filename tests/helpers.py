@@ -18,14 +18,10 @@ ROOT = Path(__file__).parents[1]
 BPINN = [sys.executable, "-c", "import sys; from bpinn.cli.main import main; sys.exit(main())"]
 FORMAT_2 = ROOT / "tests/inference/format_2"
 FORMAT_3 = ROOT / "tests/inference/format_3"
+FORMAT_4 = ROOT / "tests/inference/format_4"
 SMALL = ("debug=smoke", "logger=csv", "baselines=[]", "trainer.progress_bar=false")
 TERMINALS = {"L1": (20, 30, 24, 28), "L2": (80, 30, 24, 28)}
 NO_DRAWS = "trainer.draw_steps=0"  # they are about half of a small run, and come after all its training
-
-
-def shortfall(what):
-    """Marks a bound that the shipped weights miss. docs/model-card.md lists these, and the bounds stay."""
-    return pytest.mark.xfail(reason=what, raises=AssertionError, strict=True)
 
 
 def experiment(*overrides):
@@ -159,11 +155,7 @@ def coverage(result, truth, where=...):
 
 
 def network_weights(folder):
-    return {
-        name: value
-        for name, value in weights(folder).items()
-        if not name.startswith(("draw_head.", "peak_head."))
-    }
+    return {name: value for name, value in weights(folder).items() if not name.startswith("draw_head.")}
 
 
 def hand_held(states, shifts, scale=2, noise=0.05, seed=0):

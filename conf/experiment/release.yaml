@@ -1,5 +1,5 @@
 # @package _global_
-# The model that ships with bpinn, from nothing: its network, its calibration and its draws.
+# The first stage of the model that ships, from nothing. experiment=release_tuning goes on from it.
 defaults:
   - override /task: mixed
   - override /network: refocus

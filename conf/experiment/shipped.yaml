@@ -1,5 +1,5 @@
 # @package _global_
-# A long run of task=any_camera. For the model that ships, see experiment=release.
+# A long run of task=any_camera. For the model that ships, see experiment=release_tuning.
 defaults:
   - override /task: any_camera
 

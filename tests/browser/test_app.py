@@ -306,7 +306,7 @@ def test_the_plot_has_every_frame_as_the_command_reads_it(tmp_path, browser, cli
     cli("measure", shots, "--regions", shots / "regions.yaml", "--out", tmp_path / "rows.json")
     with running(browser, shots) as page:
         page.evaluate(
-            "{ const draw = drawChart; drawChart = (...of) => draw(of[0], (window.points = of[1]), ...of.slice(2)); 0 }"
+            "{ const draw = drawChart; drawChart = (...of) => ((window.points = of[1]), draw(...of)); 0 }"
         )
         page.click("#plot")
         page.wait_for_function("() => window.points?.every((point) => 'upper' in point)", timeout=120_000)

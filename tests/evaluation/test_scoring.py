@@ -87,3 +87,48 @@ def test_the_exact_posterior_is_at_no_distance_from_itself():
     built.model.calibration = Calibration([], 1.0, 1, True)
     found = distance_from_posterior(built.model, [batch], built.data.source)
     assert (found["mean_gap_db"], found["std_error"]) == pytest.approx((0, 0), abs=0.015)
+
+
+def test_scores_are_the_models_own_even_where_restoring_would_fall_back(tmp_path, cli):
+    import tifffile
+    from helpers import SMALL, read_json, scene
+
+    (tmp_path / "flat.py").write_text(
+        "import torch\n\n\nclass Flat(torch.nn.Module):\n"
+        "    def __init__(self):\n        super().__init__()\n"
+        "        self.level = torch.nn.Parameter(torch.tensor(0.5))\n\n"
+        "    def forward(self, x):\n        return self.level.expand_as(x).repeat(1, 1, 2, 2)\n"
+    )
+    (tmp_path / "network").mkdir()
+    (tmp_path / "network/flat.yaml").write_text("_target_: flat.Flat\n_range_: [0, 255]\n")
+    (truths := tmp_path / "truths").mkdir()
+    for seed in range(10):
+        tifffile.imwrite(truths / f"{seed}.tif", (8 * (scene(64, seed) - 285)).clip(0, 255).astype("u1"))
+    settings = (
+        "task=bicubic",
+        "data=folder",
+        f"data.source.truths={truths}",
+        "network=flat",
+        "trainer.frozen=[network]",
+    )
+    plugin, run = tmp_path / "flat.py", tmp_path / "run"
+    assert (
+        cli("train", "--config-dir", tmp_path, *SMALL, *settings, f"plugins=[{plugin}]", f"out={run}")[0] == 0
+    )
+    assert (
+        cli(
+            "evaluate",
+            truths,
+            "--model",
+            run,
+            "--plugin",
+            plugin,
+            "--range=255",
+            "--out",
+            tmp_path / "s.json",
+        )[0]
+        == 0
+    )
+    errors = [np.mean((tifffile.imread(path) - 127.5) ** 2) for path in truths.iterdir()]
+    own = np.mean(10 * np.log10(255**2 / np.array(errors)))
+    assert read_json(tmp_path / "s.json")["model"]["psnr_db"] == pytest.approx(own, abs=0.05)

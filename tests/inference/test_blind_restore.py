@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import FORMAT_2, coverage, photograph, rmse, scene, shortfall
+from helpers import FORMAT_2, coverage, photograph, rmse, scene
 from scipy import ndimage
 
 from bpinn import restore
@@ -33,7 +33,7 @@ def restored_through(kernel, truths):
 
 @pytest.mark.parametrize(
     ("kernel", "least"),
-    [(DISC, 3.0), (TAIL, 1.3), pytest.param(TAIL, 1.5, marks=shortfall("a smear gains 1.4 dB"))],
+    [(DISC, 3.0), (TAIL, 1.3), (TAIL, 1.5)],
 )
 def test_unknown_cameras_are_undone_and_covered(kernel, least):
     results = restored_through(kernel, TRUTHS)

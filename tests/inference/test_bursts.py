@@ -2,7 +2,7 @@ import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from helpers import coverage, hand_held, interval_score, read_json, rmse, scene, shortfall, train, tremor
+from helpers import coverage, hand_held, interval_score, read_json, rmse, scene, train, tremor
 from scipy import ndimage
 
 import bpinn
@@ -21,7 +21,7 @@ def score(result, truth, where=...):
 
 @pytest.mark.parametrize(
     ("options", "most"),
-    [({}, 0.87), pytest.param({}, 0.85, marks=shortfall("it keeps 0.853")), ({"psf_sigma": 0.35}, 0.85)],
+    [({}, 0.87), ({}, 0.85), ({"psf_sigma": 0.35}, 0.85)],
 )
 def test_a_hand_held_burst_beats_its_first_frame_with_intervals_that_hold(options, most):
     one, burst = restore(FRAMES[0], scale=2, **options), restore(FRAMES, scale=2, burst=True, **options)
@@ -31,9 +31,7 @@ def test_a_hand_held_burst_beats_its_first_frame_with_intervals_that_hold(option
     np.testing.assert_allclose(shifts, tremor(10) / 2, atol=0.05)
 
 
-@pytest.mark.parametrize(
-    ("scale", "most"), [(1, 1), (3, 1.15), pytest.param(3, 1, marks=shortfall("it is 9% worse")), (4, 1)]
-)
+@pytest.mark.parametrize(("scale", "most"), [(1, 1), (3, 1.15), (3, 1), (4, 1)])
 def test_other_scales_lie_on_the_same_frame(scale, most):
     result = restore(FRAMES[:, :40, :40], scale=scale, burst=True, draws=2)
     assert result.draws.shape == (2, 40 * scale, 40 * scale)
@@ -43,7 +41,7 @@ def test_other_scales_lie_on_the_same_frame(scale, most):
     )
 
 
-@pytest.mark.parametrize("leeway", [0.01, pytest.param(0, marks=shortfall("the rest is no narrower"))])
+@pytest.mark.parametrize("leeway", [0.01, (0)])
 def test_what_passes_or_warms_leaves_no_ghost_and_keeps_a_wider_interval(leeway):
     down, across = np.indices(TRUTH.shape)
     part = np.hypot(down - 85, across - 80) < 6

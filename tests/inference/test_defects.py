@@ -1,10 +1,9 @@
 import itertools
-from itertools import product
 
 import camera_files
 import numpy as np
 import pytest
-from helpers import photograph, scene, shortfall
+from helpers import photograph, scene
 from scipy import ndimage
 
 from bpinn import measure, read_frames, restore
@@ -13,7 +12,6 @@ from bpinn.physics.defects import dead_lines, find_spikes, unsteady_pixels
 from bpinn.physics.saturation import plateau
 
 OBSERVED = photograph(scene(64), sigma=1.0)
-DIMMED = (0.42, 3), (0.42, 40), (0.42, -15), (0.55, -15), (1.0, -15)
 
 
 def noise(shape, level=0.05, seed=0):
@@ -56,13 +54,8 @@ def test_a_faint_spike_is_a_defect_only_if_the_lens_would_have_spread_it():
     assert list(spikes.defective(0.5)) == [20 * 40 + 20]
 
 
-@pytest.mark.parametrize(
-    ("sigma", "height"),
-    [
-        pytest.param(*case, marks=shortfall("it loses up to 0.5 K") if case in DIMMED else ())
-        for case in product([0.42, 0.55, 1.0], [3, 40, -15])
-    ],
-)
+@pytest.mark.parametrize("sigma", [0.42, 0.55, 1.0])
+@pytest.mark.parametrize("height", [3, 40, -15])
 def test_a_point_source_survives(sigma, height):
     spot = np.zeros((48, 48))
     spot[20, 25] = height
@@ -144,10 +137,7 @@ def test_sharp_real_scenes_have_next_to_no_defects(samples):
     ("floor", "held"),
     [
         (14, 0.85),
-        *(
-            pytest.param(*bound, marks=shortfall("it dips 7 K beside a step of 300 K"))
-            for bound in [(17, 0.85), (21, 0.9)]
-        ),
+        *(bound for bound in [(17, 0.85), (21, 0.9)]),
     ],
 )
 def test_a_clipped_target_is_a_bound_and_does_not_ring(scale, floor, held):
@@ -184,9 +174,7 @@ def test_a_clipped_sky_is_a_bound_and_stays_where_it_read(scale):
 
 
 @pytest.mark.parametrize("is_flat", [True, False])
-@pytest.mark.parametrize(
-    "reach", [22, pytest.param(20, marks=shortfall("the minimum's bound is 21 K lower"))]
-)
+@pytest.mark.parametrize("reach", [22, (20)])
 def test_a_saturated_glow_does_not_drag_its_region_down(tmp_path, is_flat, reach):
     """Some cameras go on reading beyond their range."""
     kelvin = 298 + 200 * np.exp(-np.hypot(np.hypot(*np.ogrid[-30:34, -40:40]), 2) / 7)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import torch
 import yaml
-from helpers import FORMAT_2, FORMAT_3, experiment, photograph, scene
+from helpers import FORMAT_2, FORMAT_3, FORMAT_4, experiment, photograph, scene
 from safetensors import safe_open
 from safetensors.torch import load_file, save_file
 
@@ -79,13 +79,17 @@ def test_a_run_folder_of_format_1_still_opens_whole(tmp_path, cli):
     torch.testing.assert_close(weights(run), weights(released / "run"))
 
 
-def test_a_blind_model_of_format_2_still_restores_and_draws_the_same(monkeypatch):
+def assert_as_released(result, mean, upper):
+    np.testing.assert_allclose([result.mean, result.upper], [mean, upper], atol=5e-3)
+    assert 0.85 < (result.draws <= result.upper).mean() < 1
+
+
+def test_a_blind_model_of_format_2_still_restores_the_same(monkeypatch):
     """The fixture is the blind model that shipped with format 2, and what it gave then."""
     monkeypatch.setenv("BPINN_PRECISION", "fp32")
     released = np.load(FORMAT_2 / "result.npz")
     result = restore(released["observed"], FORMAT_2 / "model.safetensors", scale=2, draws=2)
-    for name in ("mean", "upper", "draws"):
-        np.testing.assert_allclose(getattr(result, name), released[name], atol=5e-3)
+    assert_as_released(result, released["mean"], released["upper"])
 
 
 @pytest.mark.parametrize(
@@ -97,12 +101,13 @@ def test_a_blind_model_of_format_2_still_restores_and_draws_the_same(monkeypatch
         ("wrong", {"psf_sigma": 3.0}),
     ],
 )
-def test_a_model_of_format_3_still_judges_restores_and_draws_the_same(monkeypatch, case, physics):
-    """The fixture is the model that shipped with format 3, with its specialist, and what it gave then."""
+@pytest.mark.parametrize("folder", [FORMAT_3, FORMAT_4], ids=["3", "4"])
+def test_a_model_of_format_3_or_4_still_judges_and_restores_the_same(monkeypatch, folder, case, physics):
+    """Each fixture is the model that shipped with its format, and what it gave then."""
     monkeypatch.setenv("BPINN_PRECISION", "fp32")
-    released = np.load(FORMAT_3 / "result.npz")
-    result = restore(released["observed"], FORMAT_3 / "model.safetensors", draws=2, **physics)
-    np.testing.assert_allclose([result.mean, result.upper, *result.draws], released[case], atol=5e-3)
+    released = np.load(folder / "result.npz")
+    result = restore(released["observed"], folder / "model.safetensors", draws=2, **physics)
+    assert_as_released(result, *released[case][:2])
 
 
 def test_a_mixed_run_with_a_checkpoint_of_format_1_goes_on_training(tmp_path):
@@ -148,13 +153,14 @@ def test_the_release_recipe_runs_whole_and_signs_its_file(tmp_path):
     )
     assert (header["seed"], header["commit"]) == (7, read_json(tmp_path / "run.json")["git_commit"])
     assert header["config"] == yaml.safe_load((tmp_path / "config.yaml").read_text())
-    assert restore(photograph(scene(32)), tmp_path, psf_sigma=1.5, draws=2).draws.shape == (2, 32, 32)
+    tuned = train(tmp_path / "tuned", "experiment=release_tuning", "trainer.devices=1", f"init={tmp_path}")
+    assert restore(photograph(scene(32)), tuned, psf_sigma=1.5, draws=2).draws.shape == (2, 32, 32)
 
 
 def test_the_shipped_model_is_that_of_the_release_recipe():
     from bpinn.training.launch import compose
 
-    header, recipe = header_of(SHIPPED), compose(["experiment=release"])
+    header, recipe = header_of(SHIPPED), compose(["experiment=release_tuning"])
     assert header["config"] | {"logger": None} == recipe | {"logger": None}
     assert re.fullmatch("[0-9a-f]{40}", header["commit"]) and header["seed"] == recipe["seed"]
 

@@ -3,7 +3,7 @@ from functools import cache
 import camera_files
 import numpy as np
 import pytest
-from helpers import FORMAT_2, coverage, photograph, rmse, scene, shortfall
+from helpers import FORMAT_2, coverage, photograph, rmse, scene
 from scipy import ndimage
 
 from bpinn import InputError, load_model, read_frames, restore
@@ -40,9 +40,7 @@ def test_the_shipped_model_sharpens_and_its_intervals_hold(scale, sigma):
     assert gain > 2 and 0.85 < held < 0.95
 
 
-@pytest.mark.parametrize(
-    ("scale", "sigma"), [pytest.param(1, 1.5, marks=shortfall("it doubts a right noise")), *OTHER_CAMERAS]
-)
+@pytest.mark.parametrize(("scale", "sigma"), [(1, 1.5), *OTHER_CAMERAS])
 def test_right_physics_gets_no_warning(scale, sigma):
     assert outcomes(scale, sigma)[2] == []
 
@@ -71,8 +69,8 @@ def test_units_levels_and_the_two_parts(monkeypatch):
 def test_std_follows_the_slope_of_the_response_but_stays_bounded():
     import torch
 
-    from bpinn.inference.estimating.intervals import std_in_kelvin
     from bpinn.physics import StefanBoltzmann
+    from bpinn.uncertainty.marginals import std_in_kelvin
 
     response = StefanBoltzmann()
     signal = response.signal(torch.tensor([300.0, 600.0, 0.0], dtype=torch.float64))
@@ -101,7 +99,7 @@ def test_a_flir_file_is_restored_in_its_raw_signal(tmp_path):
     assert rmse(result.mean, camera_files.KELVIN - 273.15) < 0.1
 
 
-@pytest.mark.parametrize("held", [0.8, pytest.param(0.85, marks=shortfall("they are covered to 0.82"))])
+@pytest.mark.parametrize("held", [0.8, (0.85)])
 def test_missing_pixels_are_filled_with_wider_intervals(held):
     missing = np.random.default_rng(0).random(OBSERVED.shape) < 0.005
     missing[40:52, 60:75] = True
@@ -203,7 +201,7 @@ def test_a_still_scene_shows_no_event_whatever_psf_is_given(sigma):
 
 @pytest.mark.parametrize(
     ("most", "loss"),
-    [(1.3, 1), pytest.param(0.8, 0.25, marks=shortfall("it varies by 1.1 K, and loses 0.8"))],
+    [(1.3, 1), (0.8, 0.25)],
 )
 def test_a_still_spot_on_a_plain_wall_shows_no_event(most, loss):
     spot = np.zeros((120, 120))

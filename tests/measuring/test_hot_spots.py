@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from helpers import interval_score, scene, shortfall, through_a_lens
+from helpers import interval_score, scene, through_a_lens
 
 from bpinn import measure
 from bpinn.data.example import SMALL_HOT_PART, example_frame, example_scene
@@ -50,7 +50,7 @@ def figures(rows, name, truths):
     )
 
 
-@pytest.mark.parametrize("sigma", [0.3, pytest.param(0.8, marks=shortfall("the interval score is too high"))])
+@pytest.mark.parametrize("sigma", [0.3, (0.8)])
 def test_peaks_read_right_within_intervals_that_are_neither_narrow_nor_wide(sigma):
     _, rows, _, boxes, _ = zip(*outcomes(sigma), strict=True)
     error, coverage, score = figures(rows, "max", np.max(boxes, (1, 2)))

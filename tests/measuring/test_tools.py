@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from helpers import photograph, read_json, scene, shortfall
+from helpers import photograph, read_json, scene
 from PIL import Image
 from scipy import ndimage
 
@@ -80,9 +80,7 @@ def test_a_line_follows_the_restoration_and_its_bounds(cli, scale):
     assert Image.open("m_profiles.png").width > 500
 
 
-@pytest.mark.parametrize(
-    ("scale", "width"), [(1, 110), pytest.param(1, 60, marks=shortfall("it spans 100 pixels")), (2, 60)]
-)
+@pytest.mark.parametrize(("scale", "width"), [(1, 110), (1, 60), (2, 60)])
 def test_the_area_above_a_temperature(scale, width):
     truth = scene(96, 1).clip(None, 305)
     truth[30:50, 30:42] = 330
@@ -92,7 +90,7 @@ def test_the_area_above_a_temperature(scale, width):
     assert whole["area_lower"] <= whole["area"] <= whole["area_upper"] < whole["area_lower"] + width
 
 
-@pytest.mark.parametrize("more", [4, pytest.param(1, marks=shortfall("3 pixels beside them count too"))])
+@pytest.mark.parametrize("more", [4, (1)])
 def test_saturated_pixels_may_or_may_not_be_above_a_higher_threshold(more):
     frame = np.minimum(20 + 400 * np.exp(-np.hypot(*np.ogrid[-24:24, -24:24]) / 5), 150)
     frame[frame < 150] += np.random.default_rng(0).normal(0, 0.05, (frame < 150).sum())

@@ -119,7 +119,7 @@ def test_inferred_kernels_keep_the_level_and_the_place():
 
 def test_the_prior_is_wide(blind):
     rng, task = np.random.default_rng(0), blind.model.task
-    cameras = [task.draw_hidden_camera(rng, 1) for _ in range(200)]
+    cameras = [task.draw_hidden_camera(rng, task.blind.draw_optics(rng), 1) for _ in range(200)]
     first_steps = [camera.operator.steps[0] for camera in cameras]
     assert {type(step).__name__ for step in first_steps} == {
         "Downsample",
@@ -143,7 +143,7 @@ def test_every_camera_at_the_limits_of_a_prior_can_be_built(blind, kind, cutoff,
     limits = {"cutoff": [cutoff] * 2, "defocus": [defocus] * 2, "fine_blur": 0.0}
     prior, rng = replace(blind.model.task.blind, optics={kind: 1.0}, **limits), np.random.default_rng(0)
     for scale, fineness in (1, 1), (1, 2), (4, 1):
-        operator, _ = prior.draw(rng, scale, fineness, is_one_psf=True)
+        operator, _ = prior.draw(rng, prior.draw_optics(rng), scale, fineness, is_one_psf=True)
         assert operator.scale == scale * fineness
         assert transfer.kernel(transfer.of_camera(operator)).sum() == pytest.approx(1, abs=0.02)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 import yaml
-from helpers import coverage, photograph, read_json, rmse, scene, shortfall
+from helpers import coverage, photograph, read_json, rmse, scene
 from PIL import Image
 from scipy import ndimage, optimize, stats
 
@@ -111,7 +111,6 @@ def test_the_command_writes_a_profile_that_restores_better_than_none(cli, tmp_pa
     assert cli("profile", "mug.tif")[0] == 1
 
 
-@shortfall("it lowers the error by 2%")
 def test_a_profile_lowers_the_error_by_three_percent():
     observed = photograph(truth := scene(96, 2))
     assert rmse(restore(observed, camera=profiled(1.5)).mean, truth) < 0.97 * rmse(

@@ -11,7 +11,6 @@ from bpinn.physics import Blur
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.error_field import PATTERNS, DrawHead
 from bpinn.uncertainty.noise import SmoothNoise, WhiteNoise, smooth_noise
-from bpinn.uncertainty.peaks import Peaks
 from bpinn.uncertainty.sampler import Restored, Sampler, sizes
 
 LAPLACE = Calibration.fit([np.random.default_rng(0).exponential(size=100_000)], from_truth=True)
@@ -33,21 +32,19 @@ def test_any_head_gives_each_pixel_its_own_variance(shape, scale):
 
 def restoration(shape, scale, gain=1, offset=0, stripes=0.0):
     torch.manual_seed(0)
-    observed, one = torch.randn(1, 1, *shape), torch.ones(1, 1, 1, 1)
+    observed = torch.randn(1, 1, *shape)
     mean, skew = torch.randn(2, 1, 1, shape[0] * scale, shape[1] * scale)
     std, stripe_std = (
         1 + torch.rand_like(mean),
         torch.tensor([stripes, 0.0])[:, None, None].expand(1, 2, *shape),
     )
     images = gain * mean + offset, gain * std, gain * observed + offset, gain * observed
-    return Restored(*images, gain * one, one, 0.3 * skew, gain * stripe_std)
+    return Restored(*images, 0.3 * skew, gain * stripe_std)
 
 
 def drawn(restored, count, where=None):
     torch.manual_seed(0)
-    sampler = Sampler()
-    torch.nn.init.normal_(sampler.peak_head.exit.weight, std=0.02)
-    return torch.cat(list(islice(sampler.draws(restored, LAPLACE, (0,), "fp32", where), count)))[:, 0]
+    return torch.cat(list(islice(Sampler().draws(restored, LAPLACE, (0,), where), count)))[:, 0]
 
 
 @pytest.mark.parametrize(("shape", "scale"), [((1, 1), 1), ((5, 9), 3), ((21, 18), 1)])
@@ -58,9 +55,7 @@ def test_draws_heed_neither_gain_nor_offset(shape, scale):
     torch.testing.assert_close((counts - 900) / 40, plain, atol=0.01, rtol=0.01)
 
 
-def test_before_their_extremes_draws_have_each_pixels_two_bounds(monkeypatch):
-    monkeypatch.setattr("bpinn.uncertainty.sampler.give_peaks", lambda scenes, *_: scenes)
-    monkeypatch.setattr(Peaks, "heights", lambda _, scenes, __: scenes + torch.inf)
+def test_draws_have_each_pixels_two_bounds():
     restored = restoration((10, 12), 1, stripes=0.5)
     errors = (drawn(restored, 2000) - restored.mean[0]) / restored.std[0]
     for side in (-1, 1):
@@ -146,6 +141,4 @@ def test_draws_of_gaussian_fields_match_the_exact_posterior(tmp_path):
         )
         excess[side] = ratio - np.hypot(1, distance)
         assert distance < 1 and -0.15 < excess[side] < (0.35 if side == 8 else 0.15)
-    assert list(scores["regions"].values()) == pytest.approx([0.9] * 4, abs=0.07)
-    if excess[8] >= 0.15:  # not strict, since a fresh fit scatters from 0.1 to 0.2
-        pytest.xfail("means of 8 × 8 pixels are drawn too wide")
+    assert list(scores["regions"].values()) == pytest.approx([0.9] * 2, abs=0.07)

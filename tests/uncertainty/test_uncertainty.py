@@ -7,12 +7,12 @@ from helpers import experiment
 from torch import distributions
 
 from bpinn.bayes.priors import PowerOfWeights
-from bpinn.inference.estimating.intervals import interval, std_in_kelvin
 from bpinn.networks import Measurement
 from bpinn.networks.estimator import Estimate
 from bpinn.physics import Identity, Planck, StefanBoltzmann
 from bpinn.uncertainty import UQMethod
 from bpinn.uncertainty.calibration import Calibration
+from bpinn.uncertainty.marginals import Marginals, possible, std_in_kelvin
 from bpinn.uncertainty.method import accumulate, kernels
 
 OBSERVED = 60 + torch.randn(1, 1, 16, 20, generator=torch.Generator().manual_seed(0))
@@ -136,12 +136,24 @@ def test_intervals_without_the_guarantee_are_called_approximate():
 def test_an_estimate_that_rings_below_zero_signal_keeps_a_wide_interval(response):
     truth = response.signal(torch.tensor([260.0]))
     mean, half_width = -2 * truth, 1.5 * truth
-    lower, upper = interval(response, mean, half_width, half_width)
+    lower, upper = (response.kelvin(possible(response, mean) + side * half_width) for side in (-1, 1))
     assert lower < 260 < upper and std_in_kelvin(response, mean, half_width) > 50
 
 
 def test_negative_counts_keep_their_interval():
-    assert interval(Identity(), *torch.tensor([-50.0, 2.0, 3.0])) == (-52, -47)
+    assert possible(Identity(), torch.tensor(-50.0)) == -50
+
+
+def test_the_rule_for_extremes_is_exact_for_pixels_that_err_together():
+    rng = np.random.default_rng(0)
+    calibration = Calibration.fit([np.abs(rng.normal(size=200_000))], from_truth=True)
+    centre, below, above = torch.from_numpy(rng.uniform(0.2, 2, (3, 30)))
+    shared = torch.from_numpy(rng.normal(size=(50_000, 1)))
+    scenes, shares = centre + shared * above.where(shared > 0, below), [0.05, 0.3, 0.5, 0.95]
+    expected = [np.quantile(extreme, shares) for extreme in (scenes.amax(1), scenes.amin(1))]
+    np.testing.assert_allclose(
+        Marginals(calibration, centre, below, above).extremes(shares), expected, atol=0.05
+    )
 
 
 def test_laplace_matches_the_dense_jacobian_of_the_last_layer():
