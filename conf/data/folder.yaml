@@ -30,6 +30,8 @@ source:
   distance_m: null
   window_transmission: null
   humidity: null
+  air_kelvin: null
+  skip_bytes: null
   file_emissivity: null
   file_reflected_kelvin: null
   wavelength_um: null

@@ -74,6 +74,8 @@ class Folder(Source, name="folder"):
         dji_sdk: str | None = None,
         file_reflected_kelvin: float | None = None,
         wavelength_um: float | None = None,
+        air_kelvin: float | None = None,
+        skip_bytes: int | list[int] | None = None,
     ) -> None:
         settings: dict[str, Any] = {name: value for name, value in locals().items() if name != "self"}
         reading = {name: value for name, value in settings.items() if name in READING_OPTIONS}
