@@ -64,9 +64,9 @@ def test_the_readmes_links_lead_somewhere():
 
 
 def test_the_yaml_of_the_inspecting_page_is_what_bpinn_reads(tmp_path):
-    from bpinn.measuring.regions_file import RegionsFile
-    from bpinn.measuring.severity import SeverityTable
-    from bpinn.measuring.survey import Survey
+    from bpinn.thermography.measuring.regions_file import RegionsFile
+    from bpinn.thermography.measuring.severity import SeverityTable
+    from bpinn.thermography.measuring.survey import Survey
 
     regions, severity = map(yaml.safe_load, blocks("docs/inspecting.md", "yaml"))
     survey = RegionsFile(tmp_path / "regions.yaml", regions).survey("FLIR0042.jpg", Survey([]))

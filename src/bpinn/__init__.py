@@ -9,14 +9,14 @@ from bpinn.version import __version__ as __version__
 if TYPE_CHECKING:
     from bpinn.files.frame import Frame
     from bpinn.files.read import read_frames
-    from bpinn.flights.flatfield import Flatfield
-    from bpinn.flights.flight import flatfield
-    from bpinn.inference.identifying.profile import Profile
-    from bpinn.inference.models.file import load_model, save_model
-    from bpinn.inference.restore import restore
-    from bpinn.inference.results.restoration import Restoration
-    from bpinn.measuring.measure import Measurements, measure
-    from bpinn.profiling.profile import profile
+    from bpinn.thermography.flights.flatfield import Flatfield
+    from bpinn.thermography.flights.flight import flatfield
+    from bpinn.physics.profile import Profile
+    from bpinn.models.file import load_model, save_model
+    from bpinn.thermography.restore import restore
+    from bpinn.thermography.results.restoration import Restoration
+    from bpinn.thermography.measuring.measure import Measurements, measure
+    from bpinn.thermography.profiling.profile import profile
     from bpinn.training.api import BPINNModule, ThermalDataModule
 
 __all__ = [

@@ -79,7 +79,7 @@ def test_the_preconditioner_is_the_same_if_first_used_inside_a_network():
 
 
 def test_a_frame_that_runs_out_of_memory_does_not_end_the_batch(cli, frames, monkeypatch):
-    from bpinn.inference.pipeline import Pipeline
+    from bpinn.thermography.restoring.pipeline import Pipeline
 
     def too_large(*_, **__):
         monkeypatch.undo()

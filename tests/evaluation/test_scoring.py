@@ -69,7 +69,7 @@ def test_tv_reaches_the_minimum_that_scipy_finds(monkeypatch):
 def test_the_exact_posterior_is_at_no_distance_from_itself():
     from bpinn.bayes import GaussianPosterior
     from bpinn.evaluation.exact_posterior import distance_from_posterior
-    from bpinn.inference.models.model import Prediction
+    from bpinn.models.model import Prediction
     from bpinn.uncertainty.calibration import Calibration
 
     built = experiment("data=gaussian_field", "task=sr", "data.source.test=20", "data.source.size=24")

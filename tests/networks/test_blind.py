@@ -10,8 +10,8 @@ from bpinn import InputError, restore
 from bpinn.bayes.camera_losses import camera_terms, hidden_data_term
 from bpinn.data import given_psfs
 from bpinn.data.batches import Record, scaled
-from bpinn.inference.models.model import Observation
-from bpinn.inference.settings import Settings
+from bpinn.models.model import Observation
+from bpinn.thermography.restoring.settings import Settings
 from bpinn.networks.blind_measurement import BlindMeasurement
 from bpinn.networks.kernel_head import KernelHead
 from bpinn.physics import psf, transfer

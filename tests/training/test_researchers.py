@@ -210,7 +210,7 @@ def test_an_exported_model_gives_what_restore_gives(sr_run, cli, tmp_path, monke
     own = bpinn.restore(frame, sr_run)
     np.testing.assert_allclose(np.squeeze(found), [own.mean, own.std, own.lower, own.upper], atol=2e-3)
     code, printed = cli(
-        "export", ROOT / "src/bpinn/inference/models/shipped.safetensors", "--frame-size", "40x24"
+        "export", ROOT / "src/bpinn/models/shipped.safetensors", "--frame-size", "40x24"
     )
     assert code == 1 and "task=camera" in printed
 

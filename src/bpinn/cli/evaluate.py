@@ -22,9 +22,9 @@ from bpinn.files.request import Request
 from bpinn.files.units import INPUT_UNITS
 from bpinn.files.writers.atomic import atomically, json_bytes
 from bpinn.files.writers.guard import guard, has_mark
-from bpinn.inference.identifying.given import GivenPhysics, given_physics
-from bpinn.inference.models.file import files_of, load_model
-from bpinn.inference.models.model import Model
+from bpinn.models.given import GivenPhysics, given_physics
+from bpinn.models.file import files_of, load_model
+from bpinn.models.model import Model
 from bpinn.physics import Downsample, Identity
 from bpinn.physics.task import Task
 from bpinn.plugins import load_plugins

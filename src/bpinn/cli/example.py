@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bpinn.data.example import example_burst, example_frame, example_scene
-from bpinn.data.example_flight import Shot, example_flight
+from bpinn.thermography.examples.frames import example_burst, example_frame, example_scene
+from bpinn.thermography.examples.flight import Shot, example_flight
 from bpinn.errors import InputError, check_range
 from bpinn.files.metadata.tags import Metadata
 from bpinn.files.units import from_kelvin

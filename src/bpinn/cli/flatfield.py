@@ -13,10 +13,10 @@ from bpinn.cli.batch import for_each, progress
 from bpinn.errors import blame
 from bpinn.files import batch
 from bpinn.files.request import Request
-from bpinn.flights import flight
-from bpinn.flights.flatfield import Flatfield, fit_flatfield
-from bpinn.flights.mosaic import CorrectedShots
-from bpinn.flights.outputs import SUBFOLDER, write_account
+from bpinn.thermography.flights import flight
+from bpinn.thermography.flights.flatfield import Flatfield, fit_flatfield
+from bpinn.thermography.flights.mosaic import CorrectedShots
+from bpinn.thermography.flights.outputs import SUBFOLDER, write_account
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:

@@ -16,17 +16,17 @@ from bpinn.errors import InputError, blame, check_range, explain
 from bpinn.files.batch import list_inputs
 from bpinn.files.shots import group_shots, open_footage
 from bpinn.files.units import OUTPUT_UNITS
-from bpinn.inference.models.file import files_of
-from bpinn.inference.settings import DEFAULT_DRAWS
-from bpinn.measuring import table
-from bpinn.measuring.journal import Journal, Progress
-from bpinn.measuring.limits import left_out, scale_advice
-from bpinn.measuring.regions import SHAPES, Region
-from bpinn.measuring.regions_file import Cover, RegionsFile
-from bpinn.measuring.series import Series
-from bpinn.measuring.settings_uncertainty import SettingsUncertainty
-from bpinn.measuring.severity import SeverityTable
-from bpinn.measuring.survey import DEFAULT_HOTTEST, Survey
+from bpinn.models.file import files_of
+from bpinn.thermography.restoring.settings import DEFAULT_DRAWS
+from bpinn.thermography.measuring import table
+from bpinn.thermography.measuring.journal import Journal, Progress
+from bpinn.thermography.measuring.limits import left_out, scale_advice
+from bpinn.thermography.measuring.regions import SHAPES, Region
+from bpinn.thermography.measuring.regions_file import Cover, RegionsFile
+from bpinn.thermography.measuring.series import Series
+from bpinn.thermography.measuring.settings_uncertainty import SettingsUncertainty
+from bpinn.thermography.measuring.severity import SeverityTable
+from bpinn.thermography.measuring.survey import DEFAULT_HOTTEST, Survey
 
 #: Beside those of restoring, a job cannot be resumed with any of these changed.
 DECISIVE = (
@@ -282,7 +282,7 @@ class _Job:
             cover, **{k: str(getattr(self.given, k)) for k in vars(cover) if getattr(self.given, k)}
         )
         if self.files.reports:
-            from bpinn.reports.report import read_logo
+            from bpinn.thermography.reports.report import read_logo
 
             read_logo(cover)
         return cover
@@ -309,8 +309,8 @@ class _Job:
         print(flush=True)
 
     def _report(self) -> None:
-        from bpinn.reports.report import Report  # which is slow to import
-        from bpinn.reports.sheets import sheet_of
+        from bpinn.thermography.reports.report import Report  # which is slow to import
+        from bpinn.thermography.reports.sheets import sheet_of
 
         sheets, failures = [], []
         for path, shots in self.groups.items():

@@ -9,11 +9,11 @@ from bpinn.errors import InputError
 from bpinn.files.batch import is_measurement
 from bpinn.files.writers.atomic import atomically
 from bpinn.files.writers.guard import guard, guard_companions
-from bpinn.measuring import table
-from bpinn.measuring.journal import Progress
+from bpinn.thermography.measuring import table
+from bpinn.thermography.measuring.journal import Progress
 
 if TYPE_CHECKING:
-    from bpinn.reports.report import Report
+    from bpinn.thermography.reports.report import Report
 
 TABLES, REPORTS = (".csv", ".json"), (".pdf", ".html")
 DEFAULT_PLOT, PROFILES_ENDING = Path("measurements.png"), "_profiles"
@@ -82,7 +82,7 @@ class MeasureFiles:
             over_time = named or (is_series and self._if_free(self.plot))
             along_lines = profiles and self._if_free(_of_profiles(self.plot))
         if over_time or along_lines:
-            from bpinn.measuring import plot  # matplotlib is slow to import
+            from bpinn.thermography.measuring import plot  # matplotlib is slow to import
 
             files = {over_time: plot.plot_over_time(rows, level, shared)} if over_time else {}
             _write(files | ({along_lines: plot.plot_profiles(profiles, level)} if along_lines else {}))

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from aiohttp import web
 
-from bpinn.app.inspection import Inspection
-from bpinn.app.server import LOOPBACK, Server
-from bpinn.app.store import Store
+from bpinn.thermography.app.inspection import Inspection
+from bpinn.thermography.app.server import LOOPBACK, Server
+from bpinn.thermography.app.store import Store
 from bpinn.cli.measure import add_measuring, survey_for
 from bpinn.cli.restoring import add_restoring, measure_command, pipeline_for, with_flatfield
 from bpinn.errors import InputError, check_range

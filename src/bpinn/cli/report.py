@@ -9,7 +9,7 @@ from bpinn.evaluation.report import render_report
 from bpinn.files.run_folder import RunFolder, find_runs
 from bpinn.files.writers.atomic import atomically
 from bpinn.files.writers.guard import guard, has_mark
-from bpinn.inference.models.file import files_of
+from bpinn.models.file import files_of
 
 MARKS = (b"<title>bpinn report</title>", b"Settings,Runs,")
 

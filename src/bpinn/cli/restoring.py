@@ -9,11 +9,11 @@ from pathlib import Path
 from bpinn.cli import options
 from bpinn.errors import InputError
 from bpinn.files.writers.guard import digest
-from bpinn.inference.bursting import Bursting
-from bpinn.inference.models.file import files_of
-from bpinn.inference.pipeline import Pipeline
-from bpinn.inference.restore import pipeline_of
-from bpinn.inference.settings import DEFAULT_LEVEL, DEFAULT_SAMPLES, FOCUSES, Settings
+from bpinn.thermography.restoring.bursting import Bursting
+from bpinn.models.file import files_of
+from bpinn.thermography.restoring.pipeline import Pipeline
+from bpinn.thermography.restore import pipeline_of
+from bpinn.thermography.restoring.settings import DEFAULT_LEVEL, DEFAULT_SAMPLES, FOCUSES, Settings
 from bpinn.plugins import load_plugins
 
 #: These change no result, or name a file that counts by its content.

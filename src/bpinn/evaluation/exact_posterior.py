@@ -11,8 +11,8 @@ from bpinn.bayes.priors import per_image
 from bpinn.data.batches import Batch
 from bpinn.data.generated import GaussianField
 from bpinn.evaluation.trials import trials
-from bpinn.inference.estimating.posterior import Posterior
-from bpinn.inference.models.model import Model
+from bpinn.thermography.restoring.posterior import Posterior
+from bpinn.models.model import Model
 from bpinn.physics.nonlinear import Tangent
 from bpinn.physics.operator import Operator
 

@@ -8,8 +8,8 @@ import torch
 from scipy import ndimage
 
 from bpinn.evaluation.trials import Trial
-from bpinn.inference.settings import DEFAULT_DRAWS, DEFAULT_LEVEL
-from bpinn.measuring.quantities import quantiles
+from bpinn.thermography.restoring.settings import DEFAULT_DRAWS, DEFAULT_LEVEL
+from bpinn.thermography.measuring.quantities import quantiles
 
 MAX_IMAGES = 60  # each takes DEFAULT_DRAWS draws
 SIDES = (1, 2, 3, 5, 8, 13, 24)  # in observed pixels

@@ -15,9 +15,9 @@ from bpinn.evaluation import baselines, metrics
 from bpinn.evaluation.mcmc import tv_posterior
 from bpinn.evaluation.regions import MAX_IMAGES, region_coverage
 from bpinn.evaluation.trials import Trial, trials
-from bpinn.inference.identifying.given import GivenPhysics
-from bpinn.inference.models.model import Model
-from bpinn.inference.settings import DEFAULT_LEVEL
+from bpinn.models.given import GivenPhysics
+from bpinn.models.model import Model
+from bpinn.thermography.restoring.settings import DEFAULT_LEVEL
 from bpinn.physics.camera import BLIND_MARGIN, Camera
 from bpinn.uncertainty.calibration import gaussian_multiplier
 

@@ -14,8 +14,8 @@ from bpinn.data.patterns import KINDS, unfamiliar_scene
 from bpinn.evaluation import metrics
 from bpinn.evaluation.scoring import Scores, mean_of
 from bpinn.evaluation.trials import Trial, trials
-from bpinn.inference.models.model import Model
-from bpinn.inference.settings import DEFAULT_LEVEL
+from bpinn.models.model import Model
+from bpinn.thermography.restoring.settings import DEFAULT_LEVEL
 from bpinn.networks.nonlinear_measurement import measurement_of
 from bpinn.physics.camera import Camera
 from bpinn.physics.noise import from_cosines, gaussian_gain, to_cosines

@@ -7,11 +7,11 @@ from torch import Tensor
 
 from bpinn.data.batches import Batch
 from bpinn.files.frame import Frame
-from bpinn.inference.estimating.posterior import Posterior
-from bpinn.inference.identifying.given import GivenPhysics
-from bpinn.inference.models.model import Model, Observation
-from bpinn.inference.pipeline import Pipeline
-from bpinn.inference.settings import Settings
+from bpinn.thermography.restoring.posterior import Posterior
+from bpinn.models.given import GivenPhysics
+from bpinn.models.model import Model, Observation
+from bpinn.thermography.restoring.pipeline import Pipeline
+from bpinn.thermography.restoring.settings import Settings
 from bpinn.physics import Blur
 from bpinn.physics.focus import Focus
 from bpinn.physics.psf_prior import PSFPrior

@@ -12,7 +12,7 @@ from bpinn.bayes.priors import Prior
 from bpinn.data.batches import Batch
 from bpinn.data.module import DataSettings, ThermalData
 from bpinn.errors import InputError
-from bpinn.inference.models.model import Model
+from bpinn.models.model import Model
 from bpinn.networks.foreign import RANGE, Foreign
 from bpinn.physics.task import Task
 from bpinn.plugins import TARGET

@@ -7,7 +7,7 @@ import numpy as np
 
 from bpinn.errors import InputError, blame
 from bpinn.files.read import read_psf
-from bpinn.inference.identifying.profile import Profile
+from bpinn.physics.profile import Profile
 from bpinn.physics.blur import PSF_NAMES
 
 FROM_PROFILE = "profile"

@@ -29,10 +29,10 @@ from bpinn.evaluation.exact_posterior import distance_from_posterior
 from bpinn.evaluation.scoring import Evaluation, evaluate
 from bpinn.evaluation.shift import scores_under_shift
 from bpinn.files.run_folder import RunFolder
-from bpinn.inference.legacy.files import specialist_of
-from bpinn.inference.legacy.networks import make_legacy
-from bpinn.inference.models.file import load_model
-from bpinn.inference.models.model import Model
+from bpinn.models.legacy.files import specialist_of
+from bpinn.models.legacy.networks import make_legacy
+from bpinn.models.file import load_model
+from bpinn.models.model import Model
 from bpinn.networks.foreign import WEIGHTS, Foreign
 from bpinn.plugins import built_from
 from bpinn.registry import construct

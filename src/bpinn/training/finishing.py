@@ -9,7 +9,7 @@ from bpinn.data.batches import Batch
 from bpinn.data.independence import independent_groups
 from bpinn.data.module import ThermalData
 from bpinn.evaluation.trials import Trial, trials
-from bpinn.inference.models.model import Model
+from bpinn.models.model import Model
 from bpinn.networks import Measurement
 from bpinn.training.draw_examples import example_of
 from bpinn.training.draw_fitting import fit_sampler

@@ -17,8 +17,8 @@ from bpinn.bayes.pseudo_labels import shrunk_as_labels
 from bpinn.data.batches import Batch
 from bpinn.data.module import Step
 from bpinn.errors import InputError, RunError, check_choice
-from bpinn.inference.legacy.networks import new_name, renamed
-from bpinn.inference.models.model import Model
+from bpinn.models.legacy.networks import new_name, renamed
+from bpinn.models.model import Model
 from bpinn.networks import Measurement
 from bpinn.networks.blind_measurement import BlindMeasurement
 from bpinn.networks.devices import CPU

@@ -5,7 +5,7 @@ import torch
 
 from bpinn.data.batches import Record, cut_batch
 from bpinn.data.scenes import synthetic_scene
-from bpinn.inference.models.model import Model
+from bpinn.models.model import Model
 from bpinn.networks.blind_measurement import BlindMeasurement
 from bpinn.networks.refocus import Refocus
 

@@ -19,8 +19,8 @@ from bpinn.evaluation.scoring import Evaluation, format_scores
 from bpinn.files.run_folder import RunFolder, flatten
 from bpinn.files.writers.atomic import PARTIAL_SUFFIX, json_bytes, write_bytes
 from bpinn.files.writers.panel import draw_panel
-from bpinn.inference.models.file import FILE_NAME, save_model
-from bpinn.inference.settings import DEFAULT_LEVEL
+from bpinn.models.file import FILE_NAME, save_model
+from bpinn.thermography.restoring.settings import DEFAULT_LEVEL
 from bpinn.training.experiment import Experiment
 from bpinn.training.interrupts import Interrupted, StopRequests
 from bpinn.training.tracking import open_logger, provenance, publish

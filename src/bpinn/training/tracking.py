@@ -18,7 +18,7 @@ from PIL import Image
 
 from bpinn.errors import InputError, RunError, explain
 from bpinn.files.run_folder import RunFolder, flatten
-from bpinn.inference.models.file import FILE_NAME
+from bpinn.models.file import FILE_NAME
 from bpinn.training.settings import LoggerSettings
 
 CHECKOUT = Path(__file__).parents[3]  # if bpinn runs from one; otherwise the working directory counts

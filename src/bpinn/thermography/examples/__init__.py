@@ -1,0 +1,1 @@
+"""The synthetic shots of `bpinn example`."""

@@ -1,0 +1,70 @@
+"""A region as the camera read it."""
+
+import numpy as np
+
+from bpinn.errors import InputError
+from bpinn.thermography.cameras.signal import Signal
+from bpinn.thermography.measuring.following import Placed
+from bpinn.thermography.measuring.quantities import STATISTICS, Measured, Quantity
+from bpinn.thermography.measuring.surfaces import Surface
+
+
+class AsRead:
+    """`pixels`, here and in its methods, are flat indices into the frame."""
+
+    def __init__(self, signal: Signal, placed: Placed, reflected_kelvin: float | None) -> None:
+        self.signal, (self.region, note) = signal, placed
+        self.surface = Surface.of(self.region, signal.frame, reflected_kelvin)
+        marks = np.flatnonzero(self.region.pixels(*signal.raw.shape))
+        self.pixels: np.ndarray = marks[~signal.outside.flat[marks]]
+        if not self.pixels.size:
+            raise InputError(f"region {self.region.name!r} lies wholly in the map's no-data area")
+        self._notes = [note] * bool(note)
+        if left_out := len(marks) - len(self.pixels):
+            self._notes.append(f"{left_out} pixel(s) lie in the no-data area, and were left out")
+
+    def values(self, pixels: np.ndarray) -> np.ndarray:
+        return self.surface(self.signal.frame.values.take(pixels))
+
+    def saturated(self, pixels: np.ndarray, sign: int) -> np.ndarray:
+        """Which of them are beyond that end of the range."""
+        ends = [end.pixels.flat[pixels] for end in self.signal.saturations if end.sign == sign]
+        return ends[0] if ends else np.zeros(len(pixels), bool)
+
+    def notes(self, pixels: np.ndarray) -> list[str]:
+        signal, notes = self.signal, list(self._notes)
+        suspect = signal.bad.suspect.flat[pixels]
+        if missing := int((signal.missing.flat[pixels] & ~suspect).sum()):
+            notes.append(f"{missing} of its {len(pixels)} pixel(s) are missing, and were filled in")
+        if suspect.any():
+            notes.append(
+                f"{suspect.sum()} spike(s) may be bad pixels or tiny spots, so the interval holds both"
+            )
+        if saturated := sum(int(self.saturated(pixels, sign).sum()) for sign in (-1, 1)):
+            notes.append(f"{saturated} pixel(s) are saturated, so it is only a bound")
+        if lost := int(
+            np.isnan(self.values(pixels)).sum() - np.isnan(signal.frame.values.take(pixels)).sum()
+        ):
+            notes.append(f"{lost} pixel(s) are colder than its reflection alone would be, and were left out")
+        return notes
+
+    def measured(self, above: float | None) -> Measured:
+        """With nothing restored, and so with no intervals."""
+        read, unknown = self.values(self.pixels), np.full(1, np.nan)
+        quantities = {
+            name: Quantity(x, unknown) for name, x in zip(STATISTICS, statistics(read), strict=True)
+        }
+        area = None if above is None else Quantity(float((read > above).sum()), unknown)
+        notes = [
+            note.split(", and were filled")[0].split(", so the interval")[0]
+            for note in self.notes(self.pixels)
+        ]
+        return Measured(self.region.name, self.region.place, quantities, notes, area)
+
+
+def statistics(values: np.ndarray) -> tuple[float, ...]:
+    """Each of STATISTICS, of those that are not NaN."""
+    if np.isnan(mean := values.mean(dtype=float)):
+        values = values[~np.isnan(values)]
+        return statistics(values) if values.size else (np.nan,) * len(STATISTICS)
+    return float(mean), float(values.max()), float(values.min())

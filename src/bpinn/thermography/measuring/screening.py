@@ -1,0 +1,34 @@
+"""A long recording, of which every frame is looked at and those that matter are restored."""
+
+import math
+from collections.abc import Sequence
+
+from bpinn.files.footage import Footage, spread
+from bpinn.thermography.restoring.pipeline import Pipeline
+from bpinn.thermography.measuring.journal import Progress
+from bpinn.thermography.measuring.series import Series
+from bpinn.thermography.measuring.survey import Survey
+from bpinn.thermography.measuring.table import Row
+
+WORST_FRAMES = 3  # of each region, since the restored order may differ a little from the camera's
+
+
+def screened(survey: Survey, pipeline: Pipeline, recording: Footage, evenly: float = math.inf) -> Progress:
+    """Each region's worst frames are restored, and `evenly` more. The others have the camera's values."""
+    only = None
+    if len(pipeline.positions(recording)) > max(evenly, 1):
+        rows = [row for found in Series(survey, pipeline, recording, only=()) for row in found.rows]
+        numbers = sorted({row["frame"] for row in rows})
+        only = _worst_frames(rows) | {numbers[index] for index in spread(len(numbers), int(evenly))}
+    series = Series(survey, pipeline, recording, only=only)
+    found = list(series)
+    rows, profiles = ([row for one in found for row in one[part]] for part in (0, 1))
+    return Progress(rows, profiles, series.record())
+
+
+def _worst_frames(rows: Sequence[Row]) -> set[int]:
+    heights: dict[str, list[tuple[float, int]]] = {}
+    for row in (row for row in rows if not math.isnan(row["max_camera"])):
+        height = abs(row["max_camera"]) if row["place"] == "difference" else row["max_camera"]
+        heights.setdefault(row["region"], []).append((height, row["frame"]))
+    return {number for own in heights.values() for _, number in sorted(own)[-WORST_FRAMES:]}
