@@ -16,9 +16,8 @@ from bpinn.data.scenes import synthetic_scene
 
 ROOT = Path(__file__).parents[1]
 BPINN = [sys.executable, "-c", "import sys; from bpinn.cli.main import main; sys.exit(main())"]
-FORMAT_2 = ROOT / "tests/stored/format_2"
-FORMAT_3 = ROOT / "tests/stored/format_3"
-FORMAT_4 = ROOT / "tests/stored/format_4"
+STORED = ROOT / "tests/stored"
+FORMAT_2, FORMAT_3, FORMAT_4 = (STORED / f"format_{number}" for number in (2, 3, 4))
 SMALL = ("debug=smoke", "logger=csv", "baselines=[]", "trainer.progress_bar=false")
 TERMINALS = {"L1": (20, 30, 24, 28), "L2": (80, 30, 24, 28)}
 NO_DRAWS = "trainer.draw_steps=0"  # they are about half of a small run, and come after all its training

@@ -14,8 +14,8 @@ import tifffile
 from common import BPINN, ROOT, cost_of, write_table
 from speed import Rows, frame
 
-from bpinn.thermography.examples.flight import example_flight
 from bpinn.files.writers.stacks import TiffStack
+from bpinn.thermography.examples.flight import example_flight
 
 BOXES = ("100,100,9,9", "300,250,9,9", "500,400,9,9")
 

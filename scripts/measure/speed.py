@@ -15,6 +15,7 @@ import protocol
 import tifffile
 import torch
 from common import BPINN, ROOT, cost_of, median_seconds, train, write_table
+from lightning.pytorch.loggers.logger import DummyLogger
 from torch.utils.flop_counter import FlopCounterMode
 
 import bpinn
@@ -142,8 +143,8 @@ def training(scratch: Path) -> Rows:
         generating, stops = time.perf_counter() - started, StopRequests()
         spent.clear()
         with patch.object(Muon, "step", timed_step), stops.listening():
-            experiment.fit(RunFolder(scratch / str(scenes)), None, stops)
-        total = experiment.module.history[-1]["seconds"]
+            experiment.fit(RunFolder(scratch / str(scenes)), DummyLogger(), stops)
+        total = experiment.history.rows[-1]["seconds"]
         rows += [
             (f"Generating {scenes} training scenes and {count - scenes} others", f"{generating:.1f} s"),
             (

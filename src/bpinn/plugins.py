@@ -3,15 +3,18 @@
 import importlib
 import sys
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from bpinn.errors import InputError, explain
 
-TARGET = "_target_"
+TARGET, ARGS, PARTIAL = "_target_", "_args_", "_partial_"
 #: bpinn imports these itself, so their presence says nothing of what a user trusts.
 _OURS = ("bpinn", "lightning", "pytorch_lightning", "torch", "torchmetrics")
-_HARMLESS = ("torch.nn.modules.", "lightning.pytorch.callbacks.", "bpinn.training.stopping")
+_HARMLESS = ("torch.nn.modules.", "lightning.pytorch.callbacks.", "bpinn.physics.")
+_named: set[str] = set()
+
 Built = TypeVar("Built")
 
 
@@ -32,35 +35,63 @@ def load_plugins(names: Iterable[str]) -> None:
             raise InputError(f"{name}: the plugin cannot be imported ({explain(error)})") from error
         if file and Path(loaded.__file__ or "").resolve() != file:
             raise InputError(f"{name}: another module is already called {module}; rename the file")
+        _named.add(module)
 
 
-def import_targets(config: Mapping[str, Any]) -> None:
+def import_targets(config: object) -> None:
     """Import the modules that `_target_` names in a config. It must be one that the user wrote."""
-    for key, value in config.items():
-        if key == TARGET and "." in str(value):
-            load_plugins([str(value).rpartition(".")[0]])
-        elif isinstance(value, Mapping):
-            import_targets(value)
+    if isinstance(config, Mapping):
+        if "." in (target := str(config.get(TARGET))):
+            load_plugins([target.rpartition(".")[0]])
+        config = list(config.values())
+    for part in config if isinstance(config, list) else ():
+        import_targets(part)
 
 
 def built_from(key: str, settings: Mapping[str, Any], base: type[Built]) -> Built:
-    """Call the class that `_target_` names, which must be imported already, with the other settings."""
-    target = str(settings.get(TARGET))
+    """As Hydra's `instantiate`, which cannot be used, since it would run whatever a model file names."""
+    if not isinstance(built := _instantiated(key, settings, base), base):
+        raise InputError(f"{key}.{TARGET}: {settings.get(TARGET)} must give a {base.__name__}")
+    return built
+
+
+def _instantiated(key: str, value: Any, base: type) -> Any:
+    from torch import nn
+
+    if isinstance(value, list):
+        return [_instantiated(key, item, base) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    # What a network or an operator is made of is a module too.
+    arguments = {name: _instantiated(f"{key}.{name}", item, nn.Module) for name, item in value.items()}
+    if (target := arguments.pop(TARGET, None)) is None:
+        return arguments
+    factory = _trusted(key, str(target), base)
+    try:
+        is_partial = arguments.pop(PARTIAL, False)
+        call = partial(factory, *arguments.pop(ARGS, ()), **arguments)
+        return call if is_partial else call()
+    except Exception as error:  # the code is the user's, and may raise anything
+        raise InputError(f"{key}: {target} refuses its settings ({explain(error)[:200]})") from error
+
+
+def _trusted(key: str, target: str, base: type) -> Any:
+    """A subclass of `base` need only be imported. Anything else must be from a module that the user named."""
     module, _, name = target.rpartition(".")
     if module not in sys.modules:
         raise InputError(
             f"{key}: {target} is not loaded; if you trust it, name {module} with --plugin, or import it"
         )
-    kind = vars(sys.modules[module]).get(name)
-    is_a_base = isinstance(kind, type) and issubclass(kind, base)
-    if not is_a_base or (
-        kind.__module__.partition(".")[0] in _OURS and not kind.__module__.startswith(_HARMLESS)
-    ):
+    factory = vars(sys.modules[module]).get(name)
+    home = f"{getattr(factory, '__module__', '')}."
+    if home.partition(".")[0] in _OURS:
+        is_trusted = isinstance(factory, type) and home.startswith(_HARMLESS)
+    else:
+        is_a_base = isinstance(factory, type) and issubclass(factory, base)
+        is_trusted = is_a_base or home.startswith(tuple(f"{named}." for named in _named))
+    if not (is_trusted and callable(factory)):
         raise InputError(
-            f"{key}.{TARGET}: {target} must be a subclass of {base.__name__} from your own code or a library"
+            f"{key}.{TARGET}: {target} must be a subclass of {base.__name__}, or be defined in a module that "
+            "you name as a plugin"
         )
-    try:
-        built: Built = kind(**{name: value for name, value in settings.items() if name != TARGET})  # type: ignore[misc]
-    except (TypeError, ValueError, AssertionError) as error:
-        raise InputError(f"{key}: {target} refuses its settings ({explain(error)[:200]})") from error
-    return built
+    return factory

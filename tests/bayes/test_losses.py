@@ -62,7 +62,6 @@ def test_priors():
 def test_weights_count_once_for_the_whole_training_set(option, term):
     def value(*overrides):
         built = experiment(option, *overrides)
-        built.module.pixels = built.data.pixels
         return built.module.terms(built.data.step(0))[term].item()
 
     assert value("data.batch_size=4", "data.crop=24") == pytest.approx(value())

@@ -109,7 +109,7 @@ def test_spoiled_truths_give_the_same_unsupervised_model(tmp_path, monkeypatch, 
     from bpinn.data import module
 
     honest = train(tmp_path / "honest", f"loss={loss}")
-    observe, spoiled_scenes = module.ThermalData._observe_once, []
+    observe, spoiled_scenes = module.ThermalDataModule._observe_once, []
 
     def observe_then_spoil(self, records, role):
         for record in records:
@@ -120,7 +120,7 @@ def test_spoiled_truths_give_the_same_unsupervised_model(tmp_path, monkeypatch, 
         spoiled_scenes.extend(records)
         return observations
 
-    monkeypatch.setattr(module.ThermalData, "_observe_once", observe_then_spoil)
+    monkeypatch.setattr(module.ThermalDataModule, "_observe_once", observe_then_spoil)
     spoiled = train(tmp_path / "spoiled", f"loss={loss}")
     assert len(spoiled_scenes) == 8 + 2 + 4  # training, validation and calibration
     assert same_weights(honest, spoiled)
@@ -151,8 +151,6 @@ def test_flaws_mark_exactly_the_pixels_that_were_spoiled(seed):
     from bpinn.data.flaws import spoil
 
     view = scene(40, seed)
-    stored, filled, flaws = spoil(view, 0.1, np.random.default_rng(seed))
-    np.testing.assert_array_equal(stored[flaws == 0], view[flaws == 0])
+    filled, flaws = spoil(view, 0.1, np.random.default_rng(seed))
     np.testing.assert_array_equal(filled[flaws == 0], view[flaws == 0])
-    np.testing.assert_array_equal(np.isnan(stored), flaws == 1)
-    assert np.isfinite(filled).all() and flaws.any() and len(set(stored[flaws == -1])) <= 1
+    assert np.isfinite(filled).all() and flaws.any() and (filled != view)[flaws != 0].mean() > 0.9

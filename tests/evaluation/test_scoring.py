@@ -69,7 +69,7 @@ def test_tv_reaches_the_minimum_that_scipy_finds(monkeypatch):
 def test_the_exact_posterior_is_at_no_distance_from_itself():
     from bpinn.bayes import GaussianPosterior
     from bpinn.evaluation.exact_posterior import distance_from_posterior
-    from bpinn.models.model import Prediction
+    from bpinn.models.posterior import Prediction
     from bpinn.uncertainty.calibration import Calibration
 
     built = experiment("data=gaussian_field", "task=sr", "data.source.test=20", "data.source.size=24")
@@ -79,12 +79,10 @@ def test_the_exact_posterior_is_at_no_distance_from_itself():
     mean, variance = operator.frame_of(exact.mean()), operator.frame_of(exact.variance())
     assert float(((batch.label - mean) ** 2 / variance).mean()) == pytest.approx(1, abs=0.06)
     assert distance_from_posterior(built.model, [batch], built.data.source)["mean_gap_db"] > 0.2
-    images = zip(mean.split(1), batch.observed.split(1), strict=True)
-    exact_ones = (
-        Prediction(own, 0 * own, variance.expand_as(own), 0 * own, 0 * seen) for own, seen in images
-    )
-    built.model.predict = lambda *_: next(exact_ones)
     built.model.calibration = Calibration([], 1.0, 1, True)
+    own = built.model.predict(batch.observed)
+    own.prediction = Prediction(mean, 0 * mean, variance.expand_as(mean), 0 * mean, 0 * batch.observed)
+    built.model.posterior = lambda *_, **__: own
     found = distance_from_posterior(built.model, [batch], built.data.source)
     assert (found["mean_gap_db"], found["std_error"]) == pytest.approx((0, 0), abs=0.015)
 

@@ -39,7 +39,7 @@ def test_any_mixture_of_layouts(read, seed):
     titles += pick([], ["", f"Emissivity{separator}0{mark}95", r"C:\scans\3.is2", ""], [f"12{separator}9"])
     ending = pick("", separator)
     text = titles + [separator.join(row) + ending for row in rows] + pick([], [""], ["", "End of data"])
-    encoding = pick("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp850", "gb18030", "shift_jis")
+    encoding = pick("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
     (frame,) = read(text, encoding, pick("\n", "\r\n", "\r"))
     np.testing.assert_allclose(frame.values, CELSIUS + 273.15, atol=0.002)
     assert frame.unit == unit[-1]
@@ -95,3 +95,21 @@ def test_workbook_with_settings_first_and_units_in_the_format(tmp_path):
         sheet.cell(row + 3, column + 2, float(value)).number_format = '0.0 "°F"'
     book.save(tmp_path / "book.bin")
     np.testing.assert_allclose(read_frames(tmp_path / "book.bin")[0].values, CELSIUS + 273.15, atol=1e-4)
+
+
+@pytest.mark.parametrize("encoding", ["cp850", "mac_roman", "gb18030", "shift_jis", "cp949", "big5"])
+@pytest.mark.parametrize(
+    ("title", "mark"), [("Temperature in °F", ""), ("Frame 1", "°F"), ("温度 (℉)", ""), ("", "℉")]
+)
+def test_a_unit_in_another_code_page_is_read_or_asked_for(frames_of, encoding, title, mark):
+    values = np.random.default_rng(0).normal(70, 1, (24, 32)).round(1)
+    text = "\n".join([title, *(",".join(f"{value}{mark}" for value in row) for row in values)])
+    try:
+        content = text.encode(encoding)
+    except UnicodeEncodeError:
+        pytest.skip("it has no such sign")
+    try:
+        assert frames_of(content)[0].unit == "F"
+    except InputError as error:
+        assert "--unit" in str(error)
+        np.testing.assert_allclose(frames_of(content, unit="F")[0].values, (values + 459.67) / 1.8, atol=1e-3)

@@ -3,15 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from helpers import FORMAT_3, experiment, read_json, train
+from helpers import experiment, read_json, train
 from scipy import signal
 
 from bpinn import InputError, restore
 from bpinn.bayes.camera_losses import camera_terms, hidden_data_term
 from bpinn.data import given_psfs
 from bpinn.data.batches import Record, scaled
-from bpinn.models.model import Observation
-from bpinn.thermography.restoring.settings import Settings
 from bpinn.networks.blind_measurement import BlindMeasurement
 from bpinn.networks.kernel_head import KernelHead
 from bpinn.physics import psf, transfer
@@ -27,29 +25,27 @@ def blind():
 @pytest.mark.parametrize("shape", [(1, 1), (5, 2), (17, 30), (161, 33)])
 @pytest.mark.parametrize("scale", [1, 3])
 def test_any_frame_size(blind, shape, scale):
-    prediction, camera = blind.model.predict_blind(
-        Observation(60 + torch.randn(1, 1, *shape)), scale, Settings()
-    )
+    posterior = blind.model.predict(300 + torch.randn(1, 1, *shape), scale=scale)
+    prediction, camera = posterior.prediction, posterior.found
     assert prediction.mean.shape == (1, 1, shape[0] * scale, shape[1] * scale)
     assert all(image.isfinite().all() for image in (*prediction, camera.sigmas))
 
 
-def test_gain_and_offset_do_not_matter(blind):
+def test_gain_and_offset_do_not_matter(monkeypatch):
+    monkeypatch.setenv("BPINN_PRECISION", "fp32")
+    model = experiment("task=blind", "network=refocus", "network.channels=8", "response=identity").model
     observed = torch.randn(1, 1, 40, 48).cumsum(-1)
-    plain, found = blind.model.predict_blind(Observation(observed), 1, Settings(precision="fp32"))
-    counts, in_counts = blind.model.predict_blind(
-        Observation(300 * observed + 7000), 1, Settings(precision="fp32")
-    )
+    plain, counts = model.predict(observed), model.predict(300 * observed + 7000)
     torch.testing.assert_close((counts.mean - 7000) / 300, plain.mean, atol=2e-3, rtol=0)
-    torch.testing.assert_close(counts.raw_std() / 300, plain.raw_std(), atol=0, rtol=2e-3)
-    assert float(in_counts.noise) == pytest.approx(300 * float(found.noise), rel=1e-3)
+    torch.testing.assert_close(counts.raw_std / 300, plain.raw_std, atol=0, rtol=2e-3)
+    assert counts.noise == pytest.approx(300 * plain.noise, rel=1e-3)
 
 
 def test_each_image_has_its_own_camera_and_the_network_is_told_none(blind):
     batch = blind.data.step(0).batches[0][0]
     assert len({camera.noise.level for camera in batch.hidden.cameras}) == len(batch.observed)
     assert batch.camera.operator.margin == 0
-    assert batch.camera.noise == blind.model.task.camera.noise
+    assert batch.camera.noise == blind.data.task.camera.noise
 
 
 @pytest.mark.parametrize("step", range(6))
@@ -161,6 +157,5 @@ def test_a_blind_run_restores_and_reports_its_camera(tmp_path, uq):
 def test_init_needs_a_model_of_the_tasks_kind(sr_run):
     assert experiment("task=blind", "init=shipped").config["network"]["name"] == "refocus"
     assert experiment("init=shipped").config["network"]["name"] == "refocus"
-    assert experiment(f"init={FORMAT_3 / 'model.safetensors'}").config["network"]["name"] == "unrolled"
     with pytest.raises(InputError, match="needs one that is blind"):
         experiment("task=blind", f"init={sr_run}")

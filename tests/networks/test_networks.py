@@ -4,7 +4,6 @@ from helpers import experiment
 
 from bpinn.networks.measurement import channels_last, phases
 from bpinn.networks.precision import uses_bf16
-from bpinn.physics.noise import Noise
 
 each_network = pytest.mark.parametrize("network", ["cnn", "unet", "unrolled", "refocus"])
 
@@ -14,34 +13,37 @@ each_network = pytest.mark.parametrize("network", ["cnn", "unet", "unrolled", "r
 @pytest.mark.parametrize("factor", [1, 3])
 def test_any_frame_size(network, shape, factor):
     model = experiment(f"network={network}", "task=sr", f"task.operator.downsample.factor={factor}").model
-    prediction = model.predict(model.task.camera, 60 + torch.randn(2, 1, *shape))
+    prediction = model.predict(300 + torch.randn(2, 1, *shape)).prediction
     assert prediction.mean.shape == (2, 1, shape[0] * factor, shape[1] * factor)
     assert all(image.isfinite().all() for image in prediction)
 
 
 @each_network
-def test_gain_and_offset_of_the_signal_do_not_matter(network):
-    from dataclasses import replace
-
-    model, observed = experiment(f"network={network}").model, torch.randn(1, 1, 20, 24)
-    camera = model.task.camera
-    plain = model.predict(camera, observed, precision="fp32")
-    scaled = model.predict(
-        replace(camera, noise=Noise(50 * camera.noise.level)), 50 * observed + 700, precision="fp32"
+def test_gain_and_offset_of_the_signal_do_not_matter(network, monkeypatch):
+    monkeypatch.setenv("BPINN_PRECISION", "fp32")
+    model, observed = experiment(f"network={network}", "response=identity").model, torch.randn(1, 1, 20, 24)
+    plain, scaled = (
+        model.predict(observed).prediction,
+        model.predict(50 * observed + 700, noise=5.0).prediction,
     )
     torch.testing.assert_close((scaled.mean - 700) / 50, plain.mean, atol=2e-3, rtol=0)
     torch.testing.assert_close(scaled.raw_std() / 50, plain.raw_std(), atol=0, rtol=2e-3)
 
 
-def test_bf16_restores_as_fp32_does():
-    from helpers import FORMAT_2, photograph, scene
+def test_bf16_restores_as_fp32_does(monkeypatch):
+    from helpers import photograph, scene
 
     from bpinn import load_model
 
-    model = load_model(FORMAT_2 / "told.safetensors")
-    camera = model.task.camera
-    observed = camera.response.signal(torch.tensor(photograph(scene(48)), dtype=torch.float32))[None, None]
-    quick, plain = (model.predict(camera, observed, precision=precision) for precision in ("bf16", "fp32"))
+    def predicted(precision):
+        monkeypatch.setenv("BPINN_PRECISION", precision)
+        return (
+            load_model()
+            .predict(torch.tensor(photograph(scene(48)))[None, None], psf_sigma=1.5, noise=0.1)
+            .prediction
+        )
+
+    quick, plain = map(predicted, ("bf16", "fp32"))
     assert (quick.mean - plain.mean).std() < 0.05 * plain.raw_std().mean()
     assert (quick.raw_std() / plain.raw_std() - 1).abs().mean() < 0.02
 

@@ -45,18 +45,24 @@ def test_the_label_goes_when_the_restoration_is_not_as_calibrated():
 
 
 def test_validation_without_truths_sees_what_the_camera_removes(monkeypatch):
+    from lightning import Trainer
+
     run = experiment("task=sr", "loss=unsupervised", "init=shipped")
-    batches, plain = run.data.whole_frames("validation"), run.module.restore
-    assert all(batch.label is None for batch in batches)
-    before = run.module.validation(batches).figures["validation/error_db"]
+    assert all(batch.label is None for batch in run.data.whole_frames("validation"))
+    plain = run.model.posterior
 
-    def chequered(*arguments):
-        estimate = plain(*arguments)
-        rows, columns = map(torch.arange, estimate.scene.shape[-2:])
-        return estimate._replace(scene=estimate.scene + 5 * (-1) ** (rows[:, None] + columns))
+    def error():
+        return Trainer(logger=False).validate(run.module, run.data, verbose=False)[0]["validation/error_db"]
 
-    monkeypatch.setattr(run.module, "restore", chequered)
-    assert run.module.validation(batches).figures["validation/error_db"] > max(before + 5, 10 * np.log10(20))
+    def chequered(*arguments, **options):
+        posterior = plain(*arguments, **options)
+        rows, columns = map(torch.arange, posterior.mean.shape[-2:])
+        posterior.mean_signal.add_(5 * (-1) ** (rows[:, None] + columns))
+        return posterior
+
+    before = error()
+    monkeypatch.setattr(run.model, "posterior", chequered)
+    assert error() > max(before + 5, 10 * np.log10(20))
 
 
 def test_a_report_keeps_the_two_validation_errors_apart(tmp_path, cli):

@@ -45,8 +45,8 @@ pathlib.Path.write_bytes = stall
 # Notes each step that is trained. At the steps in SIGNALS it sends itself one, or expects a checkpoint.
 STEPS = """
 import os, pathlib, signal
-from bpinn.training.module import BPINN
-SIGNALS, take_step = {}, BPINN.training_step
+from bpinn import BPINNModule
+SIGNALS, take_step = {}, BPINNModule.training_step
 def note_step(self, step):
     folder = pathlib.Path(self.trainer.default_root_dir)
     if self.global_rank == 0:
@@ -57,7 +57,7 @@ def note_step(self, step):
     assert step.index not in SIGNALS or number or (folder / "checkpoint.ckpt").exists()
     return take_step(self, step)
 if take_step.__name__ != "note_step":
-    BPINN.training_step = note_step
+    BPINNModule.training_step = note_step
 from bpinn.bayes import ImagePrior
 class Marker(ImagePrior, name="marker"):  # makes DDP workers import this file
     def energy(self, kelvin): return 0 * kelvin.mean((1, 2, 3))
@@ -114,7 +114,7 @@ def test_kill_9_during_a_checkpoint_write(tmp_path, cli, uninterrupted):
 def test_ddp_in_a_sweep_gives_the_gradients_and_metrics_of_one_process(tmp_path):
     (tmp_path / "keep_gradients.py").write_text(
         "import torch\n"
-        "from bpinn.training.module import BPINN\n"
+        "from bpinn import BPINNModule\n"
         "from bpinn.bayes import ImagePrior\n"
         "class Marker(ImagePrior, name='marker'):\n"  # makes the workers import this file
         "    def energy(self, kelvin): return 0 * kelvin.mean((1, 2, 3))\n"
@@ -122,7 +122,7 @@ def test_ddp_in_a_sweep_gives_the_gradients_and_metrics_of_one_process(tmp_path)
         "    if self.global_step == 0 and self.global_rank == 0:\n"
         "        path = f'{self.trainer.default_root_dir}/gradients.pt'\n"
         "        torch.save([p.grad for p in self.parameters()], path)\n"
-        "BPINN.on_after_backward = keep\n"
+        "BPINNModule.on_after_backward = keep\n"
     )
     overrides = [
         "prior=[tv,weights]",
@@ -142,7 +142,14 @@ def test_ddp_in_a_sweep_gives_the_gradients_and_metrics_of_one_process(tmp_path)
 
 def test_a_stopped_sweep_of_ddp_runs_leaves_no_worker_and_resumes(tmp_path, uninterrupted):
     (tmp_path / "steps.py").write_text(STEPS)
-    sweep = "-m", "launcher=joblib", "trainer=ddp", "+prior.marker={}", f"plugins=[{tmp_path / 'steps.py'}]"
+    sweep = (
+        "-m",
+        "launcher=joblib",
+        "trainer=ddp",
+        "+trainer.strategy=ddp_find_unused_parameters_true",
+        "+prior.marker={}",
+        f"plugins=[{tmp_path / 'steps.py'}]",
+    )
     command, run = train_command(tmp_path, *LONG, NO_DRAWS, *sweep), RunFolder(tmp_path / "run")
     # This waits for the pipe to close, and so for every worker that holds it.
     code, printed = stop_when(run.checkpoint, command, signal.SIGTERM)

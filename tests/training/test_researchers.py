@@ -97,7 +97,7 @@ def test_a_frozen_network_gives_just_what_it_gives_by_itself(paper, uq):
     run = train(Path("run"), "task=bicubic", *EDSR, *settings, f"uq={uq}", NO_DRAWS)
     model, frame = bpinn.load_model(run), torch.from_numpy(scene(24)).float()[None, None]
     expected = 250 + 100 * own((frame - 250) / 100).detach()
-    torch.testing.assert_close(model.predict(model.task.camera, frame).mean, expected, atol=1e-3, rtol=0)
+    torch.testing.assert_close(model.predict(frame).mean, expected, atol=1e-3, rtol=0)
     assert model.calibration is not None
 
 
@@ -209,9 +209,7 @@ def test_an_exported_model_gives_what_restore_gives(sr_run, cli, tmp_path, monke
     found = onnxruntime.InferenceSession(tmp_path / "a.onnx").run(None, {"frame": frame[None, None]})
     own = bpinn.restore(frame, sr_run)
     np.testing.assert_allclose(np.squeeze(found), [own.mean, own.std, own.lower, own.upper], atol=2e-3)
-    code, printed = cli(
-        "export", ROOT / "src/bpinn/models/shipped.safetensors", "--frame-size", "40x24"
-    )
+    code, printed = cli("export", ROOT / "src/bpinn/models/shipped.safetensors", "--frame-size", "40x24")
     assert code == 1 and "task=camera" in printed
 
 

@@ -47,7 +47,7 @@ OTHERS = [
     ("task=smear", "noise=[correlated,firmware]", "network=refocus"),
     ("task=varying_blur", "noise=firmware", "task.noise.firmware.enlarging=2", "network=unet"),
     ("task=any_camera", "noise=stripes", "network=cnn"),
-    ("experiment=blind", "baselines=[gaussian,tv]", "trainer.devices=1"),
+    ("task=blind", "network=refocus", "baselines=[gaussian,tv]"),
     ("experiment=fast",),
     ("experiment=fast", "network=refocus", "uq=laplace", NO_DRAWS),
     ("experiment=paper_deconv",),
@@ -157,7 +157,7 @@ def test_frozen_parts_keep_their_weights(sr_run, tmp_path):
     after = torch.load(tuned / "checkpoint.ckpt")[
         "state_dict"
     ]  # the model keeps the start if that was better
-    changed = {name.split(".")[2] for name in before if not before[name].equal(after[f"method.{name}"])}
+    changed = {name.split(".")[2] for name in before if not before[name].equal(after[f"model.method.{name}"])}
     assert changed == {"mean_head", "scale_head"}
 
 

@@ -134,15 +134,17 @@ main(["train", "debug=smoke", "logger.mode=online", "out=run"])
 
 
 def test_a_resumed_offline_run_is_marked_and_counts_on(tmp_path, monkeypatch):
-    from bpinn.training.module import BPINN
+    from bpinn import BPINNModule
 
     settings, take_step = (
         ("logger=wandb", "trainer.steps=8", "trainer.checkpoint_every=4", NO_DRAWS),
-        BPINN.training_step,
+        BPINNModule.training_step,
     )
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(
-            BPINN, "training_step", lambda self, step: take_step(self, step) if step.index < 5 else 1 / 0
+            BPINNModule,
+            "training_step",
+            lambda self, step: take_step(self, step) if step.index < 5 else 1 / 0,
         )
         train(tmp_path, *settings)
     train(tmp_path, *settings)

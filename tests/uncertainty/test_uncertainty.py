@@ -48,7 +48,7 @@ def test_running_moments_match_numpy_and_keep_no_samples():
 def test_parts_of_the_variance_and_seeding(override, weights, measurement, random):
     model = experiment(override).model
     state = torch.get_rng_state()
-    first, again, other = (model.predict(model.task.camera, OBSERVED, seed=seed) for seed in (0, 0, 1))
+    first, again, other = (model.predict(240 + OBSERVED, seed=seed).prediction for seed in (0, 0, 1))
     assert torch.equal(state, torch.get_rng_state())
     assert (bool(first.weight_variance.any()), bool(first.measurement_variance.any())) == (
         weights,
@@ -120,7 +120,7 @@ def test_a_model_calibrated_without_truth_allows_for_hidden_grain():
     model, variances = experiment().model, []
     for from_truth in (True, False):
         model.calibration = Calibration.fit([np.ones(4)], from_truth)
-        variances.append(model.predict(model.task.camera, OBSERVED).measurement_variance)
+        variances.append(model.predict(240 + OBSERVED).prediction.measurement_variance)
     np.testing.assert_allclose(variances[1] - variances[0], 0.05**2, rtol=0.01)
 
 

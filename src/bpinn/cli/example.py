@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from bpinn.thermography.examples.frames import example_burst, example_frame, example_scene
-from bpinn.thermography.examples.flight import Shot, example_flight
 from bpinn.errors import InputError, check_range
 from bpinn.files.metadata.tags import Metadata
 from bpinn.files.units import from_kelvin
 from bpinn.files.writers.atomic import atomically
 from bpinn.files.writers.guard import guard
 from bpinn.files.writers.stacks import TiffStack
+from bpinn.thermography.examples.flight import Shot, example_flight
+from bpinn.thermography.examples.frames import example_burst, example_frame, example_scene
 
 Files = dict[Path, tuple[np.ndarray, Metadata]]
 #: Of each board of an inspection: the kelvin by which its small part is hot, and its defocus in pixels.

@@ -9,7 +9,7 @@ from bpinn.files.writers.atomic import write_bytes
 from bpinn.files.writers.guard import guard
 from bpinn.models.export import to_onnx
 from bpinn.models.file import files_of, load_model
-from bpinn.thermography.restoring.settings import DEFAULT_LEVEL
+from bpinn.models.posterior import DEFAULT_LEVEL
 from bpinn.plugins import load_plugins
 
 

@@ -17,7 +17,7 @@ from bpinn.files.batch import list_inputs
 from bpinn.files.shots import group_shots, open_footage
 from bpinn.files.units import OUTPUT_UNITS
 from bpinn.models.file import files_of
-from bpinn.thermography.restoring.settings import DEFAULT_DRAWS
+from bpinn.models.posterior import DEFAULT_DRAWS
 from bpinn.thermography.measuring import table
 from bpinn.thermography.measuring.journal import Journal, Progress
 from bpinn.thermography.measuring.limits import left_out, scale_advice

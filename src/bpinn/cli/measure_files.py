@@ -88,7 +88,9 @@ class MeasureFiles:
             _write(files | ({along_lines: plot.plot_profiles(profiles, level)} if along_lines else {}))
 
     def write_reports(self, report: "Report") -> None:
-        _write({path: report.as_file(path.suffix.lower()) for path in self.reports})
+        from bpinn.thermography.reports.formats import as_file
+
+        _write({path: as_file(report, path.suffix.lower()) for path in self.reports})
 
     def _remove_companions(self) -> None:
         """An earlier run's would not fit these rows."""

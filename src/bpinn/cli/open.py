@@ -9,15 +9,15 @@ from pathlib import Path
 
 from aiohttp import web
 
-from bpinn.thermography.app.inspection import Inspection
-from bpinn.thermography.app.server import LOOPBACK, Server
-from bpinn.thermography.app.store import Store
 from bpinn.cli.measure import add_measuring, survey_for
 from bpinn.cli.restoring import add_restoring, measure_command, pipeline_for, with_flatfield
 from bpinn.errors import InputError, check_range
 from bpinn.files.batch import list_inputs
 from bpinn.files.shots import group_shots
 from bpinn.files.writers.guard import guard
+from bpinn.thermography.app.inspection import Inspection
+from bpinn.thermography.app.server import LOOPBACK, Server
+from bpinn.thermography.app.store import Store
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:

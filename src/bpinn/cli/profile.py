@@ -10,8 +10,8 @@ import numpy as np
 from bpinn.cli import options
 from bpinn.files.batch import list_inputs
 from bpinn.files.writers.atomic import write_bytes
-from bpinn.physics.profile import Profile, as_yaml, load_camera
 from bpinn.physics.flat import FRESH_MINUTES, Flat
+from bpinn.physics.profile import Profile, as_yaml, load_camera
 from bpinn.physics.shading import image_of
 from bpinn.thermography.profiling.profile import output_paths, profile, wall_of
 

@@ -14,9 +14,9 @@ from bpinn.files.frame import Frame
 from bpinn.files.shots import group_shots, open_footage
 from bpinn.files.writers.atomic import remove_drafts
 from bpinn.files.writers.guard import guard, of_this_job
+from bpinn.physics.shading import Shading
 from bpinn.thermography.restoring.pipeline import Pipeline
 from bpinn.thermography.results.outputs import Outputs, restore_recording
-from bpinn.physics.shading import Shading
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:

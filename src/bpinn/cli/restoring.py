@@ -9,12 +9,14 @@ from pathlib import Path
 from bpinn.cli import options
 from bpinn.errors import InputError
 from bpinn.files.writers.guard import digest
-from bpinn.thermography.restoring.bursting import Bursting
 from bpinn.models.file import files_of
-from bpinn.thermography.restoring.pipeline import Pipeline
-from bpinn.thermography.restore import pipeline_of
-from bpinn.thermography.restoring.settings import DEFAULT_LEVEL, DEFAULT_SAMPLES, FOCUSES, Settings
+from bpinn.models.posterior import DEFAULT_LEVEL, DEFAULT_SAMPLES
+from bpinn.physics.focus import FOCUSES
 from bpinn.plugins import load_plugins
+from bpinn.thermography.restore import pipeline_of
+from bpinn.thermography.restoring.bursting import Bursting
+from bpinn.thermography.restoring.pipeline import Pipeline
+from bpinn.thermography.restoring.settings import Settings
 
 #: These change no result, or name a file that counts by its content.
 INCIDENTAL = ("overwrite", "recursive", "device", "plugin", "model", "psf", "camera")

@@ -11,6 +11,8 @@ from torch import Tensor
 from bpinn.physics.camera import Camera
 from bpinn.physics.psf_prior import PSFPrior
 
+MIN_OBSERVED_CROP = 24  # so that a coarse observation still shows a network some context
+
 
 @dataclass(frozen=True)
 class Record:
@@ -44,8 +46,7 @@ class Hidden:
 
     Attributes:
         scenes: The true signal of the view, with its margin.
-        stored: The whole observation, with NaN where pixels are missing.
-        view: The same filled in. It shows the camera better than the batch's `window` of it.
+        view: The whole observation. It shows the camera better than the batch's `window` of it.
         flaws: Of each pixel of the view, as `physics.gaps` defines them.
         errors: What noise and stripes added to each measured pixel of the view.
         prior: With `focus`, and `noise`, which may be NaN, what the network is told of the cameras.
@@ -54,7 +55,6 @@ class Hidden:
 
     cameras: list[Camera]
     scenes: Tensor
-    stored: Tensor
     view: Tensor
     flaws: Tensor
     errors: Tensor

@@ -10,17 +10,16 @@ MOST_FRAMES = 16  # of a burst, which leave a pixel this many times less varianc
 
 
 def spoil(view: np.ndarray, noise: float, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
-    """The signal as a file would hold it, the same filled in for a network, and each pixel's flaw."""
+    """The signal, filled in for a network, and each pixel's flaw."""
     kind = rng.random()
     if kind < 0.45:
         return _saturated(view, rng)
     if kind < 0.8:
         missing = _gaps(view.shape, rng)
-        stored = np.where(missing, np.nan, view)
-        return stored, fill_gaps(stored), MISSING * missing
+        return fill_gaps(np.where(missing, np.nan, view)), MISSING * missing
     share = _share_of_frames(view.shape, rng)
     noisier = view + noise * np.sqrt(1 / share - 1) * rng.standard_normal(view.shape)
-    return noisier, noisier, MISSING * (1 - np.sqrt(share))
+    return noisier, MISSING * (1 - np.sqrt(share))
 
 
 def _saturated(view: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
@@ -28,8 +27,7 @@ def _saturated(view: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, 
     height = sign * view
     level = float(np.quantile(height, 0.7))
     limit = level + rng.uniform(0.12, 0.9) * (float(height.max()) - level)
-    pixels, stored = height >= limit, sign * np.minimum(height, limit)
-    return stored, fill_gaps(np.where(pixels, np.nan, stored)), SATURATED * pixels
+    return fill_gaps(np.where(height >= limit, np.nan, view)), SATURATED * (height >= limit)
 
 
 def _gaps(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:

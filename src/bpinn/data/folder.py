@@ -1,7 +1,7 @@
 """A user's own frames: sharp truths, pairs, or observations alone."""
 
 from contextlib import ExitStack
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import torch
 from bpinn.data.batches import Record
 from bpinn.data.pair_checks import check_pairs
 from bpinn.data.pairing import list_files, pair_up, subfolders
-from bpinn.data.source import ROLES, Source
+from bpinn.data.source import MIN_FRAME, ROLES, SIDES, Source, roles_of
 from bpinn.errors import InputError, blame, check_choice, check_range
 from bpinn.files.read import open_recording
 from bpinn.files.request import Request
@@ -21,10 +21,7 @@ from bpinn.physics.responses import Identity
 from bpinn.physics.task import Task
 from bpinn.registry import construct
 
-MIN_FRAME = 16
-SIDES = ("truths", "observations")
 PAGES_TO_SPLIT = 8  # a shorter recording is cut into strips instead
-READING_OPTIONS = [one.name for one in fields(Request) if one.name not in ("metadata", "as_stored", "burst")]
 
 
 class Folder(Source, name="folder"):
@@ -40,14 +37,13 @@ class Folder(Source, name="folder"):
         recursive: Whether to enter subfolders. By default, for a pattern or a folder without frames.
         split_by: "file" or "folder": what counts as one recording. By default folders, if there are four.
         observation_reading: Reading options that hold for the observations alone.
-        unit: This and the rest are the reading options of `bpinn.read_frames`.
+        reading: The options of `bpinn.read_frames`.
     """
 
     def __init__(
         self,
         truths: str | None = None,
         observations: str | None = None,
-        unit: str | None = None,
         validation: float | dict[str, str] = 0.1,
         calibration: float | dict[str, str] = 0.15,
         test: float | dict[str, str] = 0.15,
@@ -57,28 +53,10 @@ class Folder(Source, name="folder"):
         recursive: bool | None = None,
         split_by: str | None = None,
         observation_reading: dict[str, Any] | None = None,
-        gain: float | None = None,
-        offset: float | None = None,
-        band: int | str | None = None,
-        frames: int | str | None = None,
-        frame_size: list[int] | None = None,
-        time_axis: str | None = None,
-        trim_rows: list[int] | None = None,
-        dtype: str | None = None,
-        emissivity: float | None = None,
-        reflected_kelvin: float | None = None,
-        distance_m: float | None = None,
-        window_transmission: float | None = None,
-        humidity: float | None = None,
-        file_emissivity: float | None = None,
-        dji_sdk: str | None = None,
-        file_reflected_kelvin: float | None = None,
-        wavelength_um: float | None = None,
-        air_kelvin: float | None = None,
-        skip_bytes: int | list[int] | None = None,
+        **reading: Any,
     ) -> None:
         settings: dict[str, Any] = {name: value for name, value in locals().items() if name != "self"}
-        reading = {name: value for name, value in settings.items() if name in READING_OPTIONS}
+        settings |= settings.pop("reading")
         if truths is None and observations is None:
             raise InputError("truths or data.source.observations must name a folder")
         self.shares, self.fixed = dict[str, float](), dict[str, Folder]()
@@ -92,7 +70,7 @@ class Folder(Source, name="folder"):
             else:
                 check_range(role, own, 0, 0.3)
                 self.shares |= {role: own} if own else {}
-        self.truth_request = Request(**reading)
+        self.truth_request = construct(Request, "", reading)
         self.observation_request = construct(
             Request, "observation_reading", reading | (observation_reading or {})
         )
@@ -172,10 +150,6 @@ class Folder(Source, name="folder"):
         within = "the recording was split within itself, so its scores are for a scene that it trained on"
         return check_pairs(dict(sorted(pages.items())), task.camera) + [within] * self.is_split_within
 
-    def _roles(self, count: int) -> list[str]:
-        roles = [name for name, share in self.shares.items() for _ in range(max(int(share * count), 1))]
-        return roles + ["train"] * (count - len(roles))
-
     def _files_of(self, role: str, seed: int) -> list[tuple[Path, str]]:
         files, names = (
             list(zip(self.files, self.recordings, strict=True)),
@@ -184,17 +158,23 @@ class Folder(Source, name="folder"):
         if self.is_split_within:
             return files if role in ("train", *self.shares) else []
         role_of = dict(
-            zip(names, np.random.default_rng(seed).permutation(self._roles(len(names))), strict=True)
+            zip(
+                names, np.random.default_rng(seed).permutation(roles_of(self.shares, len(names))), strict=True
+            )
         )
         return [(path, name) for path, name in files if role_of[name] == role]
 
     def _part(self, records: list[Record], role: str) -> list[Record]:
         """A stretch of time or, of a short recording, a strip of each frame."""
         if len(records) >= PAGES_TO_SPLIT:
-            return [one for one, own in zip(records, self._roles(len(records)), strict=True) if own == role]
+            return [
+                one
+                for one, own in zip(records, roles_of(self.shares, len(records)), strict=True)
+                if own == role
+            ]
         frames = np.array([record.observed for record in records])
         axis = -1 if frames.shape[-1] >= frames.shape[-2] else -2
-        roles = np.repeat(self._roles(frames.shape[axis] // (2 * MIN_FRAME)), 2 * MIN_FRAME)
+        roles = np.repeat(roles_of(self.shares, frames.shape[axis] // (2 * MIN_FRAME)), 2 * MIN_FRAME)
         if "train" not in roles:
             raise InputError(
                 f"is too small to split within itself, which takes {PAGES_TO_SPLIT} frames or 128 pixels"

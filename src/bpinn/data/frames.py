@@ -5,7 +5,6 @@ from itertools import groupby
 import numpy as np
 
 from bpinn.data.batches import Batch, Record, cut_batch
-from bpinn.data.hidden import cut_blind_batch, view_shape
 from bpinn.physics.task import Task
 
 PIXELS_PER_BATCH = 2**17
@@ -16,6 +15,8 @@ def whole_frames(records: list[Record], task: Task, stream: tuple[int, ...]) -> 
     rngs = [np.random.default_rng((*stream, index)) for index in range(len(records))]
     cameras = [task.draw_camera(rng) for rng in rngs]
     if task.blind:
+        from bpinn.data.hidden import cut_blind_batch, view_shape
+
         return [
             cut_blind_batch([record], task, camera, [rng], view_shape(record, task, camera))
             for record, camera, rng in zip(records, cameras, rngs, strict=True)

@@ -1,6 +1,7 @@
 """Sources that draw their scenes from a seed."""
 
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 import torch
@@ -8,11 +9,11 @@ from torch import Tensor
 
 from bpinn.data.batches import Record
 from bpinn.data.scenes import Look, synthetic_scene
-from bpinn.data.soft_subjects import soft_scene
 from bpinn.data.source import ROLES, Source
 from bpinn.errors import InputError, check_positive, check_range
 from bpinn.physics.responses import Identity
 from bpinn.physics.task import Task
+from bpinn.registry import construct
 
 
 class Generated(Source):
@@ -46,57 +47,21 @@ class Synthetic(Generated, name="synthetic"):
 
     def __init__(
         self,
-        size: int,
-        train: int,
-        validation: int,
-        calibration: int,
-        test: int,
-        grain_kelvin: list[float] | None = None,
-        softness: list[float] | None = None,
-        soft_layers: float = Look.soft_layers,
-        glaring: float = Look.glaring,
-        rounded: float = Look.rounded,
-        clutter: list[float] | None = None,
-        built: float = Look.built,
-        parts: float = Look.parts,
-        specks: float = Look.specks,
-        edgeless: float = Look.edgeless,
-        pads: float = Look.pads,
-        regular: float = Look.regular,
-        conducted: float = Look.conducted,
-        lines: float = Look.lines,
-        skies: float = Look.skies,
-        plain: float = Look.plain,
-        hazy: float = Look.hazy,
-        textured: float = Look.textured,
-        soft_subjects: float = Look.soft_subjects,
+        size: int = 128,
+        train: int = 800,
+        validation: int = 24,
+        calibration: int = 200,
+        test: int = 200,
+        **look: Any,
     ) -> None:
         super().__init__(size, train, validation, calibration, test)
-        self.look = Look(
-            grain_kelvin or Look.grain_kelvin,
-            softness or Look.softness,
-            soft_layers,
-            glaring,
-            rounded,
-            clutter or Look.clutter,
-            built,
-            parts,
-            specks,
-            edgeless,
-            pads,
-            regular,
-            conducted,
-            lines,
-            skies,
-            plain,
-            hazy,
-            textured,
-            soft_subjects,
-        )
+        self.look = construct(Look, "", {key: value for key, value in look.items() if value is not None})
 
     def record(self, size: int, rng: np.random.Generator) -> Record:
         if not (self.look.soft_subjects and rng.random() < self.look.soft_subjects):
             return super().record(size, rng)
+        from bpinn.data.soft_subjects import soft_scene
+
         scene = soft_scene(size, rng, self.look)
         return Record(scene=scene, label=scene, is_soft=True)
 

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bpinn.data.batches import Batch, Hidden, Record, cut, scaled, seeds_from
+from bpinn.data.batches import MIN_OBSERVED_CROP, Batch, Hidden, Record, cut, scaled, seeds_from
 from bpinn.data.degradations import degrade
 from bpinn.data.flaws import spoil
 from bpinn.data.given_psfs import with_prior
@@ -23,6 +23,7 @@ from bpinn.physics.task import Task
 
 REVEALED_SHARE = 0.2  # of priors, whose fit is told, so that the network need not wait to learn its use
 NOISE_TOLD_SHARE = 0.5
+SMALL_VIEWS, SMALL_VIEW_SHARE = (16, 32, 64), 0.05  # so that a blind model knows small sensors too
 NO_PRIOR = PSFPrior.of(torch.zeros((2 * transfer.RADIUS + 1,) * 2))._replace(weights=torch.zeros(1, len(Fit)))
 
 
@@ -30,7 +31,6 @@ class _Shot(NamedTuple):
     camera: Camera
     scene: Tensor
     label: Tensor | None
-    stored: Tensor
     view: Tensor
     flaws: Tensor
     errors: Tensor
@@ -45,6 +45,21 @@ def view_shape(record: Record, task: Task, camera: Camera) -> tuple[int, ...]:
     assert task.blind is not None
     fineness = FINENESS if task.blind.traced_finely and camera.operator.scale == 1 else 1
     return tuple(size // fineness for size in record.observed_shape(camera, BLIND_MARGIN))
+
+
+def view_and_window(
+    records: list[Record], task: Task, camera: Camera, crop: int | None, rng: np.random.Generator
+) -> tuple[tuple[int, ...], tuple[slice, slice]]:
+    """The camera is read from a view of twice the crop's side, since it is harder to find than to undo."""
+    view = np.min([view_shape(record, task, camera) for record in records], axis=0)
+    side = view.max()
+    if crop is not None:
+        side = max(crop // camera.operator.scale, MIN_OBSERVED_CROP)
+        view = np.minimum(view, rng.choice(SMALL_VIEWS) if rng.random() < SMALL_VIEW_SHARE else 2 * crop)
+    sides = np.minimum(view, side)
+    starts = rng.integers(view - sides + 1)
+    down, across = (slice(int(start), int(start + size)) for start, size in zip(starts, sides, strict=True))
+    return tuple(view.tolist()), (down, across)
 
 
 def cut_blind_batch(
@@ -63,14 +78,13 @@ def cut_blind_batch(
     shots = [
         _shoot(record, task, scale, rng, shape, augment) for record, rng in zip(records, rngs, strict=True)
     ]
-    cameras, scenes, labels, stored, views, flaws, errors, priors, *told = zip(*shots, strict=True)
+    cameras, scenes, labels, views, flaws, errors, priors, *told = zip(*shots, strict=True)
     window = window or (slice(0, shape[0]), slice(0, shape[1]))
     label = None if labels[0] is None else torch.cat(labels)[..., *scaled(window, scale)]
     kernels, spreads, finest_noises, weights = (torch.cat([one[i] for one in priors]) for i in range(4))
     hidden = Hidden(
         list(cameras),
         torch.cat(scenes),
-        torch.cat(stored),
         torch.cat(views),
         torch.cat(flaws),
         torch.cat(errors),
@@ -119,10 +133,10 @@ def _shoot(
         scene = refit(functional.avg_pool2d(scene, fineness), BLIND_MARGIN - margin)
         label = camera.response.kelvin(trim(scene, BLIND_MARGIN))
         camera = replace(camera, operator=Blur(transfer.kernel(transfer.of_camera(camera.operator))))
-    stored, flaws, errors = view, torch.zeros_like(view), view - clean
+    flaws, errors = torch.zeros_like(view), view - clean
     if augment and happens(blind.flawed):
         spoiled = spoil(view[0, 0].numpy(), camera.noise.level, rng)
-        stored, view, flaws = (torch.from_numpy(image).float()[None, None] for image in spoiled)
+        view, flaws = (torch.from_numpy(image).float()[None, None] for image in spoiled)
     noise = camera.noise.level if blind.told and happens(NOISE_TOLD_SHARE) else np.nan
     told = -1 if fit is None else fit, noise, blind.draw_focus(rng, kind)
-    return _Shot(camera, scene, label, stored, view, flaws, errors, prior, *told)
+    return _Shot(camera, scene, label, view, flaws, errors, prior, *told)

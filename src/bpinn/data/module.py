@@ -1,26 +1,29 @@
 """The LightningDataModule. A batch depends on the seed and the step alone, so runs resume exactly."""
 
+import importlib
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
 import torch
 from lightning import LightningDataModule
+from torch.utils.data import DataLoader
 
-from bpinn.data import folder, generated  # noqa: F401  (registers the sources)
-from bpinn.data.batches import Batch, Record, cut_batch
+from bpinn.data import generated  # noqa: F401  (registers the sources)
+from bpinn.data.batches import MIN_OBSERVED_CROP, Batch, Record, cut_batch
 from bpinn.data.frames import whole_frames
-from bpinn.data.hidden import cut_blind_batch, view_shape
-from bpinn.data.source import ROLES, Source
+from bpinn.data.source import ROLES, SIDES, Source
+from bpinn.data.task_settings import task_settings
 from bpinn.errors import InputError, check_range
-from bpinn.physics.blur import Blur
+from bpinn.physics import Blur, Operator, Response
 from bpinn.physics.camera import Camera
 from bpinn.physics.task import Task
+from bpinn.registry import construct
 
-MIN_OBSERVED_CROP = 24  # so that a coarse observation still shows a network some context
-SMALL_VIEWS, SMALL_VIEW_SHARE = (16, 32, 64), 0.05  # so that a blind model knows small sensors too
 # Random streams, kept apart from each other and from those of the scenes.
 _LABEL_NOISE, _OBSERVING, _CAMERA, _LABELLED, _UNLABELLED = range(10, 15)
 
@@ -51,41 +54,124 @@ class DataSettings:
 
 @dataclass(frozen=True)
 class Step:
-    """For each member of the model, a batch with labels and one without. Either may be absent."""
+    """For each member of the model, a batch with labels and one without. Either may be absent.
+
+    `pixels` counts those of the whole training set, with labels and without.
+    """
 
     index: int
     batches: list[list[Batch]]
+    pixels: tuple[int, int]
 
 
-class ThermalData(LightningDataModule):
-    """Serves a source's images to a loss that learns from labels, observations or both."""
+class ThermalDataModule(LightningDataModule):
+    """Scenes as a camera sees them, in random crops with fresh noise. Hydra builds this same class.
+
+    Parameters
+    ----------
+    operator : Operator or dict
+        H, or its steps in order, such as `{"downsample": {"factor": 2}, "blur": {"width": 0.7}}`.
+    noise_kelvin : float
+        The standard deviation of its noise, in counts for data in counts.
+    truths : path, array or Dataset, optional
+        Sharp frames, and `observations` measured ones. Each is a folder, or images in kelvin unless `unit`
+        says "C" or "counts". A Dataset may give pairs (observation, truth). With neither, scenes are
+        generated. With observations alone, the loss must be unsupervised.
+    response : Response, dict or str
+        Φ: "planck", "stefan_boltzmann" or "identity", which counts need.
+    before : Operator or dict, optional
+        Steps that act on kelvin, ahead of Φ, such as `Heat`.
+    task : dict, optional
+        Further keys of a config's `task`, such as `noise` or `blind`.
+    batch_size, crop, unlabelled_batch_size, unlabelled_crop, labelled_fraction, label_variance
+        As the keys of a config's `data`.
+    seed : int
+        Of the initial weights and the batches, and unless `data_seed` is given, of the images too.
+    source : dict, optional
+        The keys of `data.source`, such as `unit`, or `train` for the number of generated scenes. Each may
+        also be given as a keyword.
+
+    Examples
+    --------
+    >>> import bpinn
+    >>> from bpinn.physics import Blur, Chain, Downsample
+    >>> data = bpinn.ThermalDataModule(Chain(Downsample(2), Blur("gaussian", 0.7)), labelled_fraction=0.1)
+    """
 
     def __init__(
-        self, settings: DataSettings, task: Task, seed: int, labels: bool, observations: bool, members: int
+        self,
+        operator: Operator | dict[str, Any] | None = None,
+        noise_kelvin: float = 0.1,
+        *,
+        truths: Any = None,
+        observations: Any = None,
+        response: Response | dict[str, Any] | str = "planck",
+        before: Operator | dict[str, Any] | None = None,
+        task: dict[str, Any] | None = None,
+        batch_size: int = 8,
+        crop: int | None = 48,
+        unlabelled_batch_size: int = 2,
+        unlabelled_crop: int | None = 96,
+        labelled_fraction: float = 1.0,
+        label_variance: float = 0.0,
+        seed: int = 0,
+        data_seed: int | None = None,
+        source: dict[str, Any] | None = None,
+        **keys: Any,
     ) -> None:
         super().__init__()
-        self.source = Source.build("data.source", settings.source)
-        self.source.check(task)
+        check_range("seed", seed, 0, 2**32)
+        sides = {
+            side: one for side, one in zip(SIDES, (truths, observations), strict=True) if one is not None
+        }
+        source = _source_settings((source or {}) | keys | sides)
+        given = (
+            source,
+            batch_size,
+            crop,
+            unlabelled_batch_size,
+            unlabelled_crop,
+            labelled_fraction,
+            label_variance,
+        )
+        self.settings = construct(
+            DataSettings, "data", dict(zip(DataSettings.__annotations__, (*given, data_seed), strict=True))
+        )
+        self.source = Source.build("data.source", source)
+        self.task_settings = task_settings(
+            operator, noise_kelvin, response, before, task or {}, self.source.unit
+        )
+        self.task = Task.build(self.task_settings)
+        self.source.check(self.task)
+        #: `seed` draws the batches, and this one the images and their noise outside training.
+        self.seed, self.data_seed = seed, seed if data_seed is None else data_seed
+        self.uses_labels, self.uses_observations, self.members = self.source.has_labels, True, 1
+
+    def serve(self, labels: bool, observations: bool, members: int) -> None:
+        # A module says what its loss learns from, and for how many members.
+        has_unlabelled = not labels or self.settings.labelled_fraction < 1
         if labels and not self.source.has_labels:
             raise InputError("loss: observations alone need loss=unsupervised, or data.source.truths")
-        if not labels and settings.labelled_fraction < 1:
+        if not labels and self.settings.labelled_fraction < 1:
             raise InputError("data.labelled_fraction needs loss=supervised, which also uses the other images")
-        self.settings, self.task, self.seed, self.members = settings, task, seed, members
-        #: `seed` draws the batches, and this one the images and their noise outside training.
-        self.data_seed = seed if settings.seed is None else settings.seed
-        self.uses_labels, self.uses_observations = labels, observations
-        if not task.is_one_camera and observations and (not labels or settings.labelled_fraction < 1):
-            key = "task.blind" if task.blind else "task.vary"
+        if not self.task.is_one_camera and observations and has_unlabelled:
+            key = "task.blind" if self.task.blind else "task.vary"
             raise InputError(f"{key} needs a label for every image that it trains on")
+        if (labels, observations) != (self.uses_labels, self.uses_observations):
+            for stale in ("records", "pixels"):
+                vars(self).pop(stale, None)
+        self.uses_labels, self.uses_observations, self.members = labels, observations, members
 
     @cached_property
     def records(self) -> dict[str, list[Record]]:
         """The images of each role. A run without labels keeps no truth but the test set's."""
         records = {role: self.source.load(role, self.task, self.data_seed) for role in ROLES}
         train = records["train"]
-        count = max(round(self.settings.labelled_fraction * len(train)), 1) if self.uses_labels else 0
-        records["train"] = [self._with_label_noise(record, i) for i, record in enumerate(train[:count])]
-        records["unlabelled"] = self._observe_once(train[count:], "train") if self.uses_observations else []
+        labelled = max(round(self.settings.labelled_fraction * len(train)), 1) if self.uses_labels else 0
+        records["train"] = [self._with_label_noise(record, i) for i, record in enumerate(train[:labelled])]
+        records["unlabelled"] = (
+            self._observe_once(train[labelled:], "train") if self.uses_observations else []
+        )
         if not self.uses_labels:
             for role in ("validation", "calibration"):
                 records[role] = self._observe_once(records[role], role)
@@ -120,12 +206,14 @@ class ThermalData(LightningDataModule):
                     chosen = [pool[rng.integers(len(pool))] for rng in rngs]
                     mine = slice(rank, None, world_size)
                     if self.task.blind:
-                        view, window = _view_and_window(chosen, self.task, camera, crop, shared)
+                        from bpinn.data.hidden import cut_blind_batch, view_and_window
+
+                        view, window = view_and_window(chosen, self.task, camera, crop, shared)
                         own.append(cut_blind_batch(chosen[mine], self.task, camera, rngs[mine], view, window))
                     else:
                         shape = _crop_shape(chosen, camera, crop)
                         own.append(cut_batch(chosen[mine], camera, rngs[mine], shape, augment=True))
-        return Step(index, batches)
+        return Step(index, batches, self.pixels)
 
     def whole_frames(self, role: str) -> list[Batch]:
         """Every image of a role exactly once, with the same noise each time."""
@@ -139,8 +227,20 @@ class ThermalData(LightningDataModule):
     def train_dataloader(self) -> "_Steps":
         return _Steps(self)
 
-    def transfer_batch_to_device(self, batch: Step, device: torch.device, dataloader_idx: int) -> Step:
-        return Step(batch.index, [[part.to(device) for part in own] for own in batch.batches])
+    def val_dataloader(self) -> DataLoader[Batch]:
+        return self._loader("validation")
+
+    def test_dataloader(self) -> DataLoader[Batch]:
+        return self._loader("test")
+
+    def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
+        if not isinstance(batch, Step):  # a model moves whole frames itself, tile by tile
+            return batch
+        return replace(batch, batches=[[part.to(device) for part in own] for own in batch.batches])
+
+    @torch.inference_mode(False)  # or the solvers that are kept from here on could not serve a training
+    def _loader(self, role: str) -> DataLoader[Batch]:
+        return DataLoader(self.whole_frames(role), batch_size=None)  # type: ignore[arg-type]
 
     def _with_label_noise(self, record: Record, index: int) -> Record:
         if not self.settings.label_variance or record.label is None:
@@ -170,30 +270,24 @@ def _crop_shape(records: list[Record], camera: Camera, crop: int | None) -> tupl
     return tuple(int(min(size, side)) for size in np.min(shapes, axis=0))
 
 
-def _view_and_window(
-    records: list[Record], task: Task, camera: Camera, crop: int | None, rng: np.random.Generator
-) -> tuple[tuple[int, ...], tuple[slice, slice]]:
-    """The camera is read from a view of twice the crop's side, since it is harder to find than to undo."""
-    view = np.min([view_shape(record, task, camera) for record in records], axis=0)
-    side = view.max()
-    if crop is not None:
-        side = max(crop // camera.operator.scale, MIN_OBSERVED_CROP)
-        view = np.minimum(view, rng.choice(SMALL_VIEWS) if rng.random() < SMALL_VIEW_SHARE else 2 * crop)
-    sides = np.minimum(view, side)
-    starts = rng.integers(view - sides + 1)
-    down, across = (slice(int(start), int(start + size)) for start, size in zip(starts, sides, strict=True))
-    return tuple(view.tolist()), (down, across)
+def _source_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    """With its name. The readers of files load only if they are needed."""
+    sides = {side: one for side in SIDES if (one := settings.get(side)) is not None}
+    paths = {side: os.fspath(one) for side, one in sides.items() if isinstance(one, str | os.PathLike)}
+    settings = {"name": "folder" if paths else "arrays" if sides else "synthetic"} | settings | paths
+    if settings["name"] in ("folder", "arrays"):
+        importlib.import_module(f"bpinn.data.{settings['name']}")
+    return settings
 
 
 class _Steps:
     """An endless loader that starts wherever the trainer stands."""
 
-    def __init__(self, data: ThermalData) -> None:
+    def __init__(self, data: ThermalDataModule) -> None:
         self.data = data
 
     def __iter__(self) -> Iterator[Step]:
         trainer = self.data.trainer
-        assert trainer is not None
-        each = trainer.accumulate_grad_batches
-        for index in range(trainer.global_step * each, trainer.max_steps * each + 1):
-            yield self.data.step(index, trainer.global_rank, trainer.world_size)
+        place = (trainer.global_rank, trainer.world_size) if trainer else (0, 1)
+        for index in count(trainer.global_step * trainer.accumulate_grad_batches if trainer else 0):
+            yield self.data.step(index, *place)

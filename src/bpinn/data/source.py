@@ -5,6 +5,8 @@ from bpinn.physics.task import Task
 from bpinn.registry import Component
 
 ROLES = ("train", "validation", "calibration", "test")
+SIDES = ("truths", "observations")
+MIN_FRAME = 16
 
 
 class Source(Component):
@@ -31,3 +33,9 @@ class Source(Component):
     def warnings(self, task: Task) -> list[str]:
         """Reasons to doubt what has been loaded."""
         return []
+
+
+def roles_of(shares: dict[str, float], count: int) -> list[str]:
+    """For so many recordings. Each role with a share gets one at least, and the rest are for training."""
+    roles = [name for name, share in shares.items() for _ in range(max(int(share * count), 1))]
+    return roles + ["train"] * (count - len(roles))

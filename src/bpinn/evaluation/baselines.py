@@ -1,6 +1,6 @@
 """Classical restorations to compare with. Each maps observed signals to the frames' signals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
@@ -10,7 +10,7 @@ from torch import Tensor
 from bpinn.bayes.gaussian import GaussianPosterior
 from bpinn.bayes.priors import divergence, gradient
 from bpinn.data.generated import matern_spectrum
-from bpinn.errors import InputError
+from bpinn.errors import InputError, check_choice
 from bpinn.networks import Measurement
 from bpinn.networks.nonlinear_measurement import NonlinearMeasurement, measurement_of
 from bpinn.physics.bicubic import resized
@@ -145,3 +145,10 @@ BASELINES: dict[str, Callable[[Camera, Tensor], Tensor]] = {
 }
 #: The first also needs a denoiser, and the second also gives error bars.
 PLUG_AND_PLAY, MCMC = "plug_and_play", "mcmc"
+
+
+def check_baselines(names: Sequence[str], has_denoiser: bool) -> None:
+    for name in names:
+        check_choice("baselines", name, (*BASELINES, PLUG_AND_PLAY, MCMC))
+    if PLUG_AND_PLAY in names and not has_denoiser:
+        raise InputError(f"baselines: {PLUG_AND_PLAY} needs a module, as in +denoiser._target_=my.Denoiser")

@@ -92,13 +92,6 @@ def group_runs(runs: Sequence[RunFolder]) -> list[Group]:
     return groups
 
 
-def validation_kind(run: RunFolder) -> str | None:
-    """None for an unsupervised run of format 1, whose figure ranks nothing."""
-    unstated = None if run.config()["loss"]["name"].startswith("unsupervised") else "truth"
-    kind: str | None = run.metrics().get("validation_kind", unstated)
-    return kind
-
-
 def as_csv(groups: Sequence[Group]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text)
@@ -136,8 +129,8 @@ def _name(settings: dict[str, Any], every: list[dict[str, Any]]) -> str:
 
 def _figures(runs: list[RunFolder]) -> dict[str, tuple[float, float | None]]:
     metrics, figures = [flatten(run.metrics()) for run in runs], {}
-    for run, own in zip(runs, metrics, strict=True):
-        own[f"validation_error_db.{validation_kind(run)}"] = own.get("validation_error_db")
+    for own in metrics:
+        own[f"validation_error_db.{own['validation_kind']}"] = own.get("validation_error_db")
     for title, key in COLUMNS.items():
         if values := [run[key] for run in metrics if run.get(key) is not None]:
             figures[title] = statistics.fmean(values), statistics.stdev(values) if len(values) > 1 else None

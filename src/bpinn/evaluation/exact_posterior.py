@@ -11,8 +11,8 @@ from bpinn.bayes.priors import per_image
 from bpinn.data.batches import Batch
 from bpinn.data.generated import GaussianField
 from bpinn.evaluation.trials import trials
-from bpinn.thermography.restoring.posterior import Posterior
 from bpinn.models.model import Model
+from bpinn.models.posterior import Posterior
 from bpinn.physics.nonlinear import Tangent
 from bpinn.physics.operator import Operator
 
@@ -69,7 +69,7 @@ def _box_figures(
     draws = [
         draw - one.prediction.mean
         for seed, one in enumerate(found)
-        for draw in islice(one.signal_draws(seed), BOX_DRAWS)
+        for draw in islice(one.sampled((seed, 0)), BOX_DRAWS)
     ]
     errors, operator, ratios = torch.cat(draws), posterior.operator, {}
     for side in (side for side in BOX_SIDES if side <= min(errors.shape[-2:])):

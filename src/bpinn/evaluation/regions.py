@@ -1,15 +1,14 @@
 """Whether the intervals of `bpinn measure` hold the means and the peaks of boxes, in images with a truth."""
 
 from collections.abc import Sequence
-from itertools import islice
 
 import numpy as np
 import torch
 from scipy import ndimage
 
 from bpinn.evaluation.trials import Trial
-from bpinn.thermography.restoring.settings import DEFAULT_DRAWS, DEFAULT_LEVEL
-from bpinn.thermography.measuring.quantities import quantiles
+from bpinn.models.posterior import DEFAULT_DRAWS, DEFAULT_LEVEL
+from bpinn.uncertainty.marginals import quantiles
 
 MAX_IMAGES = 60  # each takes DEFAULT_DRAWS draws
 SIDES = (1, 2, 3, 5, 8, 13, 24)  # in observed pixels
@@ -22,14 +21,15 @@ SHOULDER = 0.5  # a spot takes in all that touches it above this share of its he
 def region_coverage(trial: Trial, seed: int) -> dict[str, float]:
     """For the means of random boxes, and for the peaks of some of those and of boxes round hot spots."""
     assert trial.truth is not None
-    posterior, observed, scale = trial.posterior, trial.posterior.signal.filled, trial.posterior.camera.scale
+    posterior, observed = trial.posterior, trial.posterior.basis.observed[0, 0].numpy()
+    scale = trial.truth.shape[-1] // observed.shape[-1]
     indices = np.arange(trial.truth.numel()).reshape(trial.truth.shape[-2:])
     places = np.random.default_rng(seed).integers(observed.shape, size=(BOXES, 2))
     boxes = [_box(indices, place, SIDES[i % len(SIDES)], scale) for i, place in enumerate(places)]
     spots = [
         _box(indices, spot, side, scale) for spot in _hottest_pixels(observed, HOT_SPOTS) for side in (3, 7)
     ]
-    stack = np.stack([trial.truth[0, 0].numpy(), *islice(posterior.draws(seed), DEFAULT_DRAWS)])
+    stack = torch.cat([trial.truth[None], posterior.draws(DEFAULT_DRAWS, seed)]).numpy()
     means = np.stack([stack.reshape(len(stack), -1)[:, box].mean(1, dtype=float) for box in boxes], 1)
     lower, upper = quantiles(means[1:], SHARES)
     true_signal, held = trial.true_signal, []

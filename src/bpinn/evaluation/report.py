@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jinja2
 
-from bpinn.evaluation.comparison import COLUMNS, MEANINGS, Group, validation_kind
+from bpinn.evaluation.comparison import COLUMNS, MEANINGS, Group
 from bpinn.evaluation.plots import learning_curves, reliability_diagram
 from bpinn.files.run_folder import RunFolder
 
@@ -44,7 +44,7 @@ def _learning_charts(runs: dict[str, RunFolder]) -> dict[str, bytes]:
         curves = {
             name: ([row["step"] for row in rows if key in row], [row[key] for row in rows if key in row])
             for name, rows in histories.items()
-            if kind is None or kind == validation_kind(runs[name])
+            if kind is None or kind == runs[name].metrics()["validation_kind"]
         }
         if curves:
             charts[title] = learning_curves(curves, title)

@@ -1,5 +1,6 @@
 """Score a model on held-out images, beside the observation and the baselines."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,13 +13,13 @@ from torch import Tensor
 from bpinn.data.batches import Batch
 from bpinn.errors import InputError
 from bpinn.evaluation import baselines, metrics
-from bpinn.evaluation.mcmc import tv_posterior
+from bpinn.evaluation.baselines import Denoiser
 from bpinn.evaluation.regions import MAX_IMAGES, region_coverage
 from bpinn.evaluation.trials import Trial, trials
-from bpinn.models.given import GivenPhysics
 from bpinn.models.model import Model
-from bpinn.thermography.restoring.settings import DEFAULT_LEVEL
+from bpinn.models.posterior import DEFAULT_LEVEL
 from bpinn.physics.camera import BLIND_MARGIN, Camera
+from bpinn.physics.given import GivenPhysics
 from bpinn.uncertainty.calibration import gaussian_multiplier
 
 RELIABILITY_LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -28,80 +29,91 @@ Scores = dict[str, dict[str, float]]
 
 @dataclass
 class Evaluation:
-    """Means over images, by section: "model", "observation", each baseline, "uncertainty", "regions"."""
+    """It takes batch after batch. `others` are further methods' results, one for each image.
 
-    scores: Scores = field(default_factory=dict)
-    reliability: dict[str, list[float]] = field(default_factory=dict)
-    #: The first few images, in kelvin: truth (if known), observation, estimate and std.
-    examples: list[dict[str, np.ndarray]] = field(default_factory=list)
-    #: For each method, its accuracy on each image, and its result for the first, whose `truth` that is.
-    rows: dict[str, list[dict[str, float]]] = field(default_factory=dict)
-    results: dict[str, np.ndarray] = field(default_factory=dict)
-    truth: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    Attributes:
+        examples: The pictures of the first few images.
+        rows: For each method, its accuracy on each image.
+        results: For each method, its result for the first image.
+        extra: Further sections of the scores.
+    """
 
-    def score(self, method: str, image: Tensor, truth: Tensor, protocol: metrics.Protocol) -> None:
+    model: Model
+    baselines: Sequence[str] = ()
+    denoiser: Denoiser | None = None
+    precision: str = "auto"
+    given: GivenPhysics | None = None
+    protocol: metrics.Protocol = field(default_factory=metrics.Protocol)
+    others: Mapping[str, Sequence[np.ndarray]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.examples: list[dict[str, np.ndarray]] = []
+        self.rows: dict[str, list[dict[str, float]]] = {}
+        self.results: dict[str, np.ndarray] = {}
+        self.extra: Scores = {}
+        self._figures: dict[str, list[dict[str, float]]] = defaultdict(list)
+        self._curves: dict[str, list[list[float]]] = defaultdict(list)
+
+    @property
+    def scores(self) -> Scores:
+        """Means over images, by section: "model", "observation", each baseline, "uncertainty", "regions"."""
+        return {
+            name: mean_of(rows) for name, rows in (self.rows | self._figures).items() if rows
+        } | self.extra
+
+    @property
+    def reliability(self) -> dict[str, list[float]]:
+        curves = {name: np.mean(curve, 0).tolist() for name, curve in self._curves.items()}
+        return curves and curves | {"levels": list(RELIABILITY_LEVELS)}
+
+    def add(self, batch: Batch) -> None:
+        # The baselines are told all of the camera, even where the model is not.
+        camera, figures, sampled = (
+            batch.hidden.cameras[0] if batch.hidden else batch.camera,
+            self._figures,
+            None,
+        )
+        if batch.label is not None:
+            signals, sampled = _references(camera, batch.observed, self.baselines, self.denoiser)
+            for name, signal in signals.items():
+                for image, truth in zip(camera.response.kelvin(signal)[:, 0], batch.label[:, 0], strict=True):
+                    self._score(name, image, truth)
+            for name, truth in product(self.others, batch.label[:, 0]):
+                image = torch.from_numpy(self.others[name][len(self.rows.get(name, ()))])
+                self._score(name, _within(image, truth, batch), truth)
+        for index, trial in enumerate(trials(self.model, [batch], self.precision, self.given)):
+            misfit = float(trial.posterior.prediction.residual.square().mean().sqrt())
+            figures["fit"].append({"residual_over_noise": misfit / camera.noise.level})
+            if len(self.examples) < EXAMPLES:
+                self.examples.append({name: image.numpy() for name, image in trial.pictures().items()})
+            if trial.truth is None:
+                continue
+            self._score("model", trial.posterior.mean[0, 0], trial.truth[0, 0])
+            if self.model.calibration:
+                for name, curve in _reliability(trial).items():
+                    self._curves[name].append(curve)
+                figures["uncertainty"].append(_uncertainty(trial))
+            if self.model.calibration and sampled is not None:
+                figures["mcmc_posterior"].append(_beside(trial, signals["mcmc"][index], sampled[index]))
+            if self.model.sampler and len(figures["regions"]) < MAX_IMAGES:
+                figures["regions"].append(region_coverage(trial, len(figures["regions"])))
+
+    def _score(self, method: str, image: Tensor, truth: Tensor) -> None:
         if image.shape != truth.shape:
             raise InputError(
                 f"{method}: a result is shaped {tuple(image.shape)}, and its truth {tuple(truth.shape)}"
             )
-        self.rows.setdefault(method, []).append(protocol(image, truth))
+        self.rows.setdefault(method, []).append(self.protocol(image, truth))
         self.results.setdefault(method, image.numpy())
-        self.truth = self.truth if self.truth.size else truth.numpy()
 
 
-def evaluate(
-    model: Model,
-    batches: Sequence[Batch],
-    baseline_names: Sequence[str],
-    precision: str = "auto",
-    given: GivenPhysics | None = None,
-    unit: str = "K",
-    protocol: metrics.Protocol = metrics.Protocol(),  # noqa: B008  (it cannot change)
-    others: Mapping[str, Sequence[np.ndarray]] | None = None,
-    denoiser: baselines.Denoiser | None = None,
-) -> Evaluation:
-    """`others` are further methods' results, one for each image."""
-    pending = {name: iter(images) for name, images in (others or {}).items()}
-    rows: dict[str, list[dict[str, float]]] = defaultdict(list)
-    curves: dict[str, list[list[float]]] = defaultdict(list)
-    result = Evaluation()
-    for batch in batches:
-        # The baselines are told all of the camera, even where the model is not.
-        camera = batch.hidden.cameras[0] if batch.hidden else batch.camera
-        to_kelvin, mcmc_std = camera.response.kelvin, None
-        if batch.label is not None:
-            signals, mcmc_std = _references(camera, batch.observed, baseline_names, denoiser)
-            for name, signal in signals.items():
-                for image, truth in zip(to_kelvin(signal)[:, 0], batch.label[:, 0], strict=True):
-                    result.score(name, image, truth, protocol)
-            for name, truth in product(pending, batch.label[:, 0]):
-                result.score(
-                    name, _within(torch.from_numpy(next(pending[name])), truth, batch), truth, protocol
-                )
-        for index, trial in enumerate(trials(model, [batch], precision, given, unit)):
-            posterior = trial.posterior
-            images = posterior.images(DEFAULT_LEVEL)
-            misfit = float(posterior.prediction.residual.square().mean().sqrt())
-            rows["fit"].append({"residual_over_noise": misfit / camera.noise.level})
-            if trial.truth is not None:
-                result.score("model", torch.from_numpy(images["mean"]), trial.truth[0, 0], protocol)
-            if trial.truth is not None and model.calibration:
-                rows["uncertainty"].append(_uncertainty(trial.truth[0, 0], images))
-                for name, curve in _reliability(trial).items():
-                    curves[name].append(curve)
-                if mcmc_std is not None:
-                    rows["mcmc_posterior"].append(_beside(trial, signals["mcmc"][index], mcmc_std[index]))
-            if trial.truth is not None and model.sampler and len(rows["regions"]) < MAX_IMAGES:
-                rows["regions"].append(region_coverage(trial, len(rows["regions"])))
-            if len(result.examples) < EXAMPLES:
-                result.examples.append(_example(trial, images))
-    result.scores = {name: mean_of(scores) for name, scores in (result.rows | rows).items()}
-    if curves:
-        result.reliability = {name: np.mean(curve, 0).tolist() for name, curve in curves.items()}
-        raw = result.reliability["raw"][RELIABILITY_LEVELS.index(DEFAULT_LEVEL)]
-        result.scores["uncertainty"] = {"raw_coverage": raw, **result.scores["uncertainty"]}
-        result.reliability["levels"] = list(RELIABILITY_LEVELS)
-    return result
+def validation_figures(trial: Trial, has_variance: bool) -> dict[str, float]:
+    """Coverage is that before calibration."""
+    assert trial.truth is not None
+    found = metrics.accuracy(trial.posterior.mean[0, 0], trial.truth[0, 0])
+    figures = {"error_db": 10 * math.log10(found["rmse_kelvin"] ** 2 + 1e-8)}
+    figures |= {key: found[key] for key in ("psnr_db", "ssim")}
+    return figures | ({"coverage": _raw_coverage(trial)} if has_variance else {})
 
 
 def mean_of(rows: Sequence[dict[str, float]]) -> dict[str, float]:
@@ -131,12 +143,14 @@ def format_scores(scores: Scores, unit: str = "K") -> str:
 
 
 def _references(
-    camera: Camera, observed: Tensor, names: Sequence[str], denoiser: baselines.Denoiser | None
+    camera: Camera, observed: Tensor, names: Sequence[str], denoiser: Denoiser | None
 ) -> tuple[dict[str, Tensor], Tensor | None]:
     """The signals of the observation and the baselines, and the standard deviation of `mcmc`."""
     signals, std = {"observation": baselines.observation(camera, observed)}, None
     for name in names:
         if name == baselines.MCMC:
+            from bpinn.evaluation.mcmc import tv_posterior
+
             signals[name], std = tv_posterior(camera, observed)
         elif name == baselines.PLUG_AND_PLAY:
             assert denoiser is not None
@@ -168,25 +182,22 @@ def _within(image: Tensor, truth: Tensor, batch: Batch) -> Tensor:
     return image[margin:, margin:][: len(truth), : truth.shape[1]] if is_uncut else image
 
 
-def _example(trial: Trial, images: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    shown = {} if trial.truth is None else {"truth": trial.truth[0, 0].numpy()}
-    shown |= {"observation": trial.posterior.signal.frame.values, "estimate": images["mean"]}
-    return shown | ({"std": images["std"]} if "std" in images else {})
-
-
-def _uncertainty(truth: Tensor, images: dict[str, np.ndarray]) -> dict[str, float]:
-    """An open end counts as far as the truth's own range, so that a plateau leaves the scores finite."""
-    span, parts = float(truth.max() - truth.min()), {name: torch.from_numpy(x) for name, x in images.items()}
-    lower = parts["lower"].nan_to_num(neginf=float(truth.min()))
-    upper = parts["upper"].nan_to_num(posinf=float(truth.max()))
-    error, std = truth - parts["mean"], parts["std"].nan_to_num(posinf=span)
-    figures = {
-        "nll": metrics.gaussian_nll(error, std),
-        "sparsification_error": metrics.sparsification_error(error, std),
+def _uncertainty(trial: Trial) -> dict[str, float]:
+    assert trial.truth is not None
+    posterior, truth = trial.posterior, trial.truth[0, 0]
+    lower, upper = (bound[0, 0] for bound in posterior.interval(DEFAULT_LEVEL))
+    error, spreads = trial.truth - posterior.mean, posterior.spreads()
+    return {
+        "raw_coverage": _raw_coverage(trial),
+        **metrics.interval_quality(truth, lower, upper, DEFAULT_LEVEL),
+        "nll": metrics.gaussian_nll(error, spreads["std"]),
+        "sparsification_error": metrics.sparsification_error(error, spreads.pop("std")),
+        **{f"{name}_kelvin": float(part.square().mean().sqrt()) for name, part in spreads.items()},
     }
-    for name in ("weight_std", "measurement_std"):
-        figures[f"{name}_kelvin"] = float(parts[name].nan_to_num(posinf=span).square().mean().sqrt())
-    return metrics.interval_quality(truth, lower, upper, DEFAULT_LEVEL) | figures
+
+
+def _raw_coverage(trial: Trial) -> float:
+    return float((trial.scores <= gaussian_multiplier(DEFAULT_LEVEL)).float().mean())
 
 
 def _reliability(trial: Trial) -> dict[str, list[float]]:

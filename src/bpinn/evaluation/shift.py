@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from bpinn.data.batches import Batch, Record, seeded_noise
 from bpinn.data.frames import whole_frames
@@ -15,7 +14,7 @@ from bpinn.evaluation import metrics
 from bpinn.evaluation.scoring import Scores, mean_of
 from bpinn.evaluation.trials import Trial, trials
 from bpinn.models.model import Model
-from bpinn.thermography.restoring.settings import DEFAULT_LEVEL
+from bpinn.models.posterior import DEFAULT_LEVEL
 from bpinn.networks.nonlinear_measurement import measurement_of
 from bpinn.physics.camera import Camera
 from bpinn.physics.noise import from_cosines, gaussian_gain, to_cosines
@@ -56,7 +55,7 @@ def _figures(trial: Trial) -> dict[str, float]:
     posterior, figures = trial.posterior, dict[str, float]()
     residual = posterior.prediction.residual.square().mean().sqrt() / posterior.noise
     if trial.truth is not None:
-        figures |= metrics.pixel_errors(posterior.mean(), trial.truth)
+        figures |= metrics.pixel_errors(posterior.mean, trial.truth)
     if posterior.calibration:
         if trial.truth is not None:
             inside = trial.scores <= posterior.calibration.multiplier(DEFAULT_LEVEL)
@@ -98,17 +97,13 @@ def _blurrier(batch: Batch) -> Batch:
     blurred, weights = (from_cosines(to_cosines(part) * gain) for part in ((observed - level) * alive, alive))
     fresh = from_cosines(seeded_noise(observed, batch.seeds, _NOISE) * (1 - gain**2).clamp_min(0).sqrt())
     changed = level + blurred / weights.clamp_min(1e-3) + camera.noise.level * fresh
-    return _with_frames(batch, changed.where(alive > 0, observed))
+    return replace(batch, observed=changed.where(alive > 0, observed))
 
 
 def _noisier(batch: Batch) -> Batch:
     extra = _true_camera(batch).noise.level * math.sqrt(MORE_NOISE**2 - 1)
-    return _with_frames(batch, batch.observed + extra * seeded_noise(batch.observed, batch.seeds, _NOISE))
+    return replace(batch, observed=batch.observed + extra * seeded_noise(batch.observed, batch.seeds, _NOISE))
 
 
 def _true_camera(batch: Batch) -> Camera:
     return batch.hidden.cameras[0] if batch.hidden else batch.camera
-
-
-def _with_frames(batch: Batch, observed: Tensor) -> Batch:
-    return replace(batch, observed=observed, hidden=batch.hidden and replace(batch.hidden, stored=observed))

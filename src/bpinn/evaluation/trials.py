@@ -1,24 +1,19 @@
 """Images with a known camera, and what a model makes of them. Nothing replaces or blends its estimate."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from torch import Tensor
 
 from bpinn.data.batches import Batch
-from bpinn.files.frame import Frame
-from bpinn.thermography.restoring.posterior import Posterior
-from bpinn.models.given import GivenPhysics
 from bpinn.models.model import Model, Observation
-from bpinn.thermography.restoring.pipeline import Pipeline
-from bpinn.thermography.restoring.settings import Settings
-from bpinn.physics import Blur
-from bpinn.physics.focus import Focus
+from bpinn.models.posterior import Posterior
+from bpinn.physics.focus import FOCUSES
+from bpinn.physics.given import GivenPhysics
 from bpinn.physics.psf_prior import PSFPrior
 
 
-@dataclass(frozen=True)
-class Trial:
+class Trial(NamedTuple):
     """One image's posterior, and its `truth` in kelvin if that is known."""
 
     posterior: Posterior
@@ -27,45 +22,42 @@ class Trial:
     @property
     def true_signal(self) -> Tensor:
         assert self.truth is not None
-        return self.posterior.signal.response.signal(self.truth)
+        return self.posterior.response.signal(self.truth)
 
     @property
     def scores(self) -> Tensor:
         """Each pixel's error in raw standard deviations of its own side."""
-        error = self.true_signal - self.posterior.prediction.mean
+        error = self.true_signal - self.posterior.mean_signal
         return error.abs() / (self.posterior.raw_std * self.posterior.stretch ** error.sign())
+
+    def pictures(self) -> dict[str, Tensor]:
+        """In kelvin, and shaped (rows, columns)."""
+        posterior = self.posterior
+        shown = {} if self.truth is None else {"truth": self.truth}
+        shown |= {
+            "observation": posterior.response.kelvin(posterior.basis.observed),
+            "estimate": posterior.mean,
+        }
+        shown |= {"std": posterior.std} if posterior.calibration else {}
+        return {name: image[0, 0] for name, image in shown.items()}
 
 
 def trials(
-    model: Model,
-    batches: Iterable[Batch],
-    precision: str = "auto",
-    given: GivenPhysics | None = None,
-    unit: str = "K",
+    model: Model, batches: Iterable[Batch], precision: str = "auto", given: GivenPhysics | None = None
 ) -> Iterator[Trial]:
     """Unless something else is `given`, the model is told what it was told in training."""
     for batch in batches:
-        stored = batch.hidden.stored if batch.hidden else batch.observed
-        for index, image in enumerate(batch.camera.response.kelvin(stored)):
-            focus = Focus(int(batch.hidden.focus[index])) if batch.hidden and not given else Focus.AUTO
-            settings = Settings(precision=precision, focus=focus.name.lower(), is_raw=True)
-            pipeline = Pipeline(model, given or _given_with(model, batch, index), settings)
-            frame = Frame(image[0].numpy(), unit)
-            burst = Observation(stored[index, None]) if len(image) > 1 else None
-            posterior = pipeline.estimate(frame, pipeline.identify([frame]), burst)
-            yield Trial(posterior, None if batch.label is None else batch.label[index, None])
+        observation = Observation(batch.observed, batch.camera.response)
+        posterior = model.posterior(observation, given or _told(batch), precision=precision)
+        for index, own in enumerate(posterior.split()):
+            yield Trial(own, None if batch.label is None else batch.label[index, None])
 
 
-def _given_with(model: Model, batch: Batch, index: int) -> GivenPhysics:
-    operator, told = batch.camera.operator, GivenPhysics(batch.camera.operator.scale)
-    if hidden := batch.hidden:
-        if hidden.fits[index] < 0:
-            return told
-        kernel, spread, finest_noise, weights = (part[index, None] for part in hidden.prior[:4])
-        noise = None if hidden.noise[index].isnan() else float(hidden.noise[index])
-        prior = PSFPrior(kernel, spread, finest_noise, weights)
-        return replace(told, psf=kernel[0].double().numpy(), noise=noise, prior=prior)
-    if model.task.variation:
-        blur = next(step for step in operator.modules() if isinstance(step, Blur))
-        return replace(told, psf=blur.psf, noise=batch.camera.noise.level)
-    return told
+def _told(batch: Batch) -> GivenPhysics:
+    """Whole frames of a blind task come one to a batch."""
+    camera, hidden = batch.camera, batch.hidden
+    if hidden is None:
+        return GivenPhysics(camera.operator.scale, noise=camera.noise.level, operator=camera.operator)
+    noise = None if hidden.noise.isnan() else float(hidden.noise)
+    prior = PSFPrior(*hidden.prior[:4]) if hidden.fits >= 0 else None
+    return GivenPhysics(camera.operator.scale, noise=noise, focus=FOCUSES[int(hidden.focus)], prior=prior)

@@ -12,6 +12,7 @@ from typing import Any
 
 import yaml
 
+from bpinn import migrations
 from bpinn.errors import InputError, explain
 from bpinn.files.writers.atomic import json_bytes, write_bytes
 
@@ -32,10 +33,10 @@ class RunFolder:
         return (self.path / "run.json").is_file()
 
     def config(self) -> dict[str, Any]:
-        return self._read("config.yaml")
+        return migrations.run_config(self._read("config.yaml"))
 
     def metrics(self) -> dict[str, Any]:
-        return self._read("metrics.json")
+        return migrations.run_metrics(self._read("metrics.json"), self.config)
 
     def record(self) -> dict[str, Any]:
         """The run's status ("running", "interrupted", "failed" or "finished") and provenance."""

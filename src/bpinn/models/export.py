@@ -12,14 +12,12 @@ import torch
 from torch import Tensor, nn
 
 from bpinn.data.scenes import synthetic_scene
-from bpinn.errors import InputError, explain
-from bpinn.files.frame import Frame
-from bpinn.models.given import GivenPhysics
-from bpinn.models.model import Model
-from bpinn.thermography.restoring.pipeline import Pipeline
-from bpinn.thermography.restoring.settings import Settings
+from bpinn.errors import InputError, check_range, explain
+from bpinn.models.model import Model, Observation
+from bpinn.models.posterior import DEFAULT_SAMPLES
 from bpinn.networks import Measurement
 from bpinn.networks.devices import CPU
+from bpinn.physics.given import GivenPhysics
 from bpinn.physics.solvers import SeparableSolver, solver_for
 from bpinn.uncertainty.dropout import MCDropout
 from bpinn.uncertainty.marginals import Marginals, possible, std_in_kelvin
@@ -30,10 +28,11 @@ MOST_DISAGREEMENT = 0.05  # the mean over a frame, in its standard deviations
 
 def to_onnx(model: Model, shape: tuple[int, int], level: float) -> tuple[bytes, float]:
     """Return the graph, and how far its results lie from those of `restore`, in standard deviations."""
-    runtime, settings = _runtime(), Settings(level, precision="fp32", is_raw=True)
+    runtime, response = _runtime(), model.task.camera.response
+    check_range("level", level, 0.001, 0.999)
     _check_exportable(model, shape)
     traced, tried = (_frame(model, shape, seed) for seed in range(2))
-    graph, content = _Graph(model, settings).eval(), io.BytesIO()
+    graph, content = _Graph(model, level).eval(), io.BytesIO()
     try:
         with torch.no_grad(), warnings.catch_warnings(action="ignore"):
             graph(traced)  # so that the solver's matrices are constants
@@ -48,11 +47,11 @@ def to_onnx(model: Model, shape: tuple[int, int], level: float) -> tuple[bytes, 
     except RuntimeError as error:
         raise InputError(f"ONNX lacks something that this model does ({explain(error)[:200]})") from error
     found = runtime.InferenceSession(content.getvalue()).run(OUTPUTS, {"frame": tried.numpy()})
-    pipeline, frame = Pipeline(model, GivenPhysics(), settings), Frame(tried[0, 0].numpy())
-    own = pipeline.estimate(frame, pipeline.identify([frame])).images(level)
+    own = model.posterior(Observation(response.signal(tried), response), GivenPhysics(), precision="fp32")
+    expected = own.mean, own.std, *own.interval(level)
     gap = max(
-        float(np.mean(np.abs(one[0, 0] - own[name]) / own["std"]))
-        for name, one in zip(OUTPUTS, found, strict=True)
+        float(((torch.from_numpy(x) - y).abs() / own.std).mean())
+        for x, y in zip(found, expected, strict=True)
     )
     if not gap <= MOST_DISAGREEMENT:
         raise InputError(
@@ -62,23 +61,21 @@ def to_onnx(model: Model, shape: tuple[int, int], level: float) -> tuple[bytes, 
 
 
 class _Graph(nn.Module):
-    def __init__(self, model: Model, settings: Settings) -> None:
+    def __init__(self, model: Model, level: float) -> None:
         super().__init__()
-        self.method, self.model, self.settings = deepcopy(model.method).eval(), model, settings
+        self.method, self.level = deepcopy(model.method).eval(), level
+        self.camera, self.calibration = model.task.camera, model.calibration
         if isinstance(self.method, MCDropout):  # the same masks as `restore` draws, as constants
-            generator, channels = (
-                torch.Generator().manual_seed(settings.seed),
-                self.method.members[0].network.channels,
-            )
-            masks = cycle([self.method.mask(channels, generator) for _ in range(settings.samples)])
+            generator, channels = torch.Generator().manual_seed(0), self.method.members[0].network.channels
+            masks = cycle([self.method.mask(channels, generator) for _ in range(DEFAULT_SAMPLES)])
             self.method.mask = lambda *_: next(masks)  # type: ignore[method-assign]
 
     def forward(self, frame: Tensor) -> tuple[Tensor, ...]:
-        camera, calibration = self.model.task.camera, self.model.calibration
+        camera, calibration = self.camera, self.calibration
         assert calibration is not None
         observed, noise = camera.response.signal(frame), camera.noise.level
         solver = solver_for(camera.operator, (int(frame.shape[-2]), int(frame.shape[-1])), frame.device)
-        moments = self.method.moments(Measurement(observed, noise, solver), self.settings.samples)
+        moments = self.method.moments(Measurement(observed, noise, solver), DEFAULT_SAMPLES)
         mean, weights, measurement, skew = map(camera.operator.frame_of, moments)
         raw, stretch = (
             (weights + measurement + (calibration.hidden_grain * noise) ** 2).sqrt().clamp_min(1e-6),
@@ -86,7 +83,7 @@ class _Graph(nn.Module):
         )
         marginals = Marginals(calibration, possible(camera.response, mean), raw / stretch, raw * stretch)
         spread = calibration.rms * raw * ((stretch**2 + stretch**-2) / 2).sqrt()
-        bounds = map(camera.response.kelvin, marginals.interval(self.settings.level))
+        bounds = map(camera.response.kelvin, marginals.interval(self.level))
         return camera.response.kelvin(mean), std_in_kelvin(camera.response, mean, spread), *bounds
 
 

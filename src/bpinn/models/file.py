@@ -3,28 +3,29 @@
 import hashlib
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import safetensors
 import safetensors.torch
 import torch
 from torch import Tensor
 
+from bpinn import migrations
 from bpinn.errors import InputError, blame, explain
 from bpinn.files.limits import check_bytes
 from bpinn.files.writers.atomic import write_bytes
 from bpinn.models.model import Model
 from bpinn.networks.devices import CPU, choose_device
+from bpinn.networks.foreign import NEEDS_ARGUMENTS, can_be_rebuilt
+from bpinn.plugins import load_plugins
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.sampler import Sampler
 
-#: 2 adds draws, and 3 given PSFs. 4 has skewed errors, uncertain stripes, a PSF prior and the provenance.
-#: 5 may be told the focus, and has no networks that reshape the extremes of draws.
 FORMAT_VERSION = 5
-RETIRED = ("peak_head.", "shaper.")
+SAMPLER = "draw_head."  # how the names of its weights begin
 PROVENANCE = ("commit", "earlier_commits", "seed", "config")
 FILE_NAME = "model.safetensors"
 RUN_FILES = ("checkpoint.ckpt", "config.yaml", "history.csv", "metrics.json", "run.json", "scores.csv")
@@ -41,19 +42,20 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     path : path
         By custom it ends in .safetensors.
     """
+    if not can_be_rebuilt(model.settings["network"]):
+        raise InputError(NEEDS_ARGUMENTS)
     header = {"format": FORMAT_VERSION, **model.provenance, "settings": model.settings}
-    header |= {
-        "legacy_networks": model.is_legacy,
-        "calibration": model.calibration and asdict(model.calibration),
-    }
-    state = model.method.state_dict() | (model.sampler.state_dict() if model.sampler else {})
+    header["calibration"] = model.calibration and asdict(model.calibration)
+    state = model.method.state_dict() | _sampler_weights(model)
     weights = {
         name: value.to(CPU).clone(memory_format=torch.contiguous_format) for name, value in state.items()
     }
     write_bytes(Path(path), safetensors.torch.save(weights, {"bpinn": json.dumps(header)}))
 
 
-def load_model(path: str | os.PathLike[str] | None = None, device: str = "auto") -> Model:
+def load_model(
+    path: str | os.PathLike[str] | None = None, device: str = "auto", plugins: Sequence[str] = ()
+) -> Model:
     """Load a model once, to restore many frames with it. Loading runs no code.
 
     Parameters
@@ -62,11 +64,13 @@ def load_model(path: str | os.PathLike[str] | None = None, device: str = "auto")
         A model file or a run folder. By default, the model that ships with bpinn.
     device : str
         "auto", "cpu", "cuda" or "cuda:N".
+    plugins : list of str
+        Python files or modules that it needs, and that you trust.
 
     Returns
     -------
     Model
-        For the `model` of `restore` and `measure`. Its insides are private.
+        It also serves as the `model` of `restore`, `measure` and `evaluate`.
 
     Examples
     --------
@@ -75,9 +79,8 @@ def load_model(path: str | os.PathLike[str] | None = None, device: str = "auto")
     >>> model = bpinn.load_model("copy.safetensors", device="cpu")
     """
     place = choose_device(device)
-    if path is None:
-        return load_shipped(place)
-    file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
+    load_plugins(plugins)
+    file = files_of(path)[0]
     with blame(f"{file}: "):
         if not file.is_file():
             unfinished = (file.parent / "config.yaml").exists()
@@ -108,27 +111,37 @@ def _read(file: Path) -> Model:
     weights = safetensors.torch.load(content)
     if not all(weight.isfinite().all() for weight in weights.values()):
         raise InputError("holds weights that are not finite")
-    origin = f"{'shipped' if file == SHIPPED else file} (sha256 {hashlib.sha256(content).hexdigest()[:12]})"
     with torch.random.fork_rng([]):  # the initial weights must not disturb the caller's randomness
-        if header["format"] < 4 or header["legacy_networks"]:
-            from bpinn.models.legacy.files import legacy_model
-
-            return legacy_model(header, weights, origin)
-        return filled(Model.build(header["settings"]), header, weights, origin)
-
-
-def filled(model: Model, header: dict[str, Any], weights: dict[str, Tensor], origin: str) -> Model:
-    """Give an untrained model the contents of its file."""
-    weights = {name: weight for name, weight in weights.items() if not name.startswith(RETIRED)}
-    if any(name.startswith("draw_head.") for name in weights):
-        model.sampler = Sampler()
-        model.sampler.load_state_dict({name: weights.pop(name) for name in model.sampler.state_dict()})
+        header, weights = migrations.model_file(header, weights, lambda: _sampler_weights(load_shipped()))
+        model = Model(header["settings"])
+        if own := {
+            name.removeprefix(SAMPLER): weights.pop(name)
+            for name in list(weights)
+            if name.startswith(SAMPLER)
+        }:
+            model.sampler = Sampler()
+            model.sampler.draw_head.load_state_dict(own)
     model.method.load_state_dict(weights)
-    model.calibration, model.origin = header["calibration"] and Calibration(**header["calibration"]), origin
+    model.calibration = header["calibration"] and Calibration(**header["calibration"])
     model.provenance = {key: header[key] for key in PROVENANCE if key in header}
-    return model
+    model.origin = (
+        f"{'shipped' if file == SHIPPED else file} (sha256 {hashlib.sha256(content).hexdigest()[:12]})"
+    )
+    return model.eval()
+
+
+def _sampler_weights(model: Model) -> dict[str, Tensor]:
+    return model.sampler.draw_head.state_dict(prefix=SAMPLER) if model.sampler else {}
+
+
+def model_of(model: Model | str | os.PathLike[str] | None, device: str = "auto") -> Model:
+    """For the `model` of a public function."""
+    if model is None:
+        return load_shipped(choose_device(device))
+    return model if isinstance(model, Model) else load_model(model, device)
 
 
 @cache
 def load_shipped(device: torch.device = CPU) -> Model:
+    """Shared, and so never handed to a user, who might train or move it."""
     return load_model(SHIPPED, str(device))

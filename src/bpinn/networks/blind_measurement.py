@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -15,6 +16,13 @@ from bpinn.physics.psf_prior import PSFPrior
 
 Window = tuple[slice, slice]
 MIN_WEIGHT = 1e-5  # an inferred PSF never deserves more trust than this
+
+
+class Reading(NamedTuple):
+    """What a kernel estimator gives: the camera, and a code that describes each block."""
+
+    camera: CameraEstimate
+    code: Tensor
 
 
 class BlindMeasurement(Measurement):
@@ -53,16 +61,16 @@ class BlindMeasurement(Measurement):
         self.measured = None if flaws is None or not flaws.any() else (flaws.abs() < 0.5).float()
         self.flaws = flaws[..., *self.window] if flaws is not None and heeds_flaws and flaws.any() else None
         self.overlap_add = overlap_add_for((self.observed.shape[-2], self.observed.shape[-1]), view.device)
+        self.readings: dict[KernelEstimator, Reading] = {}
         self._inferred: dict[KernelEstimator, InferredMeasurement] = {}
 
-    def read_by(self, reader: KernelEstimator) -> "InferredMeasurement":
+    def reading(self, reader: KernelEstimator) -> Reading:
         """Each estimator runs once, however many samples ask."""
-        if reader not in self._inferred:
+        if reader not in self.readings:
+            axes = zip(self.window, (self.overlap_add.down, self.overlap_add.across), strict=True)
             down, across = (
                 Places(part.start + (torch.arange(axis.count).to(self.view) + 0.5) * axis.step, axis.step)
-                for part, axis in zip(
-                    self.window, (self.overlap_add.down, self.overlap_add.across), strict=True
-                )
+                for part, axis in axes
             )
             camera, code = reader(
                 self.view, self.scale, (down, across), self.measured, self.prior, self.given_noise, self.focus
@@ -70,6 +78,12 @@ class BlindMeasurement(Measurement):
             if not self.destripes:
                 none = torch.zeros_like(camera.stripes)
                 camera = replace(camera, stripes=none, stripe_std=none)
+            self.readings[reader] = Reading(camera, code)
+        return self.readings[reader]
+
+    def read_by(self, reader: KernelEstimator) -> "InferredMeasurement":
+        if reader not in self._inferred:
+            camera, code = self.reading(reader)
             with torch.autocast(self.view.device.type, enabled=False):
                 regularisation = reader.regularisation(code.movedim(1, -1)).unflatten(-1, (2, -1))
                 self._inferred[reader] = InferredMeasurement(self, camera, code, regularisation)

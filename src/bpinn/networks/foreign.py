@@ -1,6 +1,7 @@
 """Any nn.Module as a network, with nothing of bpinn inside it."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,10 +14,15 @@ from bpinn.errors import InputError, check_range, explain
 from bpinn.networks.measurement import Measurement, input_channels
 from bpinn.networks.network import Network
 from bpinn.plugins import TARGET, built_from
+from bpinn.registry import as_plain
 
 PROBE = 24  # pixels a side
 #: The keys beside `_target_` that are bpinn's, and not arguments of the module.
 RANGE, CHANNELS, WEIGHTS = "_range_", "_channels_", "_weights_"
+INCOMPLETE = "_incomplete_"  # marks settings that do not build the module which they were made from
+NEEDS_ARGUMENTS = (
+    "the network cannot be built again, so it cannot be saved or loaded; give BPINNModule its arguments="
+)
 
 
 class Foreign(Network):
@@ -43,16 +49,38 @@ class Foreign(Network):
 
     @staticmethod
     def of(settings: Mapping[str, Any]) -> "Foreign":
+        if not can_be_rebuilt(settings):
+            raise InputError(NEEDS_ARGUMENTS)
         arguments = {key: value for key, value in settings.items() if key not in (RANGE, CHANNELS, WEIGHTS)}
         module = built_from("network", arguments, nn.Module)
         return Foreign(module, settings.get(RANGE), settings.get(CHANNELS, 1))
 
+    def settings(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        kind = type(self.module)
+        return {
+            TARGET: f"{kind.__module__}.{kind.__name__}",
+            **as_plain({RANGE: self.value_range, **arguments}),
+        }
+
+    @torch.no_grad()
+    def checked(self, settings: dict[str, Any], frames: int) -> dict[str, Any]:
+        """Marked, unless they build a module that is laid out and acts as this one."""
+        own, probe = deepcopy(self.module).cpu().eval(), self._probe(frames).cpu()
+        for weight in own.parameters():  # a layer that starts at zero would hide a difference
+            weight.add_(0.01 * torch.randn_like(weight))
+        try:
+            twin = Foreign.of(settings).module.eval()
+            twin.load_state_dict(own.state_dict())
+            is_same = repr(twin) == repr(own) and torch.allclose(
+                twin(probe), own(probe), atol=1e-4, rtol=1e-3
+            )
+        except (InputError, RuntimeError):
+            is_same = False
+        return settings if is_same else settings | {INCOMPLETE: True}
+
     def fit_to(self, scales: list[int], frames: int) -> None:
         """Find whether it enlarges, or say what it must return."""
-        probe, name = (
-            torch.rand(2, self.colours * frames, PROBE, PROBE, generator=torch.Generator()),
-            type(self.module).__name__,
-        )
+        probe, name = self._probe(frames), type(self.module).__name__
         try:
             with torch.no_grad():
                 output = self.module.eval()(probe)
@@ -91,6 +119,10 @@ class Foreign(Network):
         except Exception as error:  # unpickling raises errors of every type
             raise InputError(f"network.{WEIGHTS}: {path}: does not fit ({explain(error)[:200]})") from error
 
+    def _probe(self, frames: int) -> Tensor:
+        probe = torch.rand(2, self.colours * frames, PROBE, PROBE, generator=torch.Generator())
+        return probe.to(next(self.module.parameters(), probe).device)
+
     def train(self, mode: bool = True) -> Self:
         """A frozen module keeps its batch statistics too."""
         return super().train(mode and any(weight.requires_grad for weight in self.parameters()))
@@ -109,6 +141,10 @@ class Foreign(Network):
             margin = (measurement.start.shape[-1] - frame.shape[-1]) // 2
             scene = functional.pad(frame, (margin,) * 4, "replicate")
         return scene, measurement.inputs(scene, scene - measurement.start, stride=self.stride).detach()
+
+
+def can_be_rebuilt(settings: Mapping[str, Any]) -> bool:
+    return INCOMPLETE not in settings
 
 
 def network_of(settings: Mapping[str, Any]) -> Network:

@@ -17,7 +17,6 @@ RING_EDGES = (0.05, 0.09, 0.13, 0.18, 0.23, 0.29, 0.35, 0.42, 0.5, 0.58)  # cycl
 RINGS = len(RING_EDGES)
 QUANTILES = (0.1, 0.5, 0.9)
 NOISE_RINGS = slice(5, 8)  # above most of a scene, and below most of a firmware's smoothing
-FINEST_OF_WHITE = 0.8  # what `finest_noise` reads for white noise of standard deviation 1
 MOST_TIES, LEAST_NOISE = 0.5, 1e-4  # beyond these, rounding or compression has taken the noise away
 
 

@@ -35,7 +35,8 @@ class Destriper(nn.Module):
         steps, calm = weighted_steps(frames, noise)
         rows, mean = frames.shape[-2], mean_steps(steps, calm)
         floor = noise / math.sqrt(rows)
-        unit = mean.abs().median(-1, keepdim=True).values + floor
+        # CUDA has no deterministic `median`.
+        unit = mean.abs().quantile(0.5, -1, keepdim=True, interpolation="lower") + floor
         upper = steps[..., : rows // 2, :].sum(-2, keepdim=True)
         profiles = mean, _mean(steps), (2 * upper / rows - _mean(steps))
         inputs = [0.7 * (profile / unit).asinh() for profile in profiles]
@@ -57,7 +58,7 @@ def weighted_steps(frames: Tensor, noise: Tensor) -> tuple[Tensor, Tensor]:
     steps = functional.pad(frames, (1, 1, 0, 0), "replicate").diff(dim=-1)
     busy = functional.pad(steps.square(), (0, 0, 1, 1), "replicate")
     busy = busy[..., :-2, :] + busy[..., 1:-1, :] + busy[..., 2:, :]
-    return steps, (busy / (40 * noise**2) + 1).reciprocal_().square_()
+    return steps, (busy / (40 * noise**2) + 1).reciprocal_().square()
 
 
 def mean_steps(steps: Tensor, weights: Tensor) -> Tensor:

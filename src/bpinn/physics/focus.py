@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+FOCUSES = ("auto", "sharp", "blurred")
+
 
 class Focus(IntEnum):
     AUTO = 0

@@ -90,7 +90,6 @@ def _flat_solver(operator: Operator, shape: Shape, device: torch.device, level: 
         tangent = Tangent(operator, point, float(responding.mean()) if len(responding) else 1.0)
         factors = Factors.of(tangent, shape, device)
         if factors.is_exact and operator.frames == 1:
-            return SeparableSolver(
-                tangent, shape, device, factors.down[0].double(), factors.across[0].double()
-            )
+            down, across = (part[0].cpu().double() for part in factors[:2])  # some devices have no float64
+            return SeparableSolver(tangent, shape, device, down, across)
         return Solver(tangent, shape, device)

@@ -18,6 +18,8 @@ from bpinn.physics.conjugate_gradient import cosine_basis
 from bpinn.physics.operator import Shape
 from bpinn.registry import Component
 
+FINEST_OF_WHITE = 0.8  # the finest noise that a profile reads for white noise of standard deviation 1
+
 
 class NoiseEffect(Component):
     """One part of a sensor's noise, in units of the NETD. The parts add to white noise."""

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from bpinn.errors import InputError, blame, check_choice, check_positive, check_range, explain
-from bpinn.files.frame import Frame
 from bpinn.physics import transfer
 from bpinn.physics.flat import Flat
 from bpinn.physics.psf import centred
@@ -92,13 +91,9 @@ class Profile:
         """The standard deviation of the log of the PSF's width, as a prior for a later frame."""
         return math.hypot(LEAST_SPREAD, self.mtf50_std / self.mtf50, self.width_scatter / 2)
 
-    def shares_unit(self, frame: Frame) -> bool:
-        """Whether its noise can be compared with the frame's."""
-        return (frame.unit == "counts") == (self.unit == "counts")
-
-    def is_turned_in(self, frame: Frame) -> bool:
+    def is_turned_in(self, shape: tuple[int, ...]) -> bool:
         """Only a quarter turn of a frame that is not square can be seen."""
-        return tuple(self.frame_size) == frame.values.shape != frame.values.shape[::-1]
+        return tuple(self.frame_size) == shape != shape[::-1]
 
     def turned(self) -> "Profile":
         """By a quarter, either way."""

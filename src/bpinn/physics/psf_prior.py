@@ -43,3 +43,8 @@ class PSFPrior(NamedTuple):
     def to(self, device: torch.device) -> "PSFPrior":
         kernels, spread, finest_noise, weights = (part.to(device) for part in self[:4])
         return PSFPrior(kernels, spread, finest_noise, weights, self.shift)
+
+    def for_batch(self, images: Tensor) -> "PSFPrior":
+        """One image's, for each of these."""
+        kernels, spread, finest, weights = (x.to(images).expand(len(images), *x.shape[1:]) for x in self[:4])
+        return PSFPrior(kernels, spread, finest, weights, self.shift)

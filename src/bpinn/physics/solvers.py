@@ -133,7 +133,7 @@ class BurstSolver(Solver):
             self.factors = down, across, _ = Factors.of(self.operator, shape, device)
             self.sharpness = float((down.square().sum(2).mean(1) * across.square().sum(2).mean(1)).mean())
             (rows, self.down), (columns, self.across) = (
-                map(Tensor.float, torch.linalg.eigh((part.mT @ part).mean(0).double()))
+                [x.to(part) for x in torch.linalg.eigh((part.mT @ part).mean(0).cpu().double())]
                 for part in (down, across)
             )
         self.eigenvalues = operator.frames * torch.outer(rows, columns).clamp_min(0)

@@ -70,7 +70,7 @@ class Task:
         `profile` only names the file from which the operator and the noise were filled in.
         """
         check_positive("noise_kelvin", noise_kelvin)
-        self.name = name
+        self.name, self.steps = name, operator
         self.before, self.optics = (
             Chain(*Operator.build_each(key, steps or {}).values()).requires_grad_(False)
             for key, steps in (("before", before), ("operator", operator))

@@ -18,17 +18,18 @@ from bpinn.files.given_frames import GivenFrames
 from bpinn.files.read import array_recording
 from bpinn.files.request import Request
 from bpinn.files.shots import open_footage
-from bpinn.thermography.restoring.bursting import Bursting
-from bpinn.models.given import PathLike, given_physics
-from bpinn.physics.profile import Profile, load_camera
-from bpinn.models.file import load_model
+from bpinn.models.file import model_of
 from bpinn.models.model import Model
+from bpinn.models.posterior import DEFAULT_LEVEL, DEFAULT_SAMPLES
+from bpinn.physics.flat import Flat
+from bpinn.physics.given import GivenPhysics, PathLike
+from bpinn.physics.profile import Profile, load_camera
+from bpinn.physics.shading import Shading
+from bpinn.thermography.restoring.bursting import Bursting
 from bpinn.thermography.restoring.pipeline import Pipeline
+from bpinn.thermography.restoring.settings import Settings
 from bpinn.thermography.results.outputs import Outputs, restore_recording
 from bpinn.thermography.results.restoration import Restoration
-from bpinn.thermography.restoring.settings import DEFAULT_LEVEL, DEFAULT_SAMPLES, Settings
-from bpinn.physics.flat import Flat
-from bpinn.physics.shading import Shading
 
 Source = PathLike | Sequence[PathLike] | Frame | Sequence[Frame] | ArrayLike
 
@@ -248,12 +249,11 @@ def pipeline_of(
     """A flight's own shading takes the place of a profile's."""
     camera = load_camera(camera) if isinstance(camera, str | os.PathLike) else camera
     flat, profile = (camera, None) if isinstance(camera, Flat) else (camera and camera.flat, camera)
-    given = given_physics(scale, psf_sigma, psf, noise, profile)
+    given = GivenPhysics.of(scale, psf_sigma, psf, noise, profile)
     if flatfield is not None and not hasattr(flatfield, "shading_of"):
         raise InputError(f"flatfield must be the result of bpinn.flatfield, not {flatfield!r}")
     shading_of = flatfield.shading_of if flatfield else partial(_of_wall, flat) if flat else None
-    model = model if isinstance(model, Model) else load_model(model, device)
-    return Pipeline(model, given, settings, bursting, shading_of)
+    return Pipeline(model_of(model, device), given, settings, bursting, shading_of)
 
 
 def _of_wall(flat: Flat, frame: Frame) -> Shading:

@@ -26,7 +26,7 @@ def fit_sampler(examples: Iterable[Example], calibration: Calibration, steps: in
     crops = Crops(examples, np.random.default_rng(seed))
     torch.manual_seed(seed)
     sampler, factors, logits = Sampler(), sizes(calibration, crops.rng), list[Tensor]()
-    optimizer = torch.optim.Adam(sampler.parameters(), LEARNING_RATE)
+    optimizer = torch.optim.Adam(sampler.draw_head.parameters(), LEARNING_RATE)
     scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: schedule(step, steps))
     with sampler.draw_head.exit.register_forward_hook(lambda _layer, _inputs, output: logits.append(output)):
         for _ in range(steps):
@@ -37,7 +37,7 @@ def fit_sampler(examples: Iterable[Example], calibration: Calibration, steps: in
             )
             optimizer.zero_grad()
             torch.autograd.backward(_box_likelihood(errors) + LOGIT_WEIGHT * logits.pop().square().mean())
-            torch.nn.utils.clip_grad_norm_(sampler.parameters(), LARGEST_GRADIENT)
+            torch.nn.utils.clip_grad_norm_(sampler.draw_head.parameters(), LARGEST_GRADIENT)
             optimizer.step()
             scheduler.step()
     return sampler

@@ -57,6 +57,17 @@ def compose(overrides: Sequence[str], config_dir: Path | None = None) -> dict[st
         return _plain(_composed([*overrides, *search]))
 
 
+def default_folder() -> Path:
+    return Path(_composed([], with_hydra=False).out)
+
+
+def load_code(config: dict[str, Any]) -> None:
+    """Of a config that the user wrote, and so never of a stored one."""
+    check_type("plugins", config["plugins"], list)
+    load_plugins(config["plugins"])
+    import_targets(config)
+
+
 def job_name(overrides: str) -> str:
     """ "task=sr,uq=none" becomes "task-sr_uq-none": a folder name that is safe in overrides."""
     name = re.sub(r"[^A-Za-z0-9._+-]+", "_", overrides.replace("=", "-")).strip("_.+") or "run"
@@ -76,9 +87,7 @@ def _job(config: DictConfig) -> None:
     path, in_sweep = Path(context.runtime.output_dir), context.mode == RunMode.MULTIRUN
     try:
         settings = _plain(config)
-        check_type("plugins", settings["plugins"], list)
-        load_plugins(settings["plugins"])
-        import_targets(settings)
+        load_code(settings)
         with pooled_job():
             run(settings, path, path.parent.name if in_sweep else None)
     except Exception as error:

@@ -12,6 +12,8 @@ from bpinn.training.optimizer import Muon, schedule
 
 
 class Optimizer(Component):
+    usual_rate = 0.005
+
     def __call__(
         self, weights: Iterable[nn.Parameter], rate: float, decay: float, bf16: bool
     ) -> torch.optim.Optimizer:
@@ -19,9 +21,6 @@ class Optimizer(Component):
 
 
 class _Muon(Optimizer, name="muon"):
-    def __init__(self) -> None:
-        pass
-
     def __call__(
         self, weights: Iterable[nn.Parameter], rate: float, decay: float, bf16: bool
     ) -> torch.optim.Optimizer:
@@ -29,7 +28,7 @@ class _Muon(Optimizer, name="muon"):
 
 
 class _Adam(Optimizer, name="adam"):
-    is_decoupled = False
+    usual_rate, is_decoupled = 0.0002, False
 
     def __init__(self, betas: list[float] | None = None) -> None:
         self.first, self.second = betas or (0.9, 0.999)
@@ -50,6 +49,8 @@ class _AdamW(_Adam, name="adamw"):
 
 
 class _SGD(Optimizer, name="sgd"):
+    usual_rate = 0.001
+
     def __init__(self, momentum: float = 0.9) -> None:
         check_range("momentum", momentum, 0, 0.999999)
         self.momentum = momentum
@@ -62,9 +63,6 @@ class _SGD(Optimizer, name="sgd"):
 
 class Scheduler(Component):
     """Gives the share of the learning rate at one of so many steps."""
-
-    def __init__(self) -> None:
-        pass
 
     def __call__(self, step: int, steps: int) -> float:
         raise NotImplementedError

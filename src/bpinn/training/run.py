@@ -20,7 +20,7 @@ from bpinn.files.run_folder import RunFolder, flatten
 from bpinn.files.writers.atomic import PARTIAL_SUFFIX, json_bytes, write_bytes
 from bpinn.files.writers.panel import draw_panel
 from bpinn.models.file import FILE_NAME, save_model
-from bpinn.thermography.restoring.settings import DEFAULT_LEVEL
+from bpinn.models.posterior import DEFAULT_LEVEL
 from bpinn.training.experiment import Experiment
 from bpinn.training.interrupts import Interrupted, StopRequests
 from bpinn.training.tracking import open_logger, provenance, publish
@@ -61,13 +61,11 @@ def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[st
                 experiment.fit(folder, logger, stops)
                 if harm := experiment.keep_best():
                     print(f"warning: {harm}", file=sys.stderr)
-                experiment.calibrate()
-                experiment.fit_draws()
+                experiment.module.calibrated(experiment.data, experiment.trainer.draw_steps)
                 experiment.model.provenance = _provenance(folder, experiment.config)
                 save_model(experiment.model, path / FILE_NAME)
                 _write_results(folder, experiment, experiment.test())
-                if logger:
-                    publish(logger, experiment.logger, folder, experiment.trainer.steps)
+                publish(logger, experiment.logger, folder, experiment.trainer.steps)
     metrics = folder.metrics()
     print(format_scores(metrics["test"], experiment.data.source.unit))
     print(f"Intervals: {metrics['intervals']}. The run is in {path}")
@@ -140,7 +138,7 @@ def _provenance(folder: RunFolder, config: dict[str, Any]) -> dict[str, Any]:
 
 
 def _write_results(folder: RunFolder, experiment: Experiment, evaluation: Evaluation) -> None:
-    last, calibration = experiment.module.history[-1], experiment.model.calibration
+    last, calibration = experiment.history.rows[-1], experiment.model.calibration
     metrics = {
         "test": evaluation.scores,
         "validation_error_db": experiment.validation_error_db,
@@ -167,5 +165,5 @@ def _write_results(folder: RunFolder, experiment: Experiment, evaluation: Evalua
             for number, record in enumerate(experiment.data.records["test"], 1)
         ]
         write_bytes(folder.path / "scores.csv", as_csv(evaluation.rows, names))
-    folder.write_history(experiment.module.history)
+    folder.write_history(experiment.history.rows)
     write_bytes(folder.path / "metrics.json", json_bytes(metrics))

@@ -23,9 +23,8 @@ from sqlalchemy import URL
 from bpinn.bayes.losses import Loss
 from bpinn.errors import InputError, RunError, explain, memory_errors
 from bpinn.files.run_folder import RunFolder
-from bpinn.plugins import load_plugins
 from bpinn.training.experiment import Experiment
-from bpinn.training.launch import compose
+from bpinn.training.launch import compose, load_code
 from bpinn.training.run import exclusively, run
 
 STARTUP_TRIALS = 5  # drawn at random, before the sampler has anything to learn from
@@ -70,10 +69,10 @@ def search(
 
     def config_for(parameters: dict[str, Any]) -> dict[str, Any]:
         chosen = (f"{key}={'null' if value is None else value}" for key, value in parameters.items())
-        return compose([*overrides, *chosen], config_dir)
+        load_code(config := compose([*overrides, *chosen], config_dir))
+        return config
 
     base = config_for({})
-    load_plugins(base["plugins"])
     kind = Experiment(base).validation_kind  # a mistake that all trials share is reported once, before them
     first = {key: getattr(d, "choices", [getattr(d, "low", None)])[0] for key, d in space.items()}
     chosen = [config_for(first | {"loss": loss}) for loss in getattr(space.get("loss"), "choices", ())]

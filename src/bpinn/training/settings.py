@@ -6,11 +6,10 @@ from typing import Any
 
 import torch
 from lightning import Trainer
+from lightning.pytorch.strategies import DDPStrategy
 
 from bpinn.errors import InputError, check_choice, check_range
-from bpinn.evaluation.baselines import BASELINES, MCMC, PLUG_AND_PLAY
 from bpinn.networks.devices import choose_device
-from bpinn.networks.precision import PRECISIONS
 from bpinn.registry import construct
 
 #: Lightning's arguments that a run has its own way to, and that way.
@@ -23,8 +22,14 @@ OURS_TO_SET = {
     **dict.fromkeys(
         ("enable_checkpointing", "plugins", "default_root_dir"), "the run's folder holds its checkpoint"
     ),
+    "log_every_n_steps": "use trainer.log_every",
     "fast_dev_run": "use debug=smoke",
 }
+UNUSED = "_find_unused_parameters_true"
+STRATEGIES = (
+    "auto",
+    *(name + end for name in ("ddp", "ddp_spawn") for end in ("", UNUSED, UNUSED.replace("true", "false"))),
+)
 
 
 @dataclass(frozen=True)
@@ -47,15 +52,6 @@ class RunSettings:
     scheduler: dict[str, Any] | None = None
     callbacks: dict[str, Any] | None = None
     denoiser: dict[str, Any] | None = None
-
-    def __post_init__(self) -> None:
-        check_range("seed", self.seed, 0, 2**32)
-        for name in self.baselines:
-            check_choice("baselines", name, (*BASELINES, PLUG_AND_PLAY, MCMC))
-        if PLUG_AND_PLAY in self.baselines and not self.denoiser:
-            raise InputError(
-                f"baselines: {PLUG_AND_PLAY} needs a module, as in +denoiser._target_=my.Denoiser"
-            )
 
 
 @dataclass(frozen=True)
@@ -89,11 +85,9 @@ class TrainerSettings:
     def __post_init__(self) -> None:
         for name in ("steps", "devices", "log_every", "validate_every", "checkpoint_every"):
             check_range(name, getattr(self, name), 1)
-        check_range("learning_rate", self.learning_rate, 1e-9)
         check_range("draw_steps", self.draw_steps, 0)
-        check_range("weight_decay", self.weight_decay, 0)
-        check_choice("precision", self.precision, PRECISIONS)
         check_choice("accelerator", self.accelerator, ("auto", "cpu", "cuda"))
+        check_choice("strategy", self.lightning.get("strategy", "auto"), STRATEGIES)
         found = torch.cuda.device_count()
         if self.devices > found and (self.accelerator == "cuda" or self.device.type == "cuda"):
             raise InputError(f"devices is {self.devices}, but this machine has {found} GPU(s)")
@@ -101,6 +95,25 @@ class TrainerSettings:
     @property
     def device(self) -> torch.device:
         return choose_device(self.accelerator)
+
+    def for_lightning(self, validates_first: bool) -> dict[str, Any]:
+        # Spawned workers do not replay the command line, so DDP also works inside a sweep.
+        finds_unused = self.lightning.get("strategy", "").endswith(UNUSED)
+        ddp = DDPStrategy(start_method="spawn", find_unused_parameters=finds_unused)
+        return {
+            **dict.fromkeys(
+                ("enable_progress_bar", "enable_model_summary", "use_distributed_sampler"), False
+            ),
+            **self.lightning,
+            "strategy": ddp if self.devices > 1 else "auto",
+            "accelerator": self.device.type,
+            "devices": self.devices,
+            "max_steps": self.steps,
+            "log_every_n_steps": self.log_every,
+            "val_check_interval": self.validate_every * self.lightning.get("accumulate_grad_batches", 1),
+            "check_val_every_n_epoch": None,
+            "num_sanity_val_steps": -1 if validates_first else 0,
+        }
 
 
 @dataclass(frozen=True)

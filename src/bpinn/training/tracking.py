@@ -1,18 +1,22 @@
 """The dashboard of a training run, and the facts that make a run repeatable."""
 
 import io
+import logging
 import os
 import platform
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from lightning import Trainer
 from lightning.pytorch.loggers import Logger, TensorBoardLogger, WandbLogger
+from lightning.pytorch.loggers.logger import DummyLogger
 from lightning.pytorch.utilities import rank_zero_only
 from PIL import Image
 
@@ -30,20 +34,37 @@ class _Logger(WandbLogger):
 
     @rank_zero_only
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
-        self.experiment.log({**metrics, "trainer/global_step": step}, step=step, commit=True)
+        self.experiment.log({**metrics, "trainer/global_step": step}, step=step)
+
+
+def quieten_lightning() -> None:
+    """Its banners and hints are not for someone who did not call it."""
+    for name in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    warnings.filterwarnings("ignore", module="lightning")
+    warnings.filterwarnings("ignore", "Grad strides do not match")  # of 1 × 1 kernels, where they are moot
+
+
+def is_logged(trainer: Trainer, step: int) -> bool:
+    every: int = trainer.log_every_n_steps  # type: ignore[attr-defined]
+    return step == trainer.max_steps or bool(every and step % every == 0)
 
 
 def open_logger(
     settings: LoggerSettings, folder: RunFolder, validation_kind: str
-) -> AbstractContextManager[Logger | None]:
+) -> AbstractContextManager[Logger]:
     if settings.name == "wandb":
         return _wandb_logger(settings, folder, validation_kind)
-    return _tensorboard_logger(folder) if settings.name == "tensorboard" else nullcontext()
+    return (
+        _tensorboard_logger(folder) if settings.name == "tensorboard" else nullcontext(DummyLogger())
+    )  # some callbacks need one
 
 
 @rank_zero_only
-def log_picture(logger: Logger, name: str, png: bytes, step: int) -> None:
-    picture = Image.open(io.BytesIO(png))
+def log_picture(logger: Logger, name: str, png: Callable[[], bytes], step: int) -> None:
+    if isinstance(logger, DummyLogger):
+        return
+    picture = Image.open(io.BytesIO(png()))
     if isinstance(logger, TensorBoardLogger):
         logger.experiment.add_image(name, np.array(picture.convert("RGB")), step, dataformats="HWC")
     elif isinstance(logger, WandbLogger):
@@ -90,7 +111,7 @@ def _wandb_logger(settings: LoggerSettings, folder: RunFolder, validation_kind: 
         run.define_metric("*", step_metric="trainer/global_step")
         exit_code = 1
         try:
-            yield _Logger(experiment=run, log_model=False)
+            yield _Logger(experiment=run, log_model=False, save_dir=folder.path)
             exit_code = 0
         finally:
             run.finish(exit_code)
@@ -101,7 +122,7 @@ def _wandb_logger(settings: LoggerSettings, folder: RunFolder, validation_kind: 
 def publish(logger: Logger, settings: LoggerSettings, folder: RunFolder, steps: int) -> None:
     """Send a finished run's figures, pictures and, on request, its model."""
     for path in sorted(folder.path.glob("*.png")):
-        log_picture(logger, path.stem, path.read_bytes(), steps + 1)
+        log_picture(logger, path.stem, path.read_bytes, steps + 1)
     figures = flatten({"test": folder.metrics()["test"]}, "/")
     logger.log_metrics({name: value for name, value in figures.items() if value is not None}, steps + 1)
     if settings.log_model and isinstance(logger, WandbLogger):

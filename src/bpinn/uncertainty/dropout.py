@@ -38,6 +38,12 @@ class MCDropout(UQMethod, name="mc_dropout"):
             for activation in activations:
                 activation.register_forward_hook(self._drop)
 
+    def caveats(self) -> list[str]:
+        is_idle = self.layers == "last" and self.members[0].network.is_complete
+        return [
+            "this network is left as it is, so uq.layers=last drops nothing; its error is learned"
+        ] * is_idle
+
     def draw(self, member: Estimator, measurement: Measurement) -> Estimate:
         kept = None
         if self.layers == "last":

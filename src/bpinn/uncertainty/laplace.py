@@ -35,18 +35,18 @@ class Laplace(UQMethod, name="laplace"):
     @torch.no_grad()
     def fit(self, measurements: Iterable[Measurement], pixels: int) -> None:
         size, stride = len(self.directions), self.members[0].network.stride
-        curvature, seen = self.directions.new_zeros(size, size, dtype=torch.float64), 0
+        curvature, seen = torch.zeros(size, size, dtype=torch.float64), 0
         for measurement in measurements:
             measurement, estimate, features = self._run(measurement)
             assert estimate.scale is not None
             precision = measurement.from_scene(measurement.contrast**2 / (2 * estimate.scale**2), stride)
             for image, weights in zip(features.float(), precision.sqrt(), strict=True):
                 patches = functional.unfold(image, 3, padding=1) * weights.flatten()
-                curvature += patches @ patches.T
+                curvature += (patches @ patches.T).cpu()
                 seen += stride**2 * patches.shape[1]
         values, vectors = torch.linalg.eigh(curvature * (pixels / seen))
         root = vectors * (values.clamp_min(0) + self.prior_std**-2).rsqrt()
-        self.directions.copy_(root.T.reshape(self.directions.shape))
+        self.directions.copy_(root.T.reshape(self.directions.shape).float())
 
     def moments(self, measurement: Measurement, samples: int) -> Moments:
         measurement, estimate, features = self._run(measurement)

@@ -1,8 +1,9 @@
 """Each pixel's own distribution, and the one rule by which a region's extremes follow from those."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -48,6 +49,11 @@ class Marginals(NamedTuple):
         That is exact if the pixels that may hold the extreme err together, as those of one part do.
         """
         return torch.tensor([self.quantile(share).aminmax()[::-1] for share in shares]).T
+
+
+def quantiles(drawn: np.ndarray, shares: Sequence[float] | np.ndarray) -> np.ndarray:
+    """Of draws, along the first axis. A further draw falls below each as often as it says."""
+    return np.asarray(np.quantile(drawn, shares, axis=0, method="weibull"))
 
 
 def possible(response: Response, mean: Tensor) -> Tensor:

@@ -50,6 +50,10 @@ class UQMethod(nn.Module, Component):
         estimate: Estimate = member(measurement)
         return estimate
 
+    def caveats(self) -> list[str]:
+        """What it cannot do with this network."""
+        return []
+
     def fit(self, measurements: Iterable[Measurement], pixels: int) -> None:
         """Called after training, with some of the training images, which hold this many pixels in all."""
 

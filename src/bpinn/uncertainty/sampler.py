@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional
 
 from bpinn.uncertainty.calibration import Calibration
@@ -64,11 +64,10 @@ class Randomness:
         self.rows = torch.randn(*each, rows // self.scale, 1, generator=generator)
 
 
-class Sampler(nn.Module):
-    """Runs on the CPU."""
+class Sampler:
+    """It is no module, so that it stays on the CPU wherever its model goes."""
 
     def __init__(self) -> None:
-        super().__init__()
         self.draw_head = DrawHead()
 
     def errors(self, restored: Restored, random: Randomness, window: Window) -> Tensor:
@@ -116,7 +115,7 @@ class Sampler(nn.Module):
             for index in range(ROUND):
                 scene = restored.mean.clone()
                 for (kept, _), part in zip(tiles, parts, strict=True):
-                    scene[..., *kept] += part[:, index]
+                    scene[..., *kept] += part[:, index, None]
                 yield scene
 
 

@@ -153,10 +153,10 @@ def test_its_table_is_the_commands(serve, cli):
 
 def test_kept_regions_and_draws_of_the_whole_frame_give_the_same_readings(tmp_path):
     from bpinn.thermography.app.shot import Shot
-    from bpinn.thermography.restore import pipeline_of
-    from bpinn.thermography.restoring.settings import Settings
     from bpinn.thermography.measuring.regions import Region
     from bpinn.thermography.measuring.survey import Survey
+    from bpinn.thermography.restore import pipeline_of
+    from bpinn.thermography.restoring.settings import Settings
 
     np.save(tmp_path / "a.npy", switchgear())
     survey = Survey(

@@ -13,11 +13,11 @@ from scipy import ndimage
 
 import bpinn
 from bpinn import Frame, InputError
-from bpinn.thermography.examples.flight import example_flight
 from bpinn.files.metadata.tags import Metadata
-from bpinn.thermography.flights import candidates
 from bpinn.physics import shading
 from bpinn.physics.shading import TERMS, Shading
+from bpinn.thermography.examples.flight import example_flight
+from bpinn.thermography.flights import candidates
 
 SHAPE = (96, 120)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import tifffile
 import yaml
-from helpers import TERMINALS, pdf_text, read_json, switchgear, walking
+from helpers import STORED, TERMINALS, pdf_text, read_json, switchgear, walking
 from matplotlib.figure import Figure
 from PIL import Image
 from scipy import stats
@@ -69,7 +69,7 @@ def test_each_shot_has_its_own_regions_and_gives_the_rows_of_the_flags(rows):
 
 def test_the_released_format_of_the_regions_file_opens_whole(rows):
     Image.fromarray(np.eye(96, 128, dtype="u1")).save("mask.png")
-    Path("regions.yaml").write_bytes(Path(__file__).with_name("regions_format_1.yaml").read_bytes())
+    Path("regions.yaml").write_bytes((STORED / "regions_1.yaml").read_bytes())
     found = rows("shots/b.npy", "--regions", "regions.yaml")
     assert [row["place"].split()[0] for row in found] == [
         *["spot", "box", "ellipse", "polygon", "line", "target", "mask", "box"],

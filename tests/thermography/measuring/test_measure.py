@@ -227,9 +227,9 @@ def test_bad_input_gets_one_line(tmp_path, cli, flags, named):
 
 
 def test_models_without_draws_say_so(tmp_path, cli):
-    released = Path(__file__).parents[1] / "inference/format_1/run"
-    assert "is of format 1" in cli("measure", "a.npy", "--model", released)[1]
-    assert "is of format 1" in cli("restore", "a.npy", "--draws", 2, "--model", released)[1]
+    run = train(tmp_path / "plain", "trainer.draw_steps=0")
+    assert "draw_steps=0" in cli("measure", "a.npy", "--model", run)[1]
+    assert "draw_steps=0" in cli("restore", "a.npy", "--draws", 2, "--model", run)[1]
     assert (
         "no error bars" in cli("restore", "a.npy", "--page", "--model", train(tmp_path / "run", "uq=none"))[1]
     )

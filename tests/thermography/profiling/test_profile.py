@@ -12,7 +12,7 @@ from PIL import Image
 from scipy import ndimage, optimize, stats
 
 from bpinn import InputError, Profile, profile, restore
-from bpinn.models.given import given_physics
+from bpinn.physics.given import GivenPhysics
 from bpinn.physics.transfer import of_psf
 
 FINE = 6
@@ -216,7 +216,7 @@ def test_a_real_lens_with_wide_skirts_keeps_its_profile(samples):
 
 def test_a_burst_keeps_the_profile_and_its_narrowing():
     uneven = replace(profiled(1.5), width_scatter=0.3)
-    given = given_physics(None, None, None, None, uneven)
+    given = GivenPhysics.of(None, None, None, None, uneven)
     refined = given.refined(2, 1)
     assert refined.profile is uneven and given.sigma < 0.8 * 1.5
     at = np.array([0.04, 0.12, 0.2])

@@ -6,9 +6,9 @@ from helpers import FORMAT_2, coverage, photograph, rmse, scene
 from scipy import ndimage
 
 from bpinn import restore
-from bpinn.thermography.examples.frames import example_frame, example_scene
 from bpinn.data.scenes import Look, synthetic_scene
 from bpinn.models import tiling
+from bpinn.thermography.examples.frames import example_frame, example_scene
 
 TRUTHS = [scene(128, seed) for seed in range(5)]
 DISC = np.hypot(*np.indices((9, 9)) - 4) <= 3.2

@@ -4,15 +4,12 @@ import numpy as np
 import pytest
 import tifffile
 import torch
-from helpers import FORMAT_2, coverage, ordinary_things, photograph, scene
+from helpers import coverage, ordinary_things, photograph, scene, train
 from PIL import Image
 
 from bpinn import measure, restore
+from bpinn.models.posterior import Prediction
 from bpinn.thermography.restoring.check import check
-from bpinn.models.model import Prediction
-
-#: This model believes the PSF that it is told, and this one is far too wide for `blocks`.
-MISLED = {"model": FORMAT_2 / "told.safetensors", "psf_sigma": 3.0, "noise": 0.05}
 
 
 def blocks():
@@ -22,14 +19,13 @@ def blocks():
 
 
 def test_where_it_fails_the_picture_and_the_reading_are_the_cameras_and_say_so(cli, tmp_path):
-    truth, frame = blocks()
+    model, (truth, frame) = train(tmp_path / "run", "task=any_camera"), blocks()
+    misled = {"model": model, "psf_sigma": 3.0, "noise": 0.05}  # it believes that PSF, which is far too wide
     tifffile.imwrite(path := tmp_path / "a.tif", frame.astype("f4"))
-    code, printed = cli(
-        "restore", path, "--model", MISLED["model"], "--psf-sigma=3", "--noise=0.05", "--out", tmp_path
-    )
+    code, printed = cli("restore", path, "--model", model, "--psf-sigma=3", "--noise=0.05", "--out", tmp_path)
     assert code == 0 and "does not explain" in printed and "rows 0 to" in printed
     assert Image.open(tmp_path / "a.png").width > 500
-    result, (row,) = restore(path, **MISLED), measure(path, boxes={"a": (25, 25, 30, 30)}, **MISLED).rows
+    result, (row,) = restore(path, **misled), measure(path, boxes={"a": (25, 25, 30, 30)}, **misled).rows
     np.testing.assert_allclose(result.mean[25:55, 25:55], frame[25:55, 25:55], atol=0.01)
     assert coverage(result, truth, np.s_[25:55, 25:55]) > 0.8 and "failed its check" in row["notes"]
     for name, true in (("max", 315), ("min", 295)):

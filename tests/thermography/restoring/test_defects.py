@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from bpinn import measure, read_frames, restore
 from bpinn.physics import Planck
-from bpinn.thermography.cameras.spikes import dead_lines, find_spikes, unsteady_pixels
 from bpinn.thermography.cameras.saturation import plateau
+from bpinn.thermography.cameras.spikes import dead_lines, find_spikes, unsteady_pixels
 
 OBSERVED = photograph(scene(64), sigma=1.0)
 

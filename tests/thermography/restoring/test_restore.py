@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from bpinn import InputError, load_model, read_frames, restore
 from bpinn.data.scenes import Look, synthetic_scene
-from bpinn.thermography.cameras.signal import response_for
 from bpinn.models import tiling
+from bpinn.thermography.cameras.signal import response_for
 
 TRUTH = scene(120)
 OBSERVED = photograph(TRUTH)
@@ -213,14 +213,12 @@ def test_a_still_spot_on_a_plain_wall_shows_no_event(most, loss):
     assert np.ptp(peaks) < most and peaks.min() > frames[:, 20, 25].min() - loss
 
 
-def test_evaluate_scores_what_restore_gives():
-    from helpers import experiment
+@pytest.mark.parametrize("physics", [{}, KNOWN, {"psf_sigma": 3.0}, {"noise": 0.1, "scale": 2}])
+def test_a_clean_frame_gets_the_models_own_result_from_one_look_at_its_camera(physics):
+    import torch
 
-    from bpinn.evaluation.trials import trials
-    from bpinn.models.given import GivenPhysics
-
-    (batch,) = experiment("data.source.test=1").data.whole_frames("test")
-    frame = batch.camera.response.kelvin(batch.observed)[0, 0].numpy()
-    for physics in ({}, KNOWN, {"psf_sigma": 3.0}):
-        (trial,) = trials(load_model(), [batch], given=GivenPhysics(**physics))
-        np.testing.assert_array_equal(trial.posterior.mean()[0, 0], restore(frame, unit="K", **physics).mean)
+    model, looks = load_model(), []
+    own = model.predict(torch.from_numpy(OBSERVED)[None, None], **physics)
+    model.method.members[0].reader.register_forward_hook(lambda *_: looks.append(None))
+    np.testing.assert_allclose(restore(OBSERVED, model, unit="K", **physics).mean, own.mean[0, 0], atol=1e-4)
+    assert len(looks) == 1

@@ -1,4 +1,4 @@
-"""MATLAB's .mat. Version 7.3 is HDF5, and streams; earlier ones are read whole."""
+"""MATLAB's .mat. Version 7.3 is HDF5, and streams, as pymatreader would not. Others are read whole."""
 
 import math
 from collections.abc import Iterator

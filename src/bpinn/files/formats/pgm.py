@@ -1,4 +1,7 @@
-"""Netpbm's grey maps, binary or plain. Pillow would stretch their counts to the full range."""
+"""Netpbm's grey maps, binary or plain.
+
+Pillow would stretch their counts, and netpbmfile takes a second image's header, or a CR LF, for pixels.
+"""
 
 import re
 

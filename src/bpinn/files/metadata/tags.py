@@ -19,17 +19,6 @@ from bpinn.files.metadata.directory import RATIONAL, SHORT, UNDEFINED, Directory
 XMP, FRAME_RATE = 700, 51044
 NO_DATE = datetime(1970, 1, 1)  # from which times count, in a file that has no date
 FILM_DIAGONAL_MM = math.hypot(36, 24)
-#: For each of EXIF's orientations: whether to transpose an image, and then its direction down and across.
-UPRIGHT = {
-    1: (False, 1, 1),
-    2: (False, 1, -1),
-    3: (False, -1, -1),
-    4: (False, -1, 1),
-    5: (True, 1, 1),
-    6: (True, 1, -1),
-    7: (True, -1, -1),
-    8: (True, -1, 1),
-}
 _ABOUT_THE_SHOT = {Exif.Make, Exif.Model, Exif.Orientation, Exif.DateTime, Exif.Artist, Exif.Copyright}
 _KEPT = {*_ABOUT_THE_SHOT, Exif.CameraSerialNumber, FRAME_RATE, *geo.TAGS}
 _CONVERTED_BY_NAME = re.compile(r"Altum|ZH20T$|MAVIC2-ENTERPRISE-ADVANCED$")

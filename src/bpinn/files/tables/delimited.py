@@ -1,24 +1,25 @@
 """Text files as rows of cells, whatever their encoding, line ends and separator."""
 
-import codecs
 import csv
+import json
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 
 from bpinn.errors import InputError
 from bpinn.files.tables.cells import is_number
 
-BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-LEGACY_ENCODINGS = ("cp1252", "gb18030", "shift_jis", "cp949", "big5", "cp850", "mac_roman")
+UNREADABLE = "\ufffd"
 RAW_ADVICE = "if it is a raw dump, give --frame-size and --dtype, and --skip-bytes for any header"
 SEPARATORS = ("\t", ";", ",", "|", " ")  # the first wins a tie
+
+
+def decode(content: bytes) -> str:
+    """Digits are the same in every code page. charset-normalizer would take °F in Windows-1252 for Big5."""
+    try:
+        return content.decode(json.detect_encoding(content), "surrogateescape").rstrip("\0\x1a")
+    except UnicodeDecodeError:
+        raise InputError(f"is not valid text; it may be truncated, or {RAW_ADVICE}") from None
 
 
 def read_lines(content: bytes) -> list[str]:
@@ -28,7 +29,14 @@ def read_lines(content: bytes) -> list[str]:
     return re.split(r"\r*\n|\r", tidy(text))
 
 
+def may_hide_a_unit(lines: list[str]) -> bool:
+    """Whether something cannot be read that is no letter of a Latin word, as the é of "Température" is."""
+    return any(UNREADABLE in line and re.search(f"(?<![a-z]){UNREADABLE}(?![a-z])", line) for line in lines)
+
+
 def split_cells(lines: list[str]) -> Iterator[list[str]]:
+    # A sign after a number. The second byte of an East Asian one may read as a letter.
+    lines = [re.sub(rf"(?<=\d) ?{UNREADABLE}[^\W\dCF]?", "", x) if UNREADABLE in x else x for x in lines]
     filled = [line for line in lines if line.strip()]
     sample = [line[:2000] for line in filled[:: max(len(filled) // 20, 1)]]
     return _split(lines, max(SEPARATORS, key=lambda separator: _evidence(sample, separator)))
@@ -38,29 +46,15 @@ def tidy(text: str) -> str:
     """Spell degree signs, minus signs, spaces and digits in one way."""
     if text.isascii():
         return text
-    for odd, plain in (("º", "°"), ("˚", "°"), ("\u2212", "-"), ("\u2013", "-"), ("\ufeff", "")):
-        text = text.replace(odd, plain)
+    # Bytes that are no UTF-8 come as surrogates. Two of those are the degree signs of Western code pages.
+    for odd, plain in (
+        ("[º˚\udcb0\udcba]", "°"),
+        ("[\u2212\u2013]", "-"),
+        ("\ufeff", ""),
+        ("[\udc80-\udcff]+", UNREADABLE),
+    ):
+        text = re.sub(odd, plain, text)
     return unicodedata.normalize("NFKC", text)
-
-
-def decode(content: bytes) -> str:
-    encoding = next((name for mark, name in BYTE_ORDER_MARKS if content.startswith(mark)), None)
-    start = content[:2000]
-    if encoding is None and start.count(0) > len(start) / 3:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        return content.decode(encoding or "utf-8").rstrip("\0\x1a")
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(
-                f"is not valid {encoding.upper()} text; it may be truncated, or {RAW_ADVICE}"
-            ) from None
-    # Digits are the same in all code pages. Only the unit matters, so take the page that shows one.
-    for name in LEGACY_ENCODINGS:
-        with suppress(UnicodeDecodeError):
-            if re.search("[°º] ?[CFK]|[℃℉]", text := content.decode(name)):
-                return text
-    return content.decode("latin-1")
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from bpinn.files.metadata.tags import UPRIGHT
+from bpinn.files.metadata.orientation import UPRIGHT
 from bpinn.files.units import from_kelvin, symbol
 
 # Both run from dark to light, so that they survive greyscale printing and colour blindness.

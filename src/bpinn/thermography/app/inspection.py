@@ -12,10 +12,6 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from bpinn.thermography.app import readings
-from bpinn.thermography.app.merging import Plain
-from bpinn.thermography.app.shot import Shot
-from bpinn.thermography.app.store import Store
 from bpinn.errors import InputError, explain, memory_errors
 from bpinn.files.photo import read_photo
 from bpinn.files.request import Request
@@ -24,15 +20,20 @@ from bpinn.files.units import from_kelvin, symbol
 from bpinn.files.writers.atomic import write_bytes
 from bpinn.files.writers.guard import digest
 from bpinn.files.writers.palettes import ramp
-from bpinn.thermography.restoring.pipeline import Pipeline
+from bpinn.thermography.app import readings
+from bpinn.thermography.app.merging import Plain
+from bpinn.thermography.app.shot import Shot
+from bpinn.thermography.app.store import Store
 from bpinn.thermography.measuring import table
 from bpinn.thermography.measuring.journal import Progress
 from bpinn.thermography.measuring.regions_file import Entry, RegionsFile
 from bpinn.thermography.measuring.screening import screened
 from bpinn.thermography.measuring.survey import Survey
+from bpinn.thermography.reports.formats import as_file
 from bpinn.thermography.reports.picture import upright_jpeg
 from bpinn.thermography.reports.report import Report, as_logo
 from bpinn.thermography.reports.sheets import sheet_of
+from bpinn.thermography.restoring.pipeline import Pipeline
 from bpinn.thermography.viewer.planes import picture_content
 
 THUMBNAIL_SIDE, OPEN_SHOTS = 128, 3
@@ -203,9 +204,8 @@ class Inspection:
             causes = {str(self._paths[shot][0]): cause for shot, cause in unread.items()}
             return table.as_csv(rows, causes), failures + lacking
         cover = replace(file.cover, logo=file.cover.logo and str(file.file_named(file.cover.logo)))
-        return Report.of(cover, sheets, failures, self._rated(), self.pipeline).as_file(
-            suffix
-        ), failures + lacking
+        report = Report.of(cover, sheets, failures, self._rated(), self.pipeline)
+        return as_file(report, suffix), failures + lacking
 
     def _rated(self) -> Survey:
         return replace(self.base, severity=self.store.file.severity or self.base.severity)

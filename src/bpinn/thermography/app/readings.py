@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from bpinn.files.frame import Frame
-from bpinn.thermography.restoring.pipeline import Pipeline
 from bpinn.thermography.measuring import table
 from bpinn.thermography.measuring.following import LEFT, Placed
 from bpinn.thermography.measuring.limits import left_out, scale_advice
 from bpinn.thermography.measuring.survey import Readings, Survey
 from bpinn.thermography.reports.report import tint_of
 from bpinn.thermography.reports.sheets import findings_of, peak_of, settings_of, verdict_of, worst_frame
+from bpinn.thermography.restoring.pipeline import Pipeline
 
 
 def about(frame: Frame, record: dict[str, Any], survey: Survey, pipeline: Pipeline) -> dict[str, Any]:

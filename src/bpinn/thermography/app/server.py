@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from bpinn.thermography.app.inspection import FAILURES, Inspection
 from bpinn.errors import InputError, explain, memory_errors
 from bpinn.files.writers.atomic import json_bytes
+from bpinn.thermography.app.inspection import FAILURES, Inspection
 from bpinn.thermography.viewer.planes import render
 
 T = TypeVar("T")

@@ -16,14 +16,14 @@ from torch import Tensor
 from bpinn.errors import InputError, blame
 from bpinn.files.request import Request
 from bpinn.files.shots import open_footage
-from bpinn.thermography.restoring.posterior import Posterior
-from bpinn.thermography.restoring.pipeline import Pipeline
-from bpinn.thermography.results.record import Record
 from bpinn.thermography.measuring.following import Placed
 from bpinn.thermography.measuring.quantities import Measured
 from bpinn.thermography.measuring.series import Course
 from bpinn.thermography.measuring.survey import Readings, Survey
 from bpinn.thermography.measuring.table import Row
+from bpinn.thermography.restoring.pipeline import Pipeline
+from bpinn.thermography.restoring.posterior import FramePosterior
+from bpinn.thermography.results.record import Record
 
 KEPT_DRAWN_PIXELS = 2**26
 
@@ -32,7 +32,7 @@ KEPT_DRAWN_PIXELS = 2**26
 class Restored:
     """`draws` of the whole frame are made while the user looks, so that a large region is read at once."""
 
-    posterior: Posterior
+    posterior: FramePosterior
     record: dict[str, Any]
     draws: list[Tensor] | None = None
     #: The last regions, so that an edit costs only the one that it changed.

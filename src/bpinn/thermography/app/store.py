@@ -8,12 +8,12 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from bpinn.thermography.app.merging import Plain, merged
 from bpinn.errors import InputError, blame
 from bpinn.files.settings_file import parsed, plain, read_limited
 from bpinn.files.writers.atomic import atomically
 from bpinn.files.writers.guard import guard
 from bpinn.files.yaml_edits import edited
+from bpinn.thermography.app.merging import Plain, merged
 from bpinn.thermography.measuring.regions_file import FORMAT_VERSION, RegionsFile
 
 EMPTY = f"# Regions and settings for bpinn. You may edit them while the app runs.\nformat: {FORMAT_VERSION}\n"

@@ -11,9 +11,18 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bpinn.thermography.bursts import search
-from bpinn.thermography.bursts.grids import Interpolant, blurred, boxed, cells_of, from_cells, inside, places_of, slopes
 from bpinn.physics.conjugate_gradient import inner
+from bpinn.thermography.bursts import search
+from bpinn.thermography.bursts.grids import (
+    Interpolant,
+    blurred,
+    boxed,
+    cells_of,
+    from_cells,
+    inside,
+    places_of,
+    slopes,
+)
 
 CELL = 4  # pixels a side that share their equations
 SMALLEST_LEVEL, LARGEST_SEARCH = 14, 192  # pixels a side, in the pyramid

@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bpinn.thermography.bursts.grids import Interpolant, blurred, boxed, inside, places_of
 from bpinn.physics.periodogram import narrow_peaks, periodogram
+from bpinn.thermography.bursts.grids import Interpolant, blurred, boxed, inside, places_of
 
 LEAST_PERIOD, VALLEY = 3, 0.2  # pixels, and the most correlation at half a period
 RIVAL_HEIGHT = 0.6  # of the best correlation; a peak above it may be the true shift

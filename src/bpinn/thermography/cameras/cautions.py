@@ -4,12 +4,12 @@ import numpy as np
 
 from bpinn.files.frame import Frame
 from bpinn.files.units import SYMBOLS, from_kelvin
-from bpinn.models.given import GivenPhysics
-from bpinn.physics.profile import Profile
-from bpinn.thermography.cameras.signal import Signal
 from bpinn.models.model import Model
-from bpinn.thermography.cameras.resampling import is_interpolated, repetition
+from bpinn.physics.given import GivenPhysics
+from bpinn.physics.profile import Profile
 from bpinn.physics.task import Variation
+from bpinn.thermography.cameras.resampling import is_interpolated, repetition
+from bpinn.thermography.cameras.signal import Signal
 
 Warnings = dict[str, str]
 
@@ -42,7 +42,7 @@ def psf_is_rough(given: GivenPhysics, sigma: float) -> Warnings:
 
 def other_size(profile: Profile, frame: Frame) -> Warnings:
     (width, height), (rows, columns) = profile.frame_size, frame.values.shape
-    if profile.is_turned_in(frame):
+    if profile.is_turned_in(frame.shape):
         effect = "the frame was turned. Which way is not known, so the PSF was averaged over both"
         effect += " and the dead pixels were not used" * bool(profile.dead_pixels)
     elif profile.dead_pixels and (width, height) != (columns, rows):
@@ -75,7 +75,7 @@ def untrained_physics(model: Model, physics: GivenPhysics, frame: Frame) -> Warn
             warnings |= _outside("the PSF's sigma", physics.sigma, sigmas, "pixels")
         if physics.noise is not None and frame.unit != "counts":
             warnings |= _outside("the noise", physics.noise, family.noise_kelvin, "K")
-    elif not physics.is_own(model):
+    elif not physics.is_own(task):
         warnings["training"] = "the model was trained for another PSF"
     elif not np.isclose(physics.noise or 0, task.camera.noise.level, rtol=0.2):
         warnings["training"] = f"the model was trained for a noise of {task.camera.noise.level:g}"

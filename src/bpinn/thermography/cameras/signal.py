@@ -10,11 +10,13 @@ import torch
 
 from bpinn.errors import blame, check_positive
 from bpinn.files.frame import Frame, Limits
-from bpinn.thermography.cameras.defects import BadPixels, Defects
 from bpinn.models.model import Model, Observation
-from bpinn.physics import Identity, Planck, Response
+from bpinn.networks.devices import CPU
+from bpinn.physics import Identity, Operator, Planck, Response
 from bpinn.physics.gaps import MISSING, SATURATED, fill_gaps, wide_gaps
 from bpinn.physics.responses import SECOND_RADIATION_CONSTANT
+from bpinn.physics.solvers import solver_for
+from bpinn.thermography.cameras.defects import BadPixels, Defects
 from bpinn.thermography.cameras.saturation import Saturation, plateau
 
 SIGNS = (-1, 1)  # of the two ends of a range
@@ -28,7 +30,6 @@ class Signal:
         raw: The signal as it was read, with NaN where the file has none.
         limits: Where the recording's sensor was seen to clip.
         unread: The pixels that the model's own operator masks, which `raw` has filled.
-        may_clip: Whether a plateau at either end is taken for saturation.
     """
 
     frame: Frame
@@ -37,7 +38,6 @@ class Signal:
     bad: BadPixels
     limits: Limits
     unread: np.ndarray
-    may_clip: bool = True
 
     @staticmethod
     def of(
@@ -50,7 +50,9 @@ class Signal:
         response = response or response_for(model, frame)[0]
         raw = response.signal(torch.from_numpy(frame.values)).numpy()
         none = np.zeros(raw.shape, bool)
-        if (unread := model.unread_pixels(raw.shape)) is not None:  # what its operator masks is no news
+        if (
+            unread := _unread(model.task.camera.operator, raw.shape)
+        ) is not None:  # what its operator masks is no news
             raw, limits = fill_gaps(np.where(unread, np.nan, raw)), (None, limits[1])
         bad = defects.in_frame(raw, frame.unit) if defects else BadPixels(none, none)
         return Signal(frame, response, raw, bad, limits, none if unread is None else unread)
@@ -61,9 +63,9 @@ class Signal:
     def observation(self) -> Observation:
         filled = torch.from_numpy(self.filled)[None, None]
         if self.measured.all():
-            return Observation(filled)
+            return Observation(filled, self.response)
         flaws = np.where(self.missing, MISSING, SATURATED) * ~self.measured
-        return Observation(filled, torch.from_numpy(flaws).float()[None, None])
+        return Observation(filled, self.response, torch.from_numpy(flaws).float()[None, None])
 
     @cached_property
     def missing(self) -> np.ndarray:
@@ -77,7 +79,7 @@ class Signal:
     @cached_property
     def saturations(self) -> list[Saturation]:
         """At the camera's stored range where the frame reaches it, and otherwise at a plateau."""
-        if self.missing.all() or not self.may_clip:
+        if self.missing.all():
             return []
         values, found = np.where(self.missing | self.unread, np.nan, self.frame.values), []
         for sign, stored, seen in zip(SIGNS, self.frame.limits, self.limits, strict=True):
@@ -104,6 +106,13 @@ class Signal:
     @cached_property
     def filled(self) -> np.ndarray:
         return self.raw if self.measured.all() else fill_gaps(np.where(self.measured, self.raw, np.nan))
+
+
+def _unread(operator: Operator, shape: tuple[int, ...]) -> np.ndarray | None:
+    """The pixels that it takes for dead, if there are any."""
+    if operator.keeps_level or (alive := solver_for(operator, shape, CPU).alive[0, 0]).all():
+        return None
+    return np.asarray(alive == 0)
 
 
 def limits_of(frames: Sequence[Frame]) -> Limits:

@@ -14,10 +14,10 @@ from bpinn.files.frame import Frame
 from bpinn.files.request import Request
 from bpinn.files.shots import as_numbered
 from bpinn.files.units import POSSIBLE_KELVIN, output_unit, to_kelvin
+from bpinn.physics.given import PathLike
 from bpinn.thermography.flights.flatfield import Flatfield, KnownSpot, fit_flatfield
 from bpinn.thermography.flights.mosaic import CorrectedShots, Opener
 from bpinn.thermography.flights.outputs import write_account
-from bpinn.models.given import PathLike
 from bpinn.thermography.restore import Source, opened, paths_of
 
 

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from bpinn.thermography.flights.overlaps import Overlap
 from bpinn.physics import shading
 from bpinn.physics.shading import TERMS
+from bpinn.thermography.flights.overlaps import Overlap
 
 #: The usual size of a shape, in kelvin, for degrees up to each key. Degree 0 is the two radial ones.
 USUAL_SIZES = {0: 0.7, 1: 0.3, 2: 0.2, 4: 0.08, 7: 0.03, 12: 0.012}

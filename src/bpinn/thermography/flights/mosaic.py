@@ -16,9 +16,9 @@ from bpinn.files.frame import Frame
 from bpinn.files.request import Request
 from bpinn.files.units import output_unit
 from bpinn.files.writers.guard import digest, guard
+from bpinn.physics.gaps import fill_gaps
 from bpinn.thermography.flights.flatfield import Flatfield
 from bpinn.thermography.flights.outputs import account_paths
-from bpinn.physics.gaps import fill_gaps
 
 Opener = Callable[[], AbstractContextManager[Footage]]
 

@@ -9,9 +9,9 @@ import numpy as np
 import torch
 
 from bpinn.files.frame import Frame
-from bpinn.thermography.cameras.signal import response_of
 from bpinn.physics import Planck
 from bpinn.physics.gaps import fill_gaps
+from bpinn.thermography.cameras.signal import response_of
 
 FEATURE_SIDE, THUMBNAIL_SIDE = 320, 160  # pixels along the longer side, at most
 FEATURES = 500

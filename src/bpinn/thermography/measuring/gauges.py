@@ -9,14 +9,14 @@ from torch.nn import functional
 
 from bpinn.errors import InputError
 from bpinn.files.radiometry import Radiometry
-from bpinn.thermography.restoring.posterior import Posterior
-from bpinn.thermography.results.focus import looks_far_out
 from bpinn.thermography.measuring import settings_uncertainty
 from bpinn.thermography.measuring.as_read import AsRead, statistics
 from bpinn.thermography.measuring.hot_spots import is_unresolved
 from bpinn.thermography.measuring.quantities import STATISTICS, Measured, Quantity, shares_for
 from bpinn.thermography.measuring.regions import nearest_pixels
 from bpinn.thermography.measuring.targets import Target
+from bpinn.thermography.restoring.posterior import FramePosterior
+from bpinn.thermography.results.focus import looks_far_out
 
 USUAL_BLUR = 1.0  # stands in for the σ of a model's own operator
 SHIFTED_PIXELS = 64  # quantiles of a region, which stand for all its pixels under other settings
@@ -31,7 +31,7 @@ class Scene:
         above: The threshold for areas.
     """
 
-    posterior: Posterior
+    posterior: FramePosterior
     read: AsRead
     alternatives: list[Radiometry]
     above: float | None

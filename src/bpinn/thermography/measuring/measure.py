@@ -9,17 +9,18 @@ from numpy.typing import ArrayLike
 
 from bpinn.errors import InputError, blame, warn_of
 from bpinn.files.request import Request
-from bpinn.thermography.restoring.bursting import Bursting
-from bpinn.models.given import PathLike
 from bpinn.models.model import Model
-from bpinn.thermography.restore import Origin, Source, opened, origin_of, pipeline_of
-from bpinn.thermography.results.restoration import Restoration
-from bpinn.thermography.restoring.settings import DEFAULT_DRAWS, Settings
+from bpinn.models.posterior import DEFAULT_DRAWS
+from bpinn.physics.given import PathLike
 from bpinn.thermography.measuring import table
 from bpinn.thermography.measuring.regions import Region
 from bpinn.thermography.measuring.series import Series
 from bpinn.thermography.measuring.settings_uncertainty import SettingsUncertainty
 from bpinn.thermography.measuring.survey import Survey
+from bpinn.thermography.restore import Origin, Source, opened, origin_of, pipeline_of
+from bpinn.thermography.restoring.bursting import Bursting
+from bpinn.thermography.restoring.settings import Settings
+from bpinn.thermography.results.restoration import Restoration
 
 Places = Mapping[str, Sequence[float | str]] | None
 SETTINGS = {"level", "samples", "seed", "out_unit", "keep_defects", "keep_stripes", "focus"}

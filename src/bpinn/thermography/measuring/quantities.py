@@ -5,14 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bpinn.uncertainty.marginals import quantiles
+
 STATISTICS = ("mean", "max", "min")
 NOT_MEASURED = "not measured: "
 SHARES = (np.arange(1000) + 0.5) / 1000
-
-
-def quantiles(drawn: np.ndarray, shares: Sequence[float] | np.ndarray) -> np.ndarray:
-    """Along the first axis. At these positions, a further draw falls below each as often as it says."""
-    return np.asarray(np.quantile(drawn, shares, axis=0, method="weibull"))
 
 
 def shares_for(level: float, draws: int) -> list[float]:

@@ -10,12 +10,12 @@ from typing import Any
 from bpinn.errors import InputError, blame, brief, check_choice, check_range
 from bpinn.files.settings_file import read_yaml
 from bpinn.files.writers.palettes import PALETTES
-from bpinn.thermography.restoring.settings import FOCUSES
+from bpinn.physics.focus import FOCUSES
+from bpinn.registry import check_type, construct
 from bpinn.thermography.measuring.regions import SHAPES, Region
 from bpinn.thermography.measuring.settings_uncertainty import SettingsUncertainty
 from bpinn.thermography.measuring.severity import SeverityTable
 from bpinn.thermography.measuring.survey import Survey
-from bpinn.registry import check_type, construct
 
 FORMAT_VERSION = 1
 MOST_REGIONS = 2000  # of one shot

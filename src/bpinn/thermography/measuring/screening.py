@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 from bpinn.files.footage import Footage, spread
-from bpinn.thermography.restoring.pipeline import Pipeline
 from bpinn.thermography.measuring.journal import Progress
 from bpinn.thermography.measuring.series import Series
 from bpinn.thermography.measuring.survey import Survey
 from bpinn.thermography.measuring.table import Row
+from bpinn.thermography.restoring.pipeline import Pipeline
 
 WORST_FRAMES = 3  # of each region, since the restored order may differ a little from the camera's
 

@@ -12,16 +12,16 @@ from bpinn.files.footage import Footage
 from bpinn.files.frame import Frame
 from bpinn.files.notes import Notes
 from bpinn.files.units import output_unit
-from bpinn.thermography.restoring.posterior import Posterior
 from bpinn.thermography.cameras.camera import IdentifiedCamera
 from bpinn.thermography.cameras.signal import Signal
-from bpinn.thermography.restoring.pipeline import Job, Pipeline
-from bpinn.thermography.results.record import Record
-from bpinn.thermography.restoring.side_by_side import side_by_side
 from bpinn.thermography.measuring.following import Follower, Placed
 from bpinn.thermography.measuring.hot_spots import hot_boxes
 from bpinn.thermography.measuring.regions import Region
 from bpinn.thermography.measuring.survey import Readings, Survey, searched
+from bpinn.thermography.restoring.pipeline import Job, Pipeline
+from bpinn.thermography.restoring.posterior import FramePosterior
+from bpinn.thermography.restoring.side_by_side import side_by_side
+from bpinn.thermography.results.record import Record
 
 OVERLOOKED = "hottest"
 LEAST_LEAD_KELVIN, LEAST_LEAD_NOISES = 1.0, 6.0  # of such a part over every region
@@ -41,7 +41,7 @@ class Course:
         """Hot spots are found in the first frame, whose restoration may show which is the hottest."""
         return self.regions is None and self.survey.hot_count > 0
 
-    def advance(self, frame: Frame, posterior: Posterior | None = None) -> list[Placed]:
+    def advance(self, frame: Frame, posterior: FramePosterior | None = None) -> list[Placed]:
         signal, noise = self.pipeline.signal(frame, self.camera), self.camera.physics.noise or 0.0
         picture = np.where(signal.missing, signal.filled, signal.raw)
         if self.regions is None:
@@ -156,7 +156,7 @@ class Series:
             if job.frame.number not in self.done:
                 yield job, places
 
-    def _read(self, work: tuple[Job, list[Placed]]) -> tuple[Frame, Posterior | None, Readings]:
+    def _read(self, work: tuple[Job, list[Placed]]) -> tuple[Frame, FramePosterior | None, Readings]:
         (job, places), survey, settings = work, self.survey, self.pipeline.settings
         posterior = job.posterior() if self.only is None or job.frame.number in self.only else None
         signal = posterior.signal if posterior else self.pipeline.signal(job.frame, self.camera)

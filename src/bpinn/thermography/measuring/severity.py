@@ -10,8 +10,8 @@ import numpy as np
 
 from bpinn.errors import InputError, blame, check_range
 from bpinn.files.settings_file import read_yaml
-from bpinn.thermography.measuring.quantities import Quantity
 from bpinn.registry import construct
+from bpinn.thermography.measuring.quantities import Quantity
 
 NO_FINDING = "No finding"
 BASES = ("between_parts", "over_ambient")

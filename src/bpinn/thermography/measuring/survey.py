@@ -16,9 +16,8 @@ from torch.nn import functional
 from bpinn.errors import InputError, brief, check_range
 from bpinn.files.request import Request
 from bpinn.files.units import AIR_CELSIUS, from_kelvin, output_unit, symbol, to_kelvin
-from bpinn.thermography.restoring.posterior import Posterior
+from bpinn.models.posterior import DEFAULT_DRAWS
 from bpinn.thermography.cameras.signal import Signal
-from bpinn.thermography.restoring.settings import DEFAULT_DRAWS, Settings
 from bpinn.thermography.measuring import table
 from bpinn.thermography.measuring.as_read import AsRead
 from bpinn.thermography.measuring.following import Placed
@@ -29,6 +28,8 @@ from bpinn.thermography.measuring.quantities import Measured, draws_needed
 from bpinn.thermography.measuring.regions import Region
 from bpinn.thermography.measuring.settings_uncertainty import SettingsUncertainty
 from bpinn.thermography.measuring.severity import SeverityTable
+from bpinn.thermography.restoring.posterior import FramePosterior
+from bpinn.thermography.restoring.settings import Settings
 
 MIN_DRAWS, DEFAULT_HOTTEST = 20, 3
 WHOLE_FRAME = "frame"
@@ -109,7 +110,7 @@ class Survey:
     def draw_count(self, level: float) -> int:
         return max(self.draws, draws_needed(level))
 
-    def regions_in(self, signal: Signal, posterior: Posterior | None) -> list[Region]:
+    def regions_in(self, signal: Signal, posterior: FramePosterior | None) -> list[Region]:
         """Its own, and the hot spots."""
         regions = list(self.regions)
         if self.hot_count:
@@ -136,7 +137,7 @@ class Survey:
 
     def measured(
         self,
-        posterior: Posterior,
+        posterior: FramePosterior,
         places: Sequence[Placed],
         settings: Settings,
         draws: Iterable[Tensor] | None = None,

@@ -15,16 +15,16 @@ from bpinn.files.frame import Frame
 from bpinn.files.request import Request
 from bpinn.files.writers.atomic import atomically
 from bpinn.files.writers.guard import guard, guard_companions
-from bpinn.models.given import PathLike
-from bpinn.physics.profile import Profile
-from bpinn.thermography.restore import opened
 from bpinn.physics.flat import Flat
+from bpinn.physics.given import PathLike
+from bpinn.physics.profile import Profile
 from bpinn.physics.transfer import RADIUS
 from bpinn.thermography.profiling import figures
 from bpinn.thermography.profiling.blur_fit import FINENESS, BlurFit, fit_blur, width_scatter
 from bpinn.thermography.profiling.edges import Stretch
 from bpinn.thermography.profiling.shots import Shot
 from bpinn.thermography.profiling.wall import flat_of
+from bpinn.thermography.restore import opened
 
 #: Edges further than this factor from the usual width are at another depth, or soft in themselves.
 WIDTH_TOLERANCE = 1.4

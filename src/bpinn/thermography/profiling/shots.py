@@ -9,12 +9,12 @@ from scipy import ndimage
 from bpinn.errors import InputError
 from bpinn.files.footage import Footage
 from bpinn.files.frame import Frame
-from bpinn.thermography.cameras.defects import Defects
-from bpinn.thermography.cameras.signal import SIGNS, response_of
 from bpinn.networks.local_spectra import finest_noise
 from bpinn.physics import Planck
 from bpinn.physics.gaps import fill_gaps
+from bpinn.thermography.cameras.defects import Defects
 from bpinn.thermography.cameras.saturation import plateau
+from bpinn.thermography.cameras.signal import SIGNS, response_of
 from bpinn.thermography.profiling import sensor
 from bpinn.thermography.profiling.edges import Stretch, find_stretches
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from bpinn.errors import InputError
 from bpinn.files.frame import Frame
-from bpinn.thermography.flights.views import signal_of
 from bpinn.physics import shading
 from bpinn.physics.flat import Flat
 from bpinn.physics.gaps import fill_gaps
+from bpinn.thermography.flights.views import signal_of
 
 GRID = (40, 48)
 #: A wall shows things if it departs from a smooth one by this times its noise, and that share of its RMS.

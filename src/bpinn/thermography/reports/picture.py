@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D, Bbox, Transform
 from PIL import Image
 
-from bpinn.files.metadata.tags import UPRIGHT
+from bpinn.files.metadata.orientation import UPRIGHT
 from bpinn.files.writers.palettes import PALETTES
 from bpinn.thermography.measuring.regions import Region
 from bpinn.thermography.measuring.regions_file import Entry

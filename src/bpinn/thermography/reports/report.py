@@ -1,23 +1,21 @@
 """A report's content, which the PDF and the HTML lay out alike."""
 
-import base64
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-import jinja2
 from PIL import Image
 
 from bpinn.errors import InputError, blame
 from bpinn.files.recording import decoding
-from bpinn.thermography.restoring.pipeline import Pipeline
 from bpinn.thermography.measuring.limits import left_out, scale_advice
 from bpinn.thermography.measuring.regions_file import Cover
 from bpinn.thermography.measuring.severity import SeverityTable
 from bpinn.thermography.measuring.survey import Survey
 from bpinn.thermography.reports.sheets import Sheet
+from bpinn.thermography.restoring.pipeline import Pipeline
 from bpinn.version import __version__
 
 #: Of no finding, and then from the mildest class to the worst.
@@ -102,17 +100,6 @@ class Report:
     def tint(self, severity: str) -> str:
         return tint_of(severity, self.severity)
 
-    def as_file(self, suffix: str) -> bytes:
-        if suffix == ".pdf":
-            from bpinn.thermography.reports.pdf import as_pdf
-
-            return as_pdf(self)
-        environment = jinja2.Environment(
-            loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True
-        )
-        environment.filters["inline"] = _inline
-        return environment.get_template("report.html").render(report=self).encode("utf-8", "replace")
-
 
 def tint_of(severity: str, table: SeverityTable) -> str:
     if severity not in table.names:
@@ -135,11 +122,6 @@ def as_logo(content: bytes) -> bytes:
         picture.thumbnail((LOGO_SIDE, LOGO_SIDE))
         picture.convert("RGBA").save(small := io.BytesIO(), "PNG")
     return small.getvalue()
-
-
-def _inline(picture: bytes) -> str:
-    kind = "png" if picture[1:4] == b"PNG" else "jpeg"
-    return f"data:image/{kind};base64,{base64.b64encode(picture).decode()}"
 
 
 def _explanations(level: str, missing: str) -> list[tuple[str, str]]:

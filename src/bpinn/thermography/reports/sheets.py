@@ -13,8 +13,6 @@ from bpinn.files.metadata.tags import NO_DATE
 from bpinn.files.photo import read_photo
 from bpinn.files.shots import open_footage
 from bpinn.files.units import from_kelvin, symbol
-from bpinn.thermography.restoring.pipeline import Pipeline
-from bpinn.thermography.results.focus import ADVICE
 from bpinn.thermography.measuring import plot, table
 from bpinn.thermography.measuring.journal import Progress
 from bpinn.thermography.measuring.regions import Region
@@ -22,6 +20,8 @@ from bpinn.thermography.measuring.regions_file import Entry
 from bpinn.thermography.measuring.severity import NO_FINDING
 from bpinn.thermography.measuring.survey import Survey
 from bpinn.thermography.reports.picture import draw_picture, upright_jpeg
+from bpinn.thermography.restoring.pipeline import Pipeline
+from bpinn.thermography.results.focus import ADVICE
 
 NOT_RATED, PARTLY_RATED = "Not rated", "Partly rated"
 NAMES = {"mean": "mean", "max": "maximum", "min": "minimum", "area": "pixels above"}

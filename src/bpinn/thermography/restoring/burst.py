@@ -13,24 +13,24 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bpinn.thermography.bursts.fusion import Fused, fuse
-from bpinn.thermography.bursts.grids import boxed
-from bpinn.thermography.bursts.sensor import effective_frames, fresh_frames
 from bpinn.errors import InputError
 from bpinn.files.frame import Frame
-from bpinn.thermography.restoring.burst_account import BurstAccount
-from bpinn.thermography.restoring.estimate import estimate
-from bpinn.thermography.restoring.known_motion import frames_for
-from bpinn.thermography.restoring.posterior import Basis, Posterior
-from bpinn.thermography.cameras.camera import IdentifiedCamera
-from bpinn.thermography.cameras.identify import identify
-from bpinn.thermography.cameras.signal import Signal
-from bpinn.models.model import Model, Observation, Prediction
-from bpinn.thermography.restoring.settings import Settings
+from bpinn.models.model import Model, Observation
+from bpinn.models.posterior import Basis, Prediction
 from bpinn.physics.gaps import MISSING, SATURATED
 from bpinn.physics.noise import from_cosines, to_cosines
 from bpinn.physics.psf_prior import Fit
 from bpinn.physics.responses import Response
+from bpinn.thermography.bursts.fusion import Fused, fuse
+from bpinn.thermography.bursts.grids import boxed
+from bpinn.thermography.bursts.sensor import effective_frames, fresh_frames
+from bpinn.thermography.cameras.camera import IdentifiedCamera
+from bpinn.thermography.cameras.signal import Signal
+from bpinn.thermography.restoring.burst_account import BurstAccount
+from bpinn.thermography.restoring.estimate import estimate
+from bpinn.thermography.restoring.known_motion import frames_for
+from bpinn.thermography.restoring.posterior import FramePosterior
+from bpinn.thermography.restoring.settings import Settings
 
 LEAST_SIDE = 16  # pixels; a smaller frame cannot be aligned
 #: The fused frame and the single one count alike where so many other frames look between the pixels.
@@ -42,20 +42,9 @@ BINNED_VARIANCE = 0.5
 NOTCH_ORDER = 16  # it then keeps 99% at the sensor's Nyquist frequency, and half at 0.8 cycles a pixel
 
 
-class BurstPosterior(Posterior):
-    """It keeps the reference's frame and camera. Its sampler reads the fused observation."""
-
-    def __init__(self, alone: Posterior, prediction: Prediction, basis: Basis, account: BurstAccount) -> None:
-        super().__init__(alone.model, alone.camera, alone.signal, prediction, alone.found, alone.failure)
-        self._basis, self.burst = basis, account
-
-    def basis(self) -> Basis:
-        return self._basis
-
-
 def estimate_burst(
     frames: Sequence[Frame], reference: int, camera: IdentifiedCamera, model: Model, settings: Settings
-) -> Posterior:
+) -> FramePosterior:
     """`reference` is a position in `frames`, which are in the order of time."""
     epochs = fresh_frames([frame.values for frame in frames], reference)
     order = [reference, *(position for position in epochs if position != reference)]
@@ -80,7 +69,7 @@ def estimate_burst(
     fused = fuse(images, measured, torch.tensor([epochs[i] for i in order]), noise, fineness, is_known)
     if operator.frames > 1:
         expected, is_resampled = frames_for(operator, images, order, fused)
-        posterior = estimate(own, camera, model, settings, Observation(expected))
+        posterior = estimate(own, camera, model, settings, Observation(expected, own.response))
         posterior.burst = replace(BurstAccount.of(frames, order, fused, True), is_resampled=is_resampled)
         return posterior
     del signals, images, measured
@@ -98,9 +87,11 @@ def estimate_burst(
     )
     share = (news / (news + 1)).masked_fill_(_near_saturation(alone.signal), 0)
     prediction, basis = _on_grid_of(alone, together)
-    if camera.fit is Fit.EXACT and together.camera.fit is not Fit.EXACT:
-        account = replace(account, misfits_psf=True)
-    return BurstPosterior(alone, _blended(alone.prediction, prediction, share, camera.scale), basis, account)
+    if camera.fit is Fit.EXACT and together.found and together.found.fit_logits is not None:
+        account = replace(account, misfits_psf=int(together.found.fit_logits.argmax()) != Fit.EXACT)
+    # It keeps the reference's frame and camera, and its sampler reads the fused observation.
+    blended = _blended(alone.prediction, prediction, share, camera.scale)
+    return replace(alone, prediction=blended, basis=basis, burst=account)
 
 
 def _signal(
@@ -121,35 +112,32 @@ def _signal(
     return np.where(signal.missing, near, signal.raw), signal.measured
 
 
-def _restored(fused: Fused, is_finer: bool, alone: Posterior, model: Model, settings: Settings) -> Posterior:
+def _restored(
+    fused: Fused, is_finer: bool, alone: FramePosterior, model: Model, settings: Settings
+) -> FramePosterior:
     """A model that is told its camera knows no finer grid, and gets a calmer reference frame."""
     camera, fineness = alone.camera, fused.fineness if is_finer else 1
     scene = fused.scene if is_finer else fused.seen_from(torch.zeros(1, 2))
     frame = replace(alone.signal.frame, values=alone.signal.response.kelvin(scene)[0, 0].numpy())
     if model.task.blind:
-        given = camera.physics.refined(fineness, max(camera.scale // fineness, 1))
-        camera = identify([frame], model, given, replace(settings, keep_defects=True))
+        camera = replace(camera, physics=camera.physics.refined(fineness, max(camera.scale // fineness, 1)))
     shares = (fused.count / fused.count.median().clamp_min(1)).clamp_min(NOISIER_SHARES[0])
     flaws = (MISSING * (1 - shares.sqrt())).where(shares < NOISIER_SHARES[1], 0)
     for saturation in alone.signal.saturations:
         flaws[0, 0, torch.from_numpy(saturation.pixels)] = SATURATED
-    observation = Observation(scene, functional.interpolate(flaws, scale_factor=fineness))
+    observation = Observation(scene, alone.response, functional.interpolate(flaws, scale_factor=fineness))
     return estimate(Signal.of(frame, model, None), camera, model, settings, observation)
 
 
-def _on_grid_of(alone: Posterior, together: Posterior) -> tuple[Prediction, Basis]:
-    """In its calibration too, since an old model file may hold two."""
-    mean, weights, measurement, skew, _ = together.prediction
-    basis, factor = together.basis(), 1.0
-    if alone.calibration and together.calibration:
-        factor = (together.calibration.gaussian_factor / alone.calibration.gaussian_factor) ** 2
+def _on_grid_of(alone: FramePosterior, together: FramePosterior) -> tuple[Prediction, Basis]:
+    (mean, weights, measurement, skew, _), basis, factor = together.prediction, together.basis, 1.0
     if mean.shape != alone.prediction.mean.shape:  # at scale 1, the frames were fused at 2 all the same
         images = mean, weights, measurement, skew, basis.observed, basis.residual, basis.stripe_std
         mean, weights, measurement, skew, observed, residual, stripe_std = (
             functional.avg_pool2d(image, 2) for image in images
         )
         basis = Basis(observed, residual, stripe_std)
-        factor *= BINNED_VARIANCE
+        factor = BINNED_VARIANCE
     return Prediction(mean, factor * weights, factor * measurement, skew, alone.prediction.residual), basis
 
 

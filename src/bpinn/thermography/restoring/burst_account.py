@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from bpinn.files.frame import Frame
 from bpinn.thermography.bursts.fusion import Fused
 from bpinn.thermography.bursts.sensor import effective_frames
-from bpinn.files.frame import Frame
 
 LEAST_SHARE = 0.05  # of a frame's pixels, for it to count as used
 NAMED_FRAMES = 8

@@ -6,7 +6,7 @@ import numpy as np
 from torch import Tensor
 from torch.nn import functional
 
-from bpinn.models.model import Prediction
+from bpinn.models.posterior import Prediction
 from bpinn.uncertainty.calibration import MATCHED_LEVEL, gaussian_multiplier
 from bpinn.uncertainty.error_field import smoothed
 

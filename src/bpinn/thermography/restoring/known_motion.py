@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from bpinn.thermography.bursts.fusion import Fused
 from bpinn.errors import InputError
 from bpinn.physics import Chain, Operator, Shifts
+from bpinn.thermography.bursts.fusion import Fused
 
 SAME_SHIFT = 0.1  # pixels
 

@@ -1,4 +1,4 @@
-"""The one way from frames to posteriors, for restoring, measuring, calibrating and scoring alike.
+"""The one way from frames to posteriors, for restoring, measuring and the app alike.
 
 camera = pipeline.identify(frames)            once for a recording
 posterior = pipeline.estimate(frame, camera)  for each frame, or for each burst
@@ -16,19 +16,19 @@ from bpinn.errors import InputError
 from bpinn.files.footage import Footage, spread
 from bpinn.files.frame import Frame
 from bpinn.files.limits import check_pixels
-from bpinn.thermography.restoring.bursting import Bursting
-from bpinn.thermography.restoring.burst import estimate_burst
-from bpinn.thermography.restoring.burst_account import OTHER_SCENE
-from bpinn.thermography.restoring.estimate import estimate
-from bpinn.thermography.restoring.posterior import Posterior
+from bpinn.models.model import Model
+from bpinn.physics.given import GivenPhysics
+from bpinn.physics.shading import Shading
 from bpinn.thermography.cameras.camera import IdentifiedCamera
-from bpinn.models.given import GivenPhysics
 from bpinn.thermography.cameras.identify import identify
 from bpinn.thermography.cameras.signal import Signal
-from bpinn.models.model import Model, Observation
+from bpinn.thermography.restoring.burst import estimate_burst
+from bpinn.thermography.restoring.burst_account import OTHER_SCENE
+from bpinn.thermography.restoring.bursting import Bursting
+from bpinn.thermography.restoring.estimate import estimate
+from bpinn.thermography.restoring.posterior import FramePosterior
 from bpinn.thermography.restoring.settings import Settings
 from bpinn.thermography.restoring.side_by_side import side_by_side
-from bpinn.physics.shading import Shading
 
 FRAMES_WATCHED, PIXELS_WATCHED = 16, 2**26  # to identify the camera
 MIN_SIDE_BY_SIDE, PIXELS_AT_ONCE = 8, 2**20  # frames of a recording, and pixels of their results
@@ -38,7 +38,7 @@ class Job(NamedTuple):
     """A frame that has been read, and the work that gives its posterior."""
 
     frame: Frame
-    posterior: Callable[[], Posterior]
+    posterior: Callable[[], FramePosterior]
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,7 @@ class Pipeline:
     shading_of: Callable[[Frame], Shading] | None = None
 
     def __post_init__(self) -> None:
-        self.given.check(self.model)
-        if self.settings.focus != "auto" and not self.model.takes_focus:
-            raise InputError("this model was not trained to be told the focus, so leave that at auto")
+        replace(self.given, focus=self.settings.focus).check(self.model.task)
 
     def with_focus(self, focus: str | None) -> "Pipeline":
         return replace(self, settings=replace(self.settings, focus=focus)) if focus else self
@@ -77,14 +75,10 @@ class Pipeline:
 
     def signal(self, frame: Frame, camera: IdentifiedCamera) -> Signal:
         prepared = next((signal for signal in camera.signals if signal.frame is frame), None)
-        signal = prepared or Signal.of(frame, self.model, camera.defects, camera.limits)
-        return replace(signal, may_clip=False) if self.settings.is_raw else signal
+        return prepared or Signal.of(frame, self.model, camera.defects, camera.limits)
 
-    def estimate(
-        self, frame: Frame, camera: IdentifiedCamera, observation: Observation | None = None
-    ) -> Posterior:
-        signal = self.signal(frame, camera)
-        return self._flattened(estimate(signal, camera, self.model, self.settings, observation))
+    def estimate(self, frame: Frame, camera: IdentifiedCamera) -> FramePosterior:
+        return self._flattened(estimate(self.signal(frame, camera), camera, self.model, self.settings))
 
     def jobs(self, recording: Footage, camera: IdentifiedCamera, positions: Iterable[int]) -> Iterator[Job]:
         """A dropped frame has none."""
@@ -99,7 +93,7 @@ class Pipeline:
             else:
                 yield Job(frame, partial(self.estimate, frame, camera))
 
-    def posteriors(self, recording: Footage) -> Generator[Posterior, None, None]:
+    def posteriors(self, recording: Footage) -> Generator[FramePosterior, None, None]:
         """One for each result, in order."""
         jobs = self.jobs(recording, self.camera_of(recording), self.positions(recording))
         return side_by_side(lambda job: job.posterior(), jobs, self.workers(recording))
@@ -110,7 +104,7 @@ class Pipeline:
 
     @property
     def scale(self) -> int:
-        return self.given.scale_for(self.model)
+        return self.given.scale_for(self.model.task)
 
     def result_shape(self, recording: Footage) -> tuple[int, int]:
         rows, columns = recording.first.values.shape
@@ -125,7 +119,7 @@ class Pipeline:
 
     def _of_burst(
         self, window: list[Frame], reference: Frame, camera: IdentifiedCamera, are_files: bool
-    ) -> Posterior:
+    ) -> FramePosterior:
         frames = [frame for frame in window if not frame.is_dropped]
         position = [frame.number for frame in frames].index(reference.number)
         posterior = estimate_burst(frames, position, camera, self.model, self.settings)
@@ -138,7 +132,7 @@ class Pipeline:
             )
         return self._flattened(posterior)
 
-    def _flattened(self, posterior: Posterior) -> Posterior:
+    def _flattened(self, posterior: FramePosterior) -> FramePosterior:
         """A smooth offset passes through any blur unchanged, so it can be taken from the result."""
         posterior.shading = self.shading_of and self.shading_of(posterior.signal.frame)
         return posterior

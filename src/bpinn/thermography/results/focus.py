@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bpinn.thermography.restoring.posterior import Posterior
 from bpinn.physics.focus import Defocus
+from bpinn.thermography.restoring.posterior import FramePosterior
 
 #: Up to this σ of the PSF, in pixels. Diffraction alone gives an uncooled camera 0.4 to 0.9.
 WORDS = ((1.0, "in focus"), (1.6, "a little soft"), (np.inf, "out of focus or shaken"))
@@ -12,20 +12,20 @@ ADVICE = "it looks blurred, and was refocused only as far as it shows; if it is,
 FAR_OUT = "it looks too far out of focus to undo, so small parts may be much hotter or colder; shoot it again"
 
 
-def looks_blurred(posterior: Posterior) -> bool:
+def looks_blurred(posterior: FramePosterior) -> bool:
     """And no PSF was given."""
     return _looks(posterior, Defocus.SOME) and not posterior.camera.physics.has_blur
 
 
-def looks_far_out(posterior: Posterior) -> bool:
+def looks_far_out(posterior: FramePosterior) -> bool:
     return _looks(posterior, Defocus.FAR_OUT)
 
 
-def _looks(posterior: Posterior, defocus: Defocus) -> bool:
+def _looks(posterior: FramePosterior, defocus: Defocus) -> bool:
     return posterior.found is not None and posterior.found.is_likely(defocus) and _has_edges(posterior)
 
 
-def focus_of(posterior: Posterior) -> str | None:
+def focus_of(posterior: FramePosterior) -> str | None:
     """None if the blur was not inferred from the frame."""
     if posterior.found is None:
         return None
@@ -34,7 +34,7 @@ def focus_of(posterior: Posterior) -> str | None:
     return next(words for widest, words in WORDS if posterior.found.sigma <= widest)
 
 
-def _has_edges(posterior: Posterior) -> bool:
+def _has_edges(posterior: FramePosterior) -> bool:
     frame = posterior.signal.filled[::4, ::4]
     steps = (np.abs(np.diff(frame, axis=axis)).max(initial=0) for axis in (0, 1))
     return bool(max(steps) >= LEAST_EDGE * posterior.noise)

@@ -2,12 +2,12 @@
 
 import math
 
-from bpinn.thermography.restoring.posterior import Posterior
-from bpinn.thermography.restoring.settings import DEFAULT_SAMPLES
+from bpinn.models.posterior import DEFAULT_SAMPLES
 from bpinn.physics import Identity
+from bpinn.thermography.restoring.posterior import FramePosterior
 
 
-def is_as_calibrated(posterior: Posterior, samples: int) -> bool:
+def is_as_calibrated(posterior: FramePosterior, samples: int) -> bool:
     model, signal, camera = posterior.model, posterior.signal, posterior.camera
     if posterior.burst or posterior.shading or signal.frame.warnings:
         return False

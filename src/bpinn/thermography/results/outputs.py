@@ -20,14 +20,14 @@ from bpinn.files.writers.guard import guard, guard_companions
 from bpinn.files.writers.panel import BurstPicture, draw_panel
 from bpinn.files.writers.stacks import STACKS, Stack, stack_shape
 from bpinn.files.writers.video import Video, pyav
-from bpinn.thermography.restoring.posterior import Posterior
 from bpinn.models.model import Model
+from bpinn.models.posterior import DEFAULT_DRAWS
 from bpinn.thermography.restoring.pipeline import Pipeline
+from bpinn.thermography.restoring.posterior import FramePosterior
 from bpinn.thermography.results.record import Record
-from bpinn.thermography.restoring.settings import DEFAULT_DRAWS
 from bpinn.thermography.viewer.page import check_page_size, render_page
 
-Watcher = Callable[[Iterable[Posterior], str, int], Iterable[Posterior]]
+Watcher = Callable[[Iterable[FramePosterior], str, int], Iterable[FramePosterior]]
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ class _Job:
             )
             self.video = resources.enter_context(closing(video))
 
-    def add(self, posterior: Posterior) -> None:
+    def add(self, posterior: FramePosterior) -> None:
         self.record.add(posterior)
         frame, kelvin = posterior.signal.frame, posterior.images(self.pipeline.settings.level)
         if self.video:
@@ -180,7 +180,7 @@ class _Job:
             kept[name] = np.empty(self._shape(name), np.float32)
         kept[name].reshape(-1, *image.shape)[index] = image
 
-    def _draw_pictures(self, posterior: Posterior, kelvin: dict[str, np.ndarray]) -> None:
+    def _draw_pictures(self, posterior: FramePosterior, kelvin: dict[str, np.ndarray]) -> None:
         """Of a file's first frame."""
         signal, unit = posterior.signal, self.record.unit
         orientation = signal.frame.metadata.orientation
@@ -202,8 +202,8 @@ class _Job:
             page = render_page(images, record, suspect, orientation, self.outputs.command, multiplier)
             self.drafts["page"].write_bytes(page)
 
-    def _draws(self, posterior: Posterior, count: int) -> Iterator[np.ndarray]:
-        draws = posterior.draws(self.pipeline.settings.seed)
+    def _draws(self, posterior: FramePosterior, count: int) -> Iterator[np.ndarray]:
+        draws = posterior.drawn_images(self.pipeline.settings.seed)
         return (from_kelvin(draw, self.record.unit) for draw in islice(draws, count))
 
     def _in_unit(self, kelvin: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -9,14 +9,14 @@ import numpy as np
 from bpinn.files.footage import Footage
 from bpinn.files.notes import Notes
 from bpinn.files.units import output_unit
-from bpinn.thermography.restoring.posterior import Posterior
+from bpinn.physics.psf_prior import Fit
 from bpinn.thermography.cameras import cautions
 from bpinn.thermography.cameras.camera import IdentifiedCamera
 from bpinn.thermography.cameras.signal import response_for
+from bpinn.thermography.restoring.posterior import FramePosterior
+from bpinn.thermography.restoring.settings import Settings
 from bpinn.thermography.results.focus import ADVICE, FAR_OUT, focus_of, looks_blurred, looks_far_out
 from bpinn.thermography.results.guarantee import is_as_calibrated
-from bpinn.thermography.restoring.settings import Settings
-from bpinn.physics.psf_prior import Fit
 from bpinn.version import __version__
 
 RECORD_VERSION = 1
@@ -45,7 +45,7 @@ class Record:
         self.stripes_left: list[float] = []
         self.failed_frames: list[int] = []
 
-    def add(self, posterior: Posterior) -> None:
+    def add(self, posterior: FramePosterior) -> None:
         signal, found, camera = posterior.signal, posterior.found, posterior.camera
         self.header = self.header or self._header(posterior)
         frame, warnings = signal.frame, camera.warnings | cautions.of_signal(signal, self.unit)
@@ -134,17 +134,17 @@ class Record:
             "frames": self.frames,
         }
 
-    def _header(self, posterior: Posterior) -> dict[str, Any]:
+    def _header(self, posterior: FramePosterior) -> dict[str, Any]:
         frame, found, camera = posterior.signal.frame, posterior.found, posterior.camera
         used = (
             camera.physics
             if camera.physics.has_blur
             else replace(camera.physics, psf_sigma=posterior.psf_sigma)
         )
-        prior = camera.prior if camera.physics.has_blur or not posterior.model.is_legacy else None
+        prior = camera.physics.prior
         fits = prior and {fit.name.lower(): round(float(prior.weights[0, fit]), 3) for fit in Fit}
         physics = {
-            "operator": used.steps(posterior.model),
+            "operator": used.steps(posterior.model.task),
             "scale": camera.scale,
             "psf_sigma": posterior.psf_sigma,
             "psf_source": camera.psf_source,
@@ -169,12 +169,12 @@ class Record:
             "interval": self._interval(posterior),
         } | self._burst(posterior)
 
-    def _burst(self, posterior: Posterior) -> dict[str, Any]:
+    def _burst(self, posterior: FramePosterior) -> dict[str, Any]:
         if posterior.burst is None:
             return {}
         return {"burst": posterior.burst.describe() | {"available": self.length, "files": list(self.files)}}
 
-    def _interval(self, posterior: Posterior) -> dict[str, Any] | None:
+    def _interval(self, posterior: FramePosterior) -> dict[str, Any] | None:
         if posterior.calibration is None:
             return None
         return {

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bpinn.files.metadata.tags import UPRIGHT
+from bpinn.files.metadata.orientation import UPRIGHT
 from bpinn.files.writers.palettes import PALETTES, ramp
 
 

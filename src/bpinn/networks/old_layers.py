@@ -1,12 +1,11 @@
-"""Networks as they were: symmetric errors, a linear filter for stripes, and a verdict on a given PSF."""
+"""The layers that the weights of model formats 1 to 3 were trained with, where today's differ."""
 
-from typing import TypeVar
+from collections.abc import Iterable
 
 import torch
 from torch import Tensor, nn
 
-from bpinn.models.legacy.verdicts import Verdicts
-from bpinn.models.model import Model
+from bpinn.networks.estimator import Estimator
 from bpinn.networks.kernel_estimator import CODE_CHANNELS
 from bpinn.networks.local_spectra import LocalSpectra
 from bpinn.networks.network import perceptron
@@ -14,31 +13,14 @@ from bpinn.networks.psf_conditioning import HEIGHTS, TRAITS, compared, posterior
 from bpinn.networks.stripes import filtered, mean_steps, weighted_steps
 from bpinn.physics.psf_prior import Fit, PSFPrior
 
-Value = TypeVar("Value")
-RENAMED = {"reader.listener": "reader.conditioning", "reader.caution": "reader.regularisation"}
 
-
-def make_legacy(model: Model) -> None:
-    """Turn an untrained model into one that the weights of an old file fit."""
-    model.is_legacy = True
-    if model.task.blind:
-        model.legacy_rules = Verdicts()
-    for member in model.method.members:
+def use_old_layers(members: Iterable[Estimator]) -> None:
+    for member in members:
         if member.scale_head is not None:
             member.scale_head.skew = None
         if member.reader is not None:
             member.reader.destriper = _LinearDestriper()
-            member.reader.conditioning = member.reader.conditioning and _Listener()
-
-
-def new_name(name: str) -> str:
-    for old, new in RENAMED.items():
-        name = name.replace(old, new)
-    return name
-
-
-def renamed(weights: dict[str, Value]) -> dict[str, Value]:
-    return {new_name(name): weight for name, weight in weights.items()}
+            member.reader.conditioning = member.reader.conditioning and _Conditioning()
 
 
 class _LinearDestriper(nn.Module):
@@ -49,7 +31,7 @@ class _LinearDestriper(nn.Module):
         return offsets, torch.zeros_like(offsets)
 
 
-class _Listener(nn.Module):
+class _Conditioning(nn.Module):
     """As `PSFConditioning`, but it knows neither the prior's spread nor its noise."""
 
     def __init__(self) -> None:
