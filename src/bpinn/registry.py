@@ -1,6 +1,8 @@
 """Components by name. Configs and model files hold such names, never code to import."""
 
+import importlib
 import inspect
+import pkgutil
 import types
 import typing
 from collections.abc import Callable, Mapping, Sequence
@@ -15,7 +17,10 @@ Built = TypeVar("Built")
 
 
 class Component:
-    """The base of a family, such as operators. `class Mine(Operator, name="mine")` joins one."""
+    """The base of a family, such as operators. `class Mine(Operator, name="mine")` joins one.
+
+    One of bpinn's own that has a module of its name, beside its family's, is loaded when it is asked for.
+    """
 
     _members: ClassVar[dict[str, type]]
 
@@ -43,12 +48,22 @@ class Component:
             return built_from(key, arguments, cls)
         name = arguments.pop("name", name)
         if name not in cls._members:
+            cls._load(name)
+        if name not in cls._members:
             raise InputError(
                 f"{key}: {name!r} is not one of {', '.join(sorted(cls._members))}. If it is your "
                 "own, load its code with plugins=[FILE.py] (train) or --plugin FILE.py"
             )
         built: Self = construct(cls._members[name], key, arguments)
         return built
+
+    @classmethod
+    def _load(cls, name: object) -> None:
+        """Or else all of them, for the message to list."""
+        package = importlib.import_module(cls.__module__.rpartition(".")[0])
+        modules = [module.name for module in pkgutil.iter_modules(package.__path__)]
+        for module in [name] if name in modules else modules:
+            importlib.import_module(f"{package.__name__}.{module}")
 
     @classmethod
     def build_each(cls, key: str, settings: Settings) -> dict[str, Self]:

@@ -10,8 +10,8 @@ from bpinn import InputError, restore
 from bpinn.bayes.camera_losses import camera_terms, hidden_data_term
 from bpinn.data import given_psfs
 from bpinn.data.batches import Record, scaled
-from bpinn.networks.blind_measurement import BlindMeasurement
-from bpinn.networks.kernel_head import KernelHead
+from bpinn.networks.blind.kernel_head import KernelHead
+from bpinn.networks.blind.measurement import BlindMeasurement
 from bpinn.physics import psf, transfer
 from bpinn.physics.camera import BLIND_MARGIN
 from bpinn.physics.camera_prior import OPTICS

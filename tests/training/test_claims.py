@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 import torch
-from helpers import FORMAT_3, NO_DRAWS, experiment, photograph, scene, train
+from helpers import NO_DRAWS, experiment, photograph, scene, train
 
 from bpinn import restore
 
@@ -19,20 +19,18 @@ def test_only_independent_images_count_for_the_guarantee(tmp_path, layout, count
         pages = np.array([scene(40, seed) + rng.normal(0, 0.05, (40, 40)) for seed in seeds], np.float32)
         tifffile.imwrite(tmp_path / f"{number}.tif", pages)
     run = experiment("data=folder", f"data.source.truths={tmp_path}", "data.source.calibration=0.3", NO_DRAWS)
-    run.calibrate()
+    run.module.calibrated(run.data, draw_steps=0)
     run.fit_draws()
     assert (run.model.calibration.images, run.model.calibration.kind(0.9)) == (count, "approximate")
 
 
-def test_the_label_goes_when_the_restoration_is_not_as_calibrated():
+def test_the_label_goes_when_the_restoration_is_not_as_calibrated(tmp_path):
     frame, exact = photograph(scene(64)), {"psf_sigma": 1.5, "noise": 0.1}
-    gap = frame.copy()
+    gap, model = frame.copy(), train(tmp_path, "data.source.calibration=30", NO_DRAWS)
     gap[5, 5] = np.nan
 
     def label(image, **options):
-        return restore(image, FORMAT_3 / "model.safetensors", **exact | options).record["interval"][
-            "calibration"
-        ]
+        return restore(image, model, **options).record["interval"]["calibration"]
 
     # The shipped model allows that a given PSF is wrong, and so never promises more.
     assert restore(frame, **exact).record["interval"]["calibration"] == "approximate"

@@ -1,5 +1,6 @@
 """The terms of a blind task that know each image's camera, although the network does not."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -7,9 +8,12 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from bpinn.bayes.losses import Loss, Supervised, Terms
 from bpinn.bayes.pinball import log_pinball
 from bpinn.data.batches import Batch, scaled
-from bpinn.networks.blind_measurement import InferredMeasurement
+from bpinn.networks import Measurement
+from bpinn.networks.blind.measurement import BlindMeasurement, InferredMeasurement
+from bpinn.networks.estimator import Estimate, Estimator
 from bpinn.physics import transfer
 from bpinn.physics.camera import BLIND_MARGIN
 from bpinn.physics.focus import DEFOCUS_SIGMAS
@@ -23,6 +27,22 @@ KERNEL_TOLERANCE = 0.1
 # Beside the label term, which is 50 ln(MSE).
 PSF_WEIGHT, NOISE_WEIGHT, FIT_WEIGHT, STRIPE_WEIGHT, DEFOCUS_WEIGHT = 50.0, 20.0, 25.0, 5.0, 25.0
 BOUND_OVER_STD = 1.645  # of a Gaussian at 90%
+
+
+def blind_terms(
+    loss: Loss, member: Estimator, draw: Callable[[Measurement], Estimate], batch: Batch
+) -> tuple[Terms, Tensor]:
+    """The supervised terms, and those of the camera."""
+    hidden = batch.hidden
+    assert isinstance(loss, Supervised) and member.reader and hidden
+    scale, prior = batch.camera.operator.scale, hidden.prior if member.reader.conditioning else None
+    measurement = BlindMeasurement(
+        hidden.view, scale, hidden.window, hidden.flaws, True, hidden.noise, prior, focus=hidden.focus
+    )
+    terms, kelvin = loss.of_estimate(batch, estimate := draw(measurement))
+    if loss.uses_observations:
+        terms["data"] = hidden_data_term(batch, estimate.scene)
+    return terms | camera_terms(batch, measurement.read_by(member.reader)), kelvin
 
 
 def hidden_data_term(batch: Batch, scene: Tensor) -> Tensor:

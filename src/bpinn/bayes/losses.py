@@ -11,7 +11,6 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bpinn.bayes.camera_losses import hidden_data_term
 from bpinn.bayes.pinball import SCALE_MISS_RATE, log_pinball
 from bpinn.bayes.priors import per_image
 from bpinn.data.batches import Batch, seeded_noise
@@ -152,8 +151,8 @@ class Supervised(Loss, name="supervised"):
             terms = {"label": error.log().mean() / (2 * LABEL_VARIANCE_SHARE)}
         else:
             terms = {"label": error.mean() / (2 * self.label_variance)}
-        if self.uses_observations:
-            terms["data"] = (hidden_data_term if batch.hidden else data_term)(batch, estimate.scene)
+        if self.uses_observations and not batch.hidden:
+            terms["data"] = data_term(batch, estimate.scene)
         return terms | scale_term(batch, estimate), kelvin_frames(batch.camera, estimate.scene)
 
 

@@ -1,6 +1,5 @@
 """The LightningDataModule. A batch depends on the seed and the step alone, so runs resume exactly."""
 
-import importlib
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -271,13 +270,10 @@ def _crop_shape(records: list[Record], camera: Camera, crop: int | None) -> tupl
 
 
 def _source_settings(settings: dict[str, Any]) -> dict[str, Any]:
-    """With its name. The readers of files load only if they are needed."""
+    """With its name."""
     sides = {side: one for side in SIDES if (one := settings.get(side)) is not None}
     paths = {side: os.fspath(one) for side, one in sides.items() if isinstance(one, str | os.PathLike)}
-    settings = {"name": "folder" if paths else "arrays" if sides else "synthetic"} | settings | paths
-    if settings["name"] in ("folder", "arrays"):
-        importlib.import_module(f"bpinn.data.{settings['name']}")
-    return settings
+    return {"name": "folder" if paths else "arrays" if sides else "synthetic"} | settings | paths
 
 
 class _Steps:

@@ -19,8 +19,8 @@ from bpinn.networks import Measurement
 from bpinn.networks.devices import CPU
 from bpinn.physics.given import GivenPhysics
 from bpinn.physics.solvers import SeparableSolver, solver_for
-from bpinn.uncertainty.dropout import MCDropout
 from bpinn.uncertainty.marginals import Marginals, possible, std_in_kelvin
+from bpinn.uncertainty.mc_dropout import MCDropout
 
 OUTPUTS = ("mean", "std", "lower", "upper")
 MOST_DISAGREEMENT = 0.05  # the mean over a frame, in its standard deviations

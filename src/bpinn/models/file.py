@@ -3,10 +3,11 @@
 import hashlib
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import safetensors
 import safetensors.torch
@@ -18,6 +19,7 @@ from bpinn.errors import InputError, blame, explain
 from bpinn.files.limits import check_bytes
 from bpinn.files.writers.atomic import write_bytes
 from bpinn.models.model import Model
+from bpinn.networks import Network
 from bpinn.networks.devices import CPU, choose_device
 from bpinn.networks.foreign import NEEDS_ARGUMENTS, can_be_rebuilt
 from bpinn.plugins import load_plugins
@@ -30,6 +32,15 @@ PROVENANCE = ("commit", "earlier_commits", "seed", "config")
 FILE_NAME = "model.safetensors"
 RUN_FILES = ("checkpoint.ckpt", "config.yaml", "history.csv", "metrics.json", "run.json", "scores.csv")
 SHIPPED = Path(__file__).with_name("shipped.safetensors")
+
+
+def new_model(settings: Mapping[str, Any], network: Network | None = None) -> Model:
+    """Untrained, from the `task`, `network` and `uq` of a config. A `network` replaces the one described."""
+    if settings["task"].get("blind") is None:
+        return Model(settings, network)
+    from bpinn.models.blind import BlindModel
+
+    return BlindModel(settings, network)
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
@@ -113,7 +124,7 @@ def _read(file: Path) -> Model:
         raise InputError("holds weights that are not finite")
     with torch.random.fork_rng([]):  # the initial weights must not disturb the caller's randomness
         header, weights = migrations.model_file(header, weights, lambda: _sampler_weights(load_shipped()))
-        model = Model(header["settings"])
+        model = new_model(header["settings"])
         if own := {
             name.removeprefix(SAMPLER): weights.pop(name)
             for name in list(weights)

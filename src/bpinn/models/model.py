@@ -1,7 +1,7 @@
 """A trained model: its physics, its networks and its calibration."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -9,22 +9,27 @@ from torch import Tensor, nn
 from bpinn.errors import InputError, check_range
 from bpinn.migrations import OLD_LAYERS
 from bpinn.models.posterior import DEFAULT_SAMPLES, Basis, Posterior, Prediction
-from bpinn.models.tiling import Mosaic, Tile
+from bpinn.models.tiling import Mosaic
 from bpinn.networks import Measurement, Network
-from bpinn.networks.blind_measurement import BlindMeasurement, Reading
-from bpinn.networks.camera_estimate import CameraEstimate
 from bpinn.networks.foreign import Foreign, network_of
 from bpinn.networks.measurement import contrast_of
 from bpinn.networks.nonlinear_measurement import measurement_of
 from bpinn.networks.precision import autocast
 from bpinn.physics import Operator, Response
 from bpinn.physics.camera import Camera
-from bpinn.physics.focus import Focus
 from bpinn.physics.given import GivenPhysics
 from bpinn.physics.task import Task
 from bpinn.uncertainty import UQMethod
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.sampler import Sampler
+
+if TYPE_CHECKING:
+    from bpinn.networks.blind.camera_estimate import CameraEstimate
+    from bpinn.networks.blind.measurement import Inference
+
+
+#: Runs the networks on a tile.
+Moments = Callable[[Measurement], list[Tensor]]
 
 
 class Observation(NamedTuple):
@@ -33,13 +38,6 @@ class Observation(NamedTuple):
     signal: Tensor
     response: Response
     flaws: Tensor | None = None
-
-
-class Inference(NamedTuple):
-    """What the kernel estimator makes of an observation, and of each of its tiles."""
-
-    camera: CameraEstimate
-    tiles: list[Reading]
 
 
 class Model(nn.Module):
@@ -64,7 +62,6 @@ class Model(nn.Module):
     """
 
     def __init__(self, settings: Mapping[str, Any], network: Network | None = None) -> None:
-        # Untrained, from the sections of a config. A `network` replaces the one that its section describes.
         super().__init__()
         self.settings = {section: settings[section] for section in ("task", "network", "uq")}
         self.task, self.method = Task.build(settings["task"]), UQMethod.build("uq", settings["uq"])
@@ -81,9 +78,7 @@ class Model(nn.Module):
             return made
 
         self.method.attach(make_network)
-        if blind := self.task.blind:
-            for member in self.method.members:
-                member.make_blind(blind.told > 0, blind.focus_told > 0)
+        self._add_parts()
         if settings.get(OLD_LAYERS):
             self.use_old_layers()
         for module in self.modules():
@@ -94,14 +89,10 @@ class Model(nn.Module):
     def forward(self, frames: Tensor, physics: Operator | None = None, **given: Any) -> Tensor:
         """The estimate alone, on the model's device. It takes what `predict` takes, and never tiles."""
         observation, known = self._posed(frames, physics, given)
-        signal = observation.signal.to(self.device)
-        if self.task.blind:
-            mean = self.method.seeded_moments(self._blind(signal, None, known), DEFAULT_SAMPLES, 0).mean
-            return observation.response.kelvin(mean)
-        camera = known.camera(self.task, observation.response)
-        measurement = self.measurement(camera, signal, camera.noise.level)
-        mean = self.method.seeded_moments(measurement, DEFAULT_SAMPLES, 0).mean
-        return observation.response.kelvin(camera.operator.frame_of(mean))
+        measurement, frame_of = self._whole(observation.signal.to(self.device), known)
+        return observation.response.kelvin(
+            frame_of(self.method.seeded_moments(measurement, DEFAULT_SAMPLES, 0).mean)
+        )
 
     def predict(
         self,
@@ -140,7 +131,7 @@ class Model(nn.Module):
         samples: int = DEFAULT_SAMPLES,
         seed: int = 0,
         precision: str = "auto",
-        inference: Inference | None = None,
+        inference: "Inference | None" = None,
     ) -> Posterior:
         # `predict` on signals, which all scoring and restoring goes through. An `inference` may be at hand.
         def moments(measurement: Measurement) -> list[Tensor]:
@@ -148,33 +139,9 @@ class Model(nn.Module):
                 return list(self.method.seeded_moments(measurement, samples, seed))
 
         self.method.eval()
-        signal, found = observation.signal, None
-        stripe_std = torch.zeros(()).expand(len(signal), 2, *signal.shape[-2:])
-        if self.task.blind:
-            found, readings = inference or self.infer(observation, physics, precision)
-            mosaic, reader = (
-                Mosaic(signal, physics.scale_for(self.task), 0, True),
-                self.method.members[0].reader,
-            )
-            assert reader is not None
-            for tile, reading in zip(mosaic.tiles, readings, strict=True):
-                blind = self._blind_tile(observation, tile, physics)
-                blind.readings[reader] = reading
-                parts = moments(blind)
-                mosaic.add(tile, [*parts, blind.read_by(reader).residual(parts[0])])
-            noise, stripe_std = physics.noise or float(found.own_noise.mean()), found.stripe_std
-        else:
-            camera = physics.camera(self.task, observation.response)
-            operator, noise = camera.operator, camera.noise.level
-            mosaic = Mosaic(signal[:, :1], *operator.geometry, operator.tileable)
-            # Tiles share one contrast and one seed, so that they agree where they meet.
-            contrast = None if len(mosaic.tiles) == 1 else contrast_of(signal, noise).to(self.device)
-            for tile in mosaic.tiles:
-                solver = camera.solver(part := tile.of(signal).to(self.device))
-                parts = moments(measurement_of(part, noise, solver, contrast))
-                residual = (part - camera.noise.expected(camera.expose(parts[0]))) * solver.alive
-                mosaic.add(tile, [*map(operator.frame_of, parts), residual[:, :1]])
-        prediction = Prediction(*mosaic.images)
+        signal = observation.signal
+        prediction, noise, found = self._predicted(observation, physics, moments, precision, inference)
+        stripe_std = found.stripe_std if found else torch.zeros(()).expand(len(signal), 2, *signal.shape[-2:])
         if self.calibration and self.calibration.hidden_grain:
             prediction.measurement_variance.add_((self.calibration.hidden_grain * noise) ** 2)
         basis = Basis(signal[:, :1].cpu(), prediction.residual, stripe_std)
@@ -182,23 +149,7 @@ class Model(nn.Module):
             prediction, basis, observation.response, noise, self.calibration, self.sampler, found
         )
 
-    @torch.no_grad()
-    def infer(self, observation: Observation, physics: GivenPhysics, precision: str = "auto") -> Inference:
-        # Each tile has a camera of its own, as far as `physics` leaves that open.
-        mosaic = Mosaic(observation.signal, physics.scale_for(self.task), 0, True)
-        reader, readings, cameras = self.method.members[0].reader, [], []
-        assert reader is not None
-        for tile in mosaic.tiles:
-            blind = self._blind_tile(observation, tile, physics)
-            with autocast(self.device, precision):
-                readings.append(blind.reading(reader))
-            cameras.append(camera := readings[-1].camera.in_signal(blind.contrast))
-            mosaic.add(tile, [camera.stripes, camera.stripe_std])
-        return Inference(CameraEstimate.joined(cameras, *mosaic.images), readings)
-
     def measurement(self, camera: Camera, observed: Tensor, noise: float) -> Measurement:
-        if self.task.blind:
-            return BlindMeasurement(observed, camera.operator.scale)
         return measurement_of(observed, noise, camera.solver(observed))
 
     def use_old_layers(self) -> None:
@@ -233,6 +184,35 @@ class Model(nn.Module):
                 "trainer.draw_steps=0; train it again, for which init=MODEL keeps what it has learned"
             )
 
+    def _add_parts(self) -> None:
+        """Those that a task needs beside the network and its heads."""
+
+    def _whole(self, signal: Tensor, physics: GivenPhysics) -> tuple[Measurement, Callable[[Tensor], Tensor]]:
+        """With what cuts the frame from a scene."""
+        camera = physics.camera(self.task, self.task.camera.response)
+        return self.measurement(camera, signal, camera.noise.level), camera.operator.frame_of
+
+    def _predicted(
+        self,
+        observation: Observation,
+        physics: GivenPhysics,
+        moments: Moments,
+        precision: str,
+        inference: "Inference | None",
+    ) -> tuple[Prediction, float, "CameraEstimate | None"]:
+        """With the noise, and the camera if that was inferred."""
+        signal, camera = observation.signal, physics.camera(self.task, observation.response)
+        operator, noise = camera.operator, camera.noise.level
+        mosaic = Mosaic(signal[:, :1], *operator.geometry, operator.tileable)
+        # Tiles share one contrast and one seed, so that they agree where they meet.
+        contrast = None if len(mosaic.tiles) == 1 else contrast_of(signal, noise).to(self.device)
+        for tile in mosaic.tiles:
+            solver = camera.solver(part := tile.of(signal).to(self.device))
+            parts = moments(measurement_of(part, noise, solver, contrast))
+            residual = (part - camera.noise.expected(camera.expose(parts[0]))) * solver.alive
+            mosaic.add(tile, [*map(operator.frame_of, parts), residual[:, :1]])
+        return Prediction(*mosaic.images), noise, None
+
     def _posed(
         self, frames: Tensor, operator: Operator | None, given: dict[str, Any]
     ) -> tuple[Observation, GivenPhysics]:
@@ -251,20 +231,3 @@ class Model(nn.Module):
         if physics.has_blur and self.task.blind and not self.takes_psf_prior:
             raise InputError("this model infers the PSF from the frame, and takes none")
         return Observation(response.signal(frames.float()), response), physics
-
-    def _blind_tile(self, observation: Observation, tile: Tile, physics: GivenPhysics) -> BlindMeasurement:
-        view = tile.of(observation.signal).to(self.device)
-        return self._blind(view, None if observation.flaws is None else tile.of(observation.flaws), physics)
-
-    def _blind(self, view: Tensor, flaws: Tensor | None, physics: GivenPhysics) -> BlindMeasurement:
-        prior = physics.psf_prior() if self.takes_psf_prior else None
-        return BlindMeasurement(
-            view,
-            physics.scale_for(self.task),
-            flaws=None if flaws is None else flaws.to(view),
-            heeds_flaws=self.heeds_flaws,
-            noise=None if physics.noise is None else view.new_tensor(physics.noise),
-            prior=prior and prior.for_batch(view),
-            destripes=not physics.keep_stripes,
-            focus=torch.tensor([Focus[physics.focus.upper()]], device=view.device),
-        )

@@ -4,17 +4,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import torch
 from torch import Tensor
 
 from bpinn.errors import InputError, check_range
-from bpinn.networks.camera_estimate import CameraEstimate
 from bpinn.physics.responses import Response
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.marginals import Marginals, possible, std_in_kelvin
 from bpinn.uncertainty.sampler import Restored, Sampler
+
+if TYPE_CHECKING:
+    from bpinn.networks.blind.camera_estimate import CameraEstimate
 
 DEFAULT_LEVEL, DEFAULT_SAMPLES, DEFAULT_DRAWS = 0.9, 8, 40
 
@@ -54,7 +56,7 @@ class Posterior:
     noise: float
     calibration: Calibration | None
     sampler: Sampler | None
-    found: CameraEstimate | None
+    found: "CameraEstimate | None"
 
     @property
     def mean(self) -> Tensor:

@@ -1,6 +1,5 @@
 """Networks that map an observation to a scene."""
 
-from bpinn.networks import cnn, refocus, unet, unrolled  # noqa: F401  (registers them)
 from bpinn.networks.measurement import Measurement, input_channels
 from bpinn.networks.network import Network
 

@@ -1,15 +1,16 @@
 """A network with its two heads: the estimate, and the size of its error."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from bpinn.networks.blind_measurement import BlindMeasurement, InferredMeasurement
-from bpinn.networks.kernel_estimator import CODE_CHANNELS, KernelEstimator
-from bpinn.networks.measurement import Measurement, channels_last, input_channels, phases
+from bpinn.networks.measurement import Measurement, input_channels
 from bpinn.networks.network import Network, convolution
+
+if TYPE_CHECKING:
+    from bpinn.networks.blind.kernel_estimator import KernelEstimator
 
 MOST_SKEW = 1.5  # one side of an interval is then 20 times as long as the other
 
@@ -35,18 +36,9 @@ class Estimator(nn.Module):
         self.scale_head = ScaleHead(network) if learned_scale else None
         self.reader: KernelEstimator | None = None  # model files and trainer.frozen know it by this name
 
-    def make_blind(self, takes_prior: bool, takes_focus: bool) -> None:
-        """Add the kernel estimator, and let its uncertainty reach the error bars."""
-        self.reader = KernelEstimator(takes_prior, takes_focus)
-        if self.scale_head is not None:
-            self.scale_head = BlindScaleHead(self.network)
-
     def read(self, measurement: Measurement) -> Measurement:
         """The measurement with its camera inferred, if that is unknown."""
-        if not isinstance(measurement, BlindMeasurement):
-            return measurement
-        assert self.reader is not None
-        return measurement.read_by(self.reader)
+        return measurement.read_by(self.reader) if self.reader else measurement
 
     def forward(self, measurement: Measurement, kept: Tensor | None = None) -> Estimate:
         """`kept` multiplies the channels of the features that the mean head reads."""
@@ -99,8 +91,8 @@ class ScaleHead(nn.Module):
         hidden = self.near(activity) + context[..., : activity.shape[-2], : activity.shape[-1]]
         hidden = hidden.relu()
         scale = measurement.to_scene(self.exit(hidden), self.stride).clamp(-8, 12).exp() * measurement.noise
-        if isinstance(measurement, InferredMeasurement):
-            scale = (scale.square() + measurement.stripe_variance().detach() / 2).sqrt()
+        if (stripes := measurement.stripe_variance()) is not None:
+            scale = (scale.square() + stripes.detach() / 2).sqrt()
         skew = measurement.to_scene(self.skew(features, inputs, hidden), self.stride) if self.skew else None
         return scale * measurement.contrast, skew
 
@@ -133,29 +125,3 @@ class _SkewHead(nn.Module):
         shape = shape * (shape.square().mean(1, keepdim=True) + 1e-10).rsqrt()
         hidden = (shape + self.from_scale(of_scale.detach())).relu()
         return MOST_SKEW * torch.tanh(self.exit(hidden) / MOST_SKEW)
-
-
-class BlindScaleHead(ScaleHead):
-    """Uncertainty about the camera shows in its code, and matters where the restoration changed much."""
-
-    def __init__(self, network: Network) -> None:
-        super().__init__(network)
-        self.from_change = convolution(self.stride**2, network.scale_channels)
-        self.from_code = nn.Sequential(nn.Conv2d(CODE_CHANNELS, 64, 1), nn.SiLU(), nn.Conv2d(64, 32, 1))
-        self.further = nn.Conv2d(32, 32, 3, padding=2, dilation=2, padding_mode="replicate")
-
-    def _activity(self, measurement: Measurement, scene: Tensor, features: Tensor, inputs: Tensor) -> Tensor:
-        change = scene - measurement.start.detach()
-        change = functional.pad(
-            change, (0, -change.shape[-1] % self.stride, 0, -change.shape[-2] % self.stride)
-        )
-        folded = channels_last(phases(change, self.stride))
-        activity: Tensor = super()._activity(measurement, scene, features, inputs) + self.from_change(folded)
-        return activity
-
-    def _context(self, measurement: Measurement, pooled: Tensor) -> Tensor:
-        assert measurement.code is not None
-        camera = self.from_code(measurement.code.detach())
-        hidden = self.far[0](pooled) + functional.interpolate(camera, pooled.shape[-2:], mode="bilinear")
-        context: Tensor = self.far[1:](hidden + self.further(functional.silu(hidden)))
-        return context

@@ -1,6 +1,7 @@
 """An observation on the scale on which networks see it."""
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -55,6 +56,14 @@ class Measurement:
     def psf_sigma(self) -> float:
         """Of the Gaussian that mixes as many, in observed pixels."""
         return 1 / math.sqrt(4 * math.pi * self.sharpness) / self.scale
+
+    def read_by(self, reader: Any) -> "Measurement":
+        """With its camera inferred by this kernel estimator, if that is unknown."""
+        return self
+
+    def stripe_variance(self) -> Tensor | None:
+        """Of the stripes that were subtracted, on the scene's grid."""
+        return None
 
     def correction(self, scene: Tensor, weight: Tensor) -> Tensor:
         """The change d of `scene` that minimises ‖observed − H(scene + d)‖² + weight ‖d‖²."""

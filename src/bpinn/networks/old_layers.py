@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor, nn
 
+from bpinn.networks.blind.kernel_estimator import CODE_CHANNELS
+from bpinn.networks.blind.local_spectra import LocalSpectra
+from bpinn.networks.blind.psf_conditioning import HEIGHTS, TRAITS, compared, posterior_weights
+from bpinn.networks.blind.stripes import filtered, mean_steps, weighted_steps
 from bpinn.networks.estimator import Estimator
-from bpinn.networks.kernel_estimator import CODE_CHANNELS
-from bpinn.networks.local_spectra import LocalSpectra
 from bpinn.networks.network import perceptron
-from bpinn.networks.psf_conditioning import HEIGHTS, TRAITS, compared, posterior_weights
-from bpinn.networks.stripes import filtered, mean_steps, weighted_steps
 from bpinn.physics.psf_prior import Fit, PSFPrior
 
 

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from bpinn.errors import check_range
-from bpinn.networks.kernel_estimator import CODE_CHANNELS
+from bpinn.networks.blind.kernel_estimator import CODE_CHANNELS
 from bpinn.networks.measurement import Measurement, input_channels
 from bpinn.networks.network import Network, ResidualBlock, convolution
 from bpinn.networks.unrolled import step_weight

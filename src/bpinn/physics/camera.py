@@ -38,3 +38,8 @@ class Camera:
     def misfit(self, observed: Tensor, signal: Tensor, margin: int | None = None) -> Tensor:
         """g − Hx, whitened: independent and of unit variance if x is the truth."""
         return self.noise.whiten(observed - self.noise.expected(self.expose(signal, margin)))
+
+
+def between(bounds: list[float], position: float) -> float:
+    """The point at `position`, from 0 to 1, on a log scale."""
+    return bounds[0] * float((bounds[1] / bounds[0]) ** position)

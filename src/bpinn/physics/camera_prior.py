@@ -7,6 +7,7 @@ import numpy as np
 
 from bpinn.errors import InputError, check_bounds, check_choice, check_range
 from bpinn.physics.blur import Blur
+from bpinn.physics.camera import between
 from bpinn.physics.downsample import Downsample
 from bpinn.physics.focus import Focus
 from bpinn.physics.lens import ABERRATIONS, MAX_DEFOCUS, Lens
@@ -201,11 +202,6 @@ def _check_optics(key: str, optics: dict[str, float]) -> None:
             raise InputError(f"{key}.{kind} must be a chance of at least 0, not {chance!r}")
     if not sum(optics.values()):
         raise InputError(f"{key} must give some kind a chance above 0")
-
-
-def between(bounds: list[float], position: float) -> float:
-    """The point at `position`, from 0 to 1, on a log scale."""
-    return bounds[0] * math.pow(bounds[1] / bounds[0], position)
 
 
 def _uniform(rng: np.random.Generator, bounds: list[float]) -> float:

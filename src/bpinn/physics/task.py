@@ -9,8 +9,7 @@ import numpy as np
 from bpinn.errors import InputError, check_bounds, check_choice, check_positive, check_range
 from bpinn.physics import psf
 from bpinn.physics.blur import Blur
-from bpinn.physics.camera import BLIND_MARGIN, Camera
-from bpinn.physics.camera_prior import CameraPrior, between
+from bpinn.physics.camera import BLIND_MARGIN, Camera, between
 from bpinn.physics.downsample import Downsample
 from bpinn.physics.noise import Noise, NoiseEffect
 from bpinn.physics.nonlinear import InKelvin
@@ -88,7 +87,11 @@ class Task:
             raise InputError(
                 "vary draws its own operators, so task.operator must be one blur with an open border"
             )
-        self.blind = None if blind is None else construct(CameraPrior, "blind", blind)
+        self.blind = None
+        if blind is not None:
+            from bpinn.physics.camera_prior import CameraPrior
+
+            self.blind = construct(CameraPrior, "blind", blind)
         if self.blind and (operator or self.variation):
             raise InputError("blind draws its own operators, so task.operator and task.vary must be empty")
 

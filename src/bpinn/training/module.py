@@ -12,8 +12,7 @@ from lightning import LightningModule
 from torch import Tensor, nn
 
 from bpinn import migrations
-from bpinn.bayes.camera_losses import camera_terms
-from bpinn.bayes.losses import Loss, Supervised, Terms
+from bpinn.bayes.losses import Loss, Terms
 from bpinn.bayes.priors import ImagePrior, Prior, WeightPrior
 from bpinn.bayes.pseudo_labels import shrunk_as_labels
 from bpinn.data.batches import Batch
@@ -25,7 +24,6 @@ from bpinn.evaluation.trials import trials
 from bpinn.files.run_folder import flatten
 from bpinn.models.model import Model
 from bpinn.networks import Measurement
-from bpinn.networks.blind_measurement import BlindMeasurement
 from bpinn.networks.estimator import Estimate, Estimator
 from bpinn.networks.foreign import WEIGHTS
 from bpinn.networks.precision import PRECISIONS, autocast, tf32, uses_bf16
@@ -299,14 +297,9 @@ class BPINNModule(LightningModule):
         if batch.hidden is None:
             return self.loss(partial(self._restore, member), batch)
 
-        assert isinstance(self.loss, Supervised) and member.reader is not None
-        hidden, prior = batch.hidden, batch.hidden.prior if member.reader.conditioning else None
-        scale, window, flaws = batch.camera.operator.scale, hidden.window, hidden.flaws
-        measurement = BlindMeasurement(
-            hidden.view, scale, window, flaws, True, hidden.noise, prior, focus=hidden.focus
-        )
-        terms, kelvin = self.loss.of_estimate(batch, self._draw(member, measurement))
-        return terms | camera_terms(batch, measurement.read_by(member.reader)), kelvin
+        from bpinn.bayes.camera_losses import blind_terms
+
+        return blind_terms(self.loss, member, partial(self._draw, member), batch)
 
     def _restore(self, member: Estimator, camera: Camera, observed: Tensor, noise: float) -> Estimate:
         return self._draw(member, self.model.measurement(camera, observed, noise))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from bpinn.files.frame import Limits
-from bpinn.models.model import Inference
+from bpinn.networks.blind.measurement import Inference
 from bpinn.physics.given import GivenPhysics
 from bpinn.physics.profile import Profile
 from bpinn.physics.psf_prior import Fit

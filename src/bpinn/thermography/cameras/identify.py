@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 from bpinn.errors import InputError
 from bpinn.files.frame import Frame
+from bpinn.models.blind import BlindModel
 from bpinn.models.file import load_shipped
-from bpinn.models.model import Inference, Model
-from bpinn.networks.camera_estimate import CameraEstimate
-from bpinn.networks.kernel_estimator import NOISE_LEEWAY
+from bpinn.models.model import Model
+from bpinn.networks.blind.camera_estimate import CameraEstimate
+from bpinn.networks.blind.kernel_estimator import NOISE_LEEWAY
+from bpinn.networks.blind.measurement import Inference
 from bpinn.physics.given import GivenPhysics
 from bpinn.physics.psf_prior import Fit
 from bpinn.thermography.cameras import cautions
@@ -48,9 +51,9 @@ def identify(
     )
 
 
-def blind_model_for(model: Model) -> Model:
+def blind_model_for(model: Model) -> BlindModel:
     """A non-blind model borrows the shipped one's kernel estimator."""
-    return model if model.task.blind else load_shipped(model.device)
+    return cast(BlindModel, model if model.task.blind else load_shipped(model.device))
 
 
 class Evidence:

@@ -9,7 +9,7 @@ from scipy import ndimage
 from bpinn.errors import InputError
 from bpinn.files.footage import Footage
 from bpinn.files.frame import Frame
-from bpinn.networks.local_spectra import finest_noise
+from bpinn.networks.blind.local_spectra import finest_noise
 from bpinn.physics import Planck
 from bpinn.physics.gaps import fill_gaps
 from bpinn.thermography.cameras.defects import Defects

@@ -9,7 +9,7 @@ from torch.nn import functional
 from bpinn.errors import InputError
 from bpinn.models.model import Model, Observation
 from bpinn.models.posterior import Posterior
-from bpinn.networks.camera_estimate import CameraEstimate
+from bpinn.networks.blind.camera_estimate import CameraEstimate
 from bpinn.physics.given import GivenPhysics
 from bpinn.thermography.cameras.camera import IdentifiedCamera
 from bpinn.thermography.cameras.identify import blind_model_for

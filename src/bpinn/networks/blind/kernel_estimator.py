@@ -11,13 +11,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from bpinn.networks.camera_estimate import CameraEstimate
-from bpinn.networks.kernel_head import KernelHead
-from bpinn.networks.local_spectra import PATCH, QUANTILES, RINGS, LocalSpectra
+from bpinn.networks.blind.camera_estimate import CameraEstimate
+from bpinn.networks.blind.kernel_head import KernelHead
+from bpinn.networks.blind.local_spectra import PATCH, QUANTILES, RINGS, LocalSpectra
+from bpinn.networks.blind.psf_conditioning import PSFConditioning
+from bpinn.networks.blind.stripes import DECAYS, Destriper
 from bpinn.networks.measurement import channels_last, contrast_of, phases
 from bpinn.networks.network import convolution, perceptron, residual_blocks
-from bpinn.networks.psf_conditioning import PSFConditioning
-from bpinn.networks.stripes import DECAYS, Destriper
 from bpinn.physics.focus import Defocus, Focus
 from bpinn.physics.psf_prior import PSFPrior
 

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bpinn.networks.camera_estimate import CameraEstimate
-from bpinn.networks.kernel_estimator import REGULARISATION_KNOTS, KernelEstimator, Places
+from bpinn.networks.blind.camera_estimate import CameraEstimate
+from bpinn.networks.blind.kernel_estimator import REGULARISATION_KNOTS, KernelEstimator, Places
 from bpinn.networks.measurement import Measurement, contrast_of
 from bpinn.physics.overlap_add import OverlapAdd, overlap_add_for
 from bpinn.physics.psf_prior import PSFPrior
@@ -23,6 +23,13 @@ class Reading(NamedTuple):
 
     camera: CameraEstimate
     code: Tensor
+
+
+class Inference(NamedTuple):
+    """What the kernel estimator makes of an observation, and of each of its tiles."""
+
+    camera: CameraEstimate
+    tiles: list[Reading]
 
 
 class BlindMeasurement(Measurement):
@@ -126,7 +133,6 @@ class InferredMeasurement(Measurement):
         return 0.08 / self.scale**2
 
     def stripe_variance(self) -> Tensor:
-        """On the scene's grid."""
         variance = self.camera.stripe_std[..., *self._window].square().sum(1, keepdim=True)
         return functional.interpolate(variance, scale_factor=self.scale) if self.scale > 1 else variance
 

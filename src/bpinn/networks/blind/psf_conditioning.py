@@ -6,7 +6,7 @@ from functools import cache
 import torch
 from torch import Tensor, nn
 
-from bpinn.networks.local_spectra import QUANTILES, RING_EDGES, RINGS, LocalSpectra
+from bpinn.networks.blind.local_spectra import QUANTILES, RING_EDGES, RINGS, LocalSpectra
 from bpinn.networks.network import perceptron
 from bpinn.physics.psf_prior import Fit, PSFPrior
 from bpinn.physics.transfer import RADIUS

@@ -1,0 +1,1 @@
+"""For an unknown camera: the kernel estimator, and what it adds to a network."""

@@ -1,0 +1,15 @@
+from .blur import Blur as Blur
+from .downsample import Downsample as Downsample
+from .heat import Heat as Heat
+from .lens import Lens as Lens
+from .mask import Mask as Mask
+from .operator import Chain as Chain
+from .operator import Operator as Operator
+from .operator import dot_test as dot_test
+from .responses import Identity as Identity
+from .responses import Planck as Planck
+from .responses import Response as Response
+from .responses import StefanBoltzmann as StefanBoltzmann
+from .shifts import Shifts as Shifts
+from .smear import Smear as Smear
+from .varying_blur import VaryingBlur as VaryingBlur
