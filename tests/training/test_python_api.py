@@ -209,7 +209,7 @@ def test_averaged_weights_are_those_that_were_validated(tmp_path, keep_best):
 
 
 def test_a_run_that_reaches_its_time_limit_finishes(tmp_path):
-    folder = RunFolder(train(tmp_path, "trainer.steps=100000", "+trainer.max_time='00:00:00:01'", NO_DRAWS))
+    folder = RunFolder(train(tmp_path, "trainer.steps=100000", "+trainer.max_time=00:00:00:01", NO_DRAWS))
     assert folder.record()["status"] == "finished" and folder.metrics()["test"]["model"]
 
 
