@@ -1,5 +1,5 @@
 # @package _global_
-# The model that ships. It goes on from experiment=release, with soft subjects, the focus and wrong profiles.
+# The second stage of the model that ships, with soft subjects, the focus and wrong profiles.
 defaults:
   - release
   - _self_

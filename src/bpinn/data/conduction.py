@@ -16,15 +16,15 @@ from bpinn.data.textures import squared_frequencies, texture
 def conducted_pattern(size: int, rng: np.random.Generator) -> np.ndarray:
     """With a standard deviation of 1."""
     kind = rng.random()
-    if kind < 0.22:
+    if kind < 0.17:
         pattern = _waves(size, rng)
-    elif kind < 0.38:
-        pattern = spread(lattice(size, rng), log_uniform(rng, 1.5, 8), rng)
-    elif kind < 0.72:  # damp, or missing insulation
+    elif kind < 0.23:
+        pattern = spread(lattice(size, rng), log_uniform(rng, 2.5, 8), rng)
+    elif kind < 0.55:  # damp, or missing insulation
         patches = texture(size, rng, slope=rng.uniform(3.5, 8)) > rng.uniform(0, 1.5)
         pattern = spread(patches.astype(np.float32), log_uniform(rng, 1.3, 11), rng)
-    elif kind < 0.88:  # steam, or stirred water
-        pattern = spread(texture(size, rng, slope=rng.uniform(0, 2)), log_uniform(rng, 2, 12), rng)
+    elif kind < 0.9:  # steam, or stirred water
+        pattern = spread(texture(size, rng, slope=rng.uniform(0, 1.5)), log_uniform(rng, 1.3, 10), rng)
     else:
         pattern = texture(size, rng, slope=rng.uniform(3.2, 7))
     return np.asarray((pattern - pattern.mean()) / (pattern.std() + 1e-6))

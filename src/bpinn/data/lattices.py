@@ -23,7 +23,7 @@ def lattice(size: int, rng: np.random.Generator) -> np.ndarray:
     first = _period(rng)
     second = first if rng.random() < 0.5 else _period(rng)
     kind, duty = rng.random(), log_uniform(rng, 0.04, 0.6)
-    softness = PIXEL_SOFTNESS if rng.random() < 0.7 else log_uniform(rng, 0.4, max(first / 6, 0.5))
+    softness = PIXEL_SOFTNESS if rng.random() < 0.85 else log_uniform(rng, 0.4, max(first / 6, 0.5))
     if 0.7 < kind < 0.78:  # bricks
         along = along + first / 2 * (np.floor(across / second) % 2)
     near, far = _offset(along, first), _offset(across, second)

@@ -52,6 +52,18 @@ def add_pads(kelvin: np.ndarray, rng: np.random.Generator, density: float) -> No
         behind += cover * (behind.max() + excess - behind)
 
 
+def add_point_sources(kelvin: np.ndarray, rng: np.random.Generator) -> None:
+    """Hot or cold, and no larger than a pixel or two. Alone before a wall, they must not pass for noise."""
+    usual = log_uniform(rng, *EXCESS_KELVIN)
+    for _ in range(1 + rng.poisson(log_uniform(rng, *DENSITY) * kelvin.size / 128**2)):
+        excess = usual * math.exp(rng.uniform(-0.5, 0.5))
+        excess = -min(excess, COLDEST_KELVIN) if rng.random() < 2 * COLD_SHARE else excess
+        if rng.random() < 0.3:
+            kelvin[*rng.integers(kelvin.shape)] += excess
+        else:
+            _add_speck(kelvin, rng.uniform(0, kelvin.shape), excess, rng)
+
+
 def _add_speck(kelvin: np.ndarray, centre: np.ndarray, excess: float, rng: np.random.Generator) -> None:
     radius = rng.uniform(*SPECK_WIDTHS) / 2
     window, along, across = _patch(kelvin.shape, centre, radius, rng)

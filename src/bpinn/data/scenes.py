@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from bpinn.data.conduction import conducted_pattern
 from bpinn.data.lattices import add_lines, lattice
-from bpinn.data.parts import add_pads, add_parts
+from bpinn.data.parts import add_pads, add_parts, add_point_sources
 from bpinn.data.plain_objects import add_plain_objects
 from bpinn.data.shapes import draw_outlines, log_uniform
 from bpinn.data.surfaces import built_pattern
@@ -42,6 +42,7 @@ SHARES = (
     "textured",
     "soft_subjects",
 )
+POINT_SOURCE_SHARE = 0.2  # of plain scenes
 SKY_KELVIN = (195.0, 255.0)
 HAZE_WIDTHS, HAZE_GRAIN_KELVIN = (0.35, 1.0), (0.015, 0.12)
 
@@ -118,6 +119,9 @@ def synthetic_scene(size: int, rng: np.random.Generator, look: Look | None = Non
         kelvin = _as_photographed(kelvin, rng, look, _photographic_share(rng))
     elif happens(look.plain):
         kelvin = bare_wall(size, rng)
+        if happens(POINT_SOURCE_SHARE):
+            add_point_sources(kelvin, rng)
+            return at_ambient(kelvin, rng)
         add_plain_objects(kelvin, rng)
     elif happens(look.textured):
         kelvin = _as_photographed(log_uniform(rng, 0.4, 5) * _natural(size, rng), rng, look)

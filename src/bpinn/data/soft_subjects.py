@@ -19,7 +19,7 @@ from bpinn.data.textures import texture
 EXCESS_KELVIN, COLD_SHARE, COLDEST_KELVIN = (1.0, 90.0), 0.22, 12.0
 #: The shares with a second subject, and with sharp objects in front, whose edges do show the camera's blur.
 SECOND_SHARE, SHARP_SHARE = 0.15, 0.08
-BUSY_SHARE = 0.24
+BUSY_SHARE = 0.2
 DEEPEST_WIRE = 3.0  # pixels of spreading; a thinner ridge is more often a bare wire that the lens has blurred
 
 #: Draws a pattern whose highest value is about 1, on a square of so many pixels.
@@ -137,9 +137,9 @@ def _draught(size: int, rng: np.random.Generator) -> np.ndarray:
 
 
 CHANCES: dict[Subject, float] = {
-    _buried: 0.36,
-    _spots: 0.26,
-    _round_bodies: 0.26,
-    _draught: 0.05,
-    conducted_pattern: 0.07,
+    _buried: 0.35,
+    _spots: 0.24,
+    _round_bodies: 0.22,
+    _draught: 0.04,
+    conducted_pattern: 0.15,
 }
