@@ -84,5 +84,5 @@ def test_the_data_term_of_the_truth_is_a_half_under_any_noise():
     ],
 )
 def test_a_loss_says_when_the_noise_breaks_it(overrides, caveat):
-    caveats = experiment(*overrides).caveats
+    caveats = experiment(*overrides).warnings
     assert [caveat in text for text in caveats] == [True] * bool(caveat)

@@ -20,7 +20,6 @@ def test_only_independent_images_count_for_the_guarantee(tmp_path, layout, count
         tifffile.imwrite(tmp_path / f"{number}.tif", pages)
     run = experiment("data=folder", f"data.source.truths={tmp_path}", "data.source.calibration=0.3", NO_DRAWS)
     run.module.calibrated(run.data, draw_steps=0)
-    run.fit_draws()
     assert (run.model.calibration.images, run.model.calibration.kind(0.9)) == (count, "approximate")
 
 

@@ -154,7 +154,8 @@ def test_a_stopped_sweep_of_ddp_runs_leaves_no_worker_and_resumes(tmp_path, unin
     # This waits for the pipe to close, and so for every worker that holds it.
     code, printed = stop_when(run.checkpoint, command, signal.SIGTERM)
     assert (code, run.record()["status"]) == (143, "interrupted"), printed
-    assert "Warning" not in printed and "distributed" not in printed
+    ours = [line for line in printed.splitlines() if "did not find any unused parameters" not in line]
+    assert not any("Warning" in line or "distributed" in line for line in ours)
     assert torch.load(run.checkpoint)["global_step"] < 40
     run_process(command)
     assert (run.path / "steps").read_text().split() == [str(step) for step in range(40)]

@@ -171,7 +171,7 @@ def test_a_change_of_the_firmware_costs_little(then, now):
         (lambda content: content.update(dead_pixels=[[99, 0]]), "dead_pixels"),
         (lambda content: content.update(mtf50="sharp"), "mtf50 must be a number"),
         (lambda content: content.update(finest_noise=0), "finest_noise must be"),
-        (lambda content: content.update(frame_size=3), "is damaged"),
+        (lambda content: content.update(frame_size=3), "frame_size must be"),
         (lambda content: content.update(frame_size=["a", 2], dead_pixels=[]), "frame_size must be"),
         (lambda content: content.update(dead_pixel=[]), "did you mean dead_pixels"),
         (lambda content: content.update(width_scatter=1e9), "width_scatter must be"),

@@ -19,30 +19,33 @@ def score(result, truth, where=...):
     return interval_score(result.lower, result.upper, truth)[where].mean()
 
 
-@pytest.mark.parametrize(
-    ("options", "most"),
-    [({}, 0.87), ({}, 0.85), ({"psf_sigma": 0.35}, 0.85)],
-)
-def test_a_hand_held_burst_beats_its_first_frame_with_intervals_that_hold(options, most):
+@pytest.mark.parametrize("options", [{}, {"psf_sigma": 0.35}])
+def test_a_hand_held_burst_beats_its_first_frame_with_intervals_that_hold(options):
     one, burst = restore(FRAMES[0], scale=2, **options), restore(FRAMES, scale=2, burst=True, **options)
-    assert rmse(burst.mean, TRUTH) < most * rmse(one.mean, TRUTH)
+    assert rmse(burst.mean, TRUTH) < 0.85 * rmse(one.mean, TRUTH)
     assert score(burst, TRUTH) < score(one, TRUTH) and coverage(burst, TRUTH) > 0.85
     shifts = [row["shift"][::-1] for row in burst.record["burst"]["frames"]]
     np.testing.assert_allclose(shifts, tremor(10) / 2, atol=0.05)
 
 
-@pytest.mark.parametrize(("scale", "most"), [(1, 1), (3, 1.15), (3, 1), (4, 1)])
-def test_other_scales_lie_on_the_same_frame(scale, most):
+def test_a_burst_leaves_a_soft_subject_soft():
+    plume = 295 + 60 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(160, 160)), 6)
+    frames, inner = hand_held(plume, tremor(10)), np.s_[10:-10, 10:-10]
+    one, burst = restore(frames[0], scale=2), restore(frames, scale=2, burst=True)
+    assert rmse(burst.mean[inner], plume[inner]) < rmse(one.mean[inner], plume[inner])
+
+
+@pytest.mark.parametrize("scale", [1, 3, 4])
+def test_other_scales_lie_on_the_same_frame(scale):
     result = restore(FRAMES[:, :40, :40], scale=scale, burst=True, draws=2)
     assert result.draws.shape == (2, 40 * scale, 40 * scale)
     truth = TRUTH[:80, :80].reshape(40, 2, 40, 2).mean((1, 3))
-    assert rmse(result.mean.reshape(40, scale, 40, scale).mean((1, 3)), truth) < most * rmse(
+    assert rmse(result.mean.reshape(40, scale, 40, scale).mean((1, 3)), truth) < rmse(
         FRAMES[0, :40, :40], truth
     )
 
 
-@pytest.mark.parametrize("leeway", [0.01, (0)])
-def test_what_passes_or_warms_leaves_no_ghost_and_keeps_a_wider_interval(leeway):
+def test_what_passes_or_warms_leaves_no_ghost_and_keeps_a_wider_interval():
     down, across = np.indices(TRUTH.shape)
     part = np.hypot(down - 85, across - 80) < 6
     states = np.array(
@@ -53,7 +56,7 @@ def test_what_passes_or_warms_leaves_no_ghost_and_keeps_a_wider_interval(leeway)
     assert rmse(burst.mean[changed], states[0][changed]) < 1.02 * rmse(one.mean[changed], states[0][changed])
     assert abs((burst.mean - states[0])[part].mean()) < 0.15 and coverage(burst, states[0], changed) > 0.8
     narrowing = burst.std / one.std
-    assert np.median(narrowing[part]) > np.median(narrowing[~changed]) - leeway
+    assert np.median(narrowing[part]) > np.median(narrowing[~changed])
 
 
 def test_a_burst_adds_no_checkerboard():

@@ -30,12 +30,16 @@ def test_draws_are_seeded():
 
 
 def test_draws_run_on_across_tiles(monkeypatch):
+    def links():
+        result = restore(photograph(scene(420)[:, :64]), draws=20)
+        errors = result.draws - result.mean
+        return np.sign(errors[:, 1:] * errors[:, :-1]).mean((0, 2))  # of each row with the next
+
+    whole = links()
     monkeypatch.setattr(tiling, "WHOLE_UP_TO", 200)
     monkeypatch.setattr(tiling, "TILE", 210)
-    result = restore(photograph(scene(420)[:, :64]), draws=20)
-    errors, seam = (result.draws - result.mean) / result.std, tiling.spans(420, 1, 0, True)[0].kept.stop
-    linked = (errors[:, 1:] * errors[:, :-1]).mean((0, 2))
-    assert linked[seam - 1] == pytest.approx(linked[seam - 8 : seam + 8].mean(), abs=0.1)
+    seam = tiling.spans(420, 1, 0, True)[0].kept.stop
+    assert links()[seam - 1] == pytest.approx(whole[seam - 1], abs=0.1) and whole[seam - 1] > 0.2
 
 
 def test_the_errors_in_a_gap_do_not_average_away():

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from bpinn.physics.focus import Defocus
+from bpinn.physics.focus import DEFOCUS_SIGMAS, Defocus
 from bpinn.physics.transfer import mtf_sigma
 
 CLEAR_STRIPES = 0.2  # of the noise; weaker ones may be the scene's own
@@ -80,6 +80,12 @@ class CameraEstimate:
         return (
             self.defocus_logits is not None and float(self.defocus_logits[0].softmax(0)[least:].sum()) > 0.5
         )
+
+    @property
+    def is_soft_subject(self) -> bool:
+        """The frame is soft, but more likely in itself. The PSF is then only the widest that it allows."""
+        is_soft = self.own_sigma > DEFOCUS_SIGMAS[0]
+        return is_soft and self.defocus_logits is not None and not self.is_likely(Defocus.SOME)
 
     @property
     def leaves_noise_bare(self) -> bool:

@@ -120,7 +120,11 @@ def _restored(
     scene = fused.scene if is_finer else fused.seen_from(torch.zeros(1, 2))
     frame = replace(alone.signal.frame, values=alone.signal.response.kelvin(scene)[0, 0].numpy())
     if model.task.blind:
-        camera = replace(camera, physics=camera.physics.refined(fineness, max(camera.scale // fineness, 1)))
+        physics = camera.physics.refined(fineness, max(camera.scale // fineness, 1))
+        is_open = model.task.blind.focus_told and physics.focus == "auto" and not physics.has_blur
+        if is_open and fineness > 1 and alone.found and not alone.found.is_soft_subject:
+            physics = replace(physics, focus="blurred")  # on the finer grid, by the sensor's pixel at least
+        camera = replace(camera, physics=physics)
     shares = (fused.count / fused.count.median().clamp_min(1)).clamp_min(NOISIER_SHARES[0])
     flaws = (MISSING * (1 - shares.sqrt())).where(shares < NOISIER_SHARES[1], 0)
     for saturation in alone.signal.saturations:

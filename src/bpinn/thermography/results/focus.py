@@ -31,6 +31,8 @@ def focus_of(posterior: FramePosterior) -> str | None:
         return None
     if not _has_edges(posterior):
         return "too plain to judge its focus"
+    if posterior.found.is_soft_subject:
+        return "soft, but probably in focus"
     return next(words for widest, words in WORDS if posterior.found.sigma <= widest)
 
 
