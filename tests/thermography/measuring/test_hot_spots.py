@@ -50,7 +50,7 @@ def figures(rows, name, truths):
     )
 
 
-@pytest.mark.parametrize("sigma", [0.3, (0.8)])
+@pytest.mark.parametrize("sigma", [0.3, 0.8])
 def test_peaks_read_right_within_intervals_that_are_neither_narrow_nor_wide(sigma):
     _, rows, _, boxes, _ = zip(*outcomes(sigma), strict=True)
     error, coverage, score = figures(rows, "max", np.max(boxes, (1, 2)))

@@ -90,12 +90,11 @@ def test_the_area_above_a_temperature(scale, width):
     assert whole["area_lower"] <= whole["area"] <= whole["area_upper"] < whole["area_lower"] + width
 
 
-@pytest.mark.parametrize("more", [4, (1)])
-def test_saturated_pixels_may_or_may_not_be_above_a_higher_threshold(more):
+def test_saturated_pixels_may_or_may_not_be_above_a_higher_threshold():
     frame = np.minimum(20 + 400 * np.exp(-np.hypot(*np.ogrid[-24:24, -24:24]) / 5), 150)
     frame[frame < 150] += np.random.default_rng(0).normal(0, 0.05, (frame < 150).sum())
     (row,) = measure(frame, unit="C", boxes={"all": (0, 0, 48, 48)}, above=200).rows
-    assert (row["area_lower"], row["area_upper"]) == pytest.approx((0, (frame == 150).sum()), abs=more)
+    assert (row["area_lower"], row["area_upper"]) == pytest.approx((0, (frame == 150).sum()), abs=1)
 
 
 @pytest.mark.parametrize("diameter", [0.5, 1.5, 3, 12])

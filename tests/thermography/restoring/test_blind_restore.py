@@ -31,10 +31,7 @@ def restored_through(kernel, truths):
     return [(restore(observed), observed, truth) for truth, observed in frames]
 
 
-@pytest.mark.parametrize(
-    ("kernel", "least"),
-    [(DISC, 3.0), (TAIL, 1.3), (TAIL, 1.5)],
-)
+@pytest.mark.parametrize(("kernel", "least"), [(DISC, 3.0), (TAIL, 1.5)])
 def test_unknown_cameras_are_undone_and_covered(kernel, least):
     results = restored_through(kernel, TRUTHS)
     assert np.median([gain(*result) for result in results]) > least

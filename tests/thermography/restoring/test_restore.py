@@ -99,14 +99,13 @@ def test_a_flir_file_is_restored_in_its_raw_signal(tmp_path):
     assert rmse(result.mean, camera_files.KELVIN - 273.15) < 0.1
 
 
-@pytest.mark.parametrize("held", [0.8, (0.85)])
-def test_missing_pixels_are_filled_with_wider_intervals(held):
+def test_missing_pixels_are_filled_with_wider_intervals():
     missing = np.random.default_rng(0).random(OBSERVED.shape) < 0.005
     missing[40:52, 60:75] = True
     whole, holed = restore(OBSERVED, **KNOWN), restore(np.where(missing, np.nan, OBSERVED), **KNOWN)
     assert np.isfinite([holed.mean, holed.lower, holed.upper]).all()
     assert (holed.std > whole.std)[42:50, 62:73].all() and (holed.std / whole.std)[missing].mean() > 1.5
-    assert coverage(holed, TRUTH, missing) > held
+    assert coverage(holed, TRUTH, missing) > 0.85
     away = ~ndimage.binary_dilation(ndimage.binary_opening(missing), iterations=4)
     assert rmse(holed.mean[away], TRUTH[away]) < 1.15 * rmse(whole.mean[away], TRUTH[away])
 
@@ -199,18 +198,14 @@ def test_a_still_scene_shows_no_event_whatever_psf_is_given(sigma):
     assert errors.max() < 1.1 * errors.min()
 
 
-@pytest.mark.parametrize(
-    ("most", "loss"),
-    [(1.3, 1), (0.8, 0.25)],
-)
-def test_a_still_spot_on_a_plain_wall_shows_no_event(most, loss):
+def test_a_still_spot_on_a_plain_wall_shows_no_event():
     spot = np.zeros((120, 120))
     spot[20, 25] = 40
     frames = (
         295 + ndimage.gaussian_filter(spot, 0.55) + np.random.default_rng(0).normal(0, 0.05, (12, 120, 120))
     )
     peaks = restore(frames).mean[:, 20, 25]
-    assert np.ptp(peaks) < most and peaks.min() > frames[:, 20, 25].min() - loss
+    assert np.ptp(peaks) < 0.8 and peaks.min() > frames[:, 20, 25].min() - 0.25
 
 
 @pytest.mark.parametrize("physics", [{}, KNOWN, {"psf_sigma": 3.0}, {"noise": 0.1, "scale": 2}])
