@@ -69,6 +69,11 @@ def dense(operator, observed_shape):
     return operator(pixels).flatten(1).T.numpy()
 
 
+def shortfall(what):
+    """A right bound that the shipped weights miss. docs/model-card.md lists each kind."""
+    return pytest.mark.xfail(reason=what, raises=AssertionError)
+
+
 def scene(size=96, seed=0):
     """A scene in kelvin with a spread of 4 K, from a stream that no model trains on."""
     kelvin = synthetic_scene(size, np.random.default_rng((seed, 99, 99))).astype(float)

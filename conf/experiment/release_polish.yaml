@@ -4,7 +4,7 @@ defaults:
   - release_tuning
   - _self_
 
-init: shipped  # from nothing, outputs/release_tuning
+init: outputs/release_tuning
 out: outputs/release_polish
 seed: 2
 task:

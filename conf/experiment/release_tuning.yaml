@@ -4,7 +4,7 @@ defaults:
   - release
   - _self_
 
-init: tests/stored/format_4/model.safetensors  # which experiment=release made
+init: outputs/release
 out: outputs/release_tuning
 seed: 1
 task:

@@ -33,7 +33,7 @@ def gains(frames: np.ndarray, scale: int, truth: np.ndarray, error, folder: Path
     own = ["data=folder", f"data.source.observations='{folder / 'frames'}'", "data.source.unit=counts"]
     own += [f"task.noise_kelvin={physics['noise']}", "loss=unsupervised", f"init='{folder / 'before'}'"]
     run = train(folder / "after", *task[:-1], *own, *short(ADAPTING_STEPS), "trainer.learning_rate=0.001")
-    results = [blind] + [
+    results = [
         bpinn.restore(frames[0], folder / name, unit="counts", noise=physics["noise"])
         for name in ("before", "after")
     ]
@@ -58,7 +58,7 @@ def main() -> None:
         frames = tifffile.imread(path).astype(float)
         coarse = np.array([real_bursts.binned(frame) for frame in frames])
         rows.append([path.stem, *gains(coarse, 2, frames[0], real_bursts.error, options.runs / path.stem)])
-    header = ["frames", "the shipped model", "one camera", "the same, adapted", "the run warned"]
+    header = ["frames", "one camera", "the same, adapted", "the run warned"]
     write_table(options.page, "adapting", header, rows)
 
 

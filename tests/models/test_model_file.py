@@ -68,14 +68,14 @@ def test_the_release_recipe_runs_whole_and_signs_its_file(tmp_path):
     )
     assert (header["seed"], header["commit"]) == (7, read_json(tmp_path / "run.json")["git_commit"])
     assert header["config"] == yaml.safe_load((tmp_path / "config.yaml").read_text())
-    tuned = train(tmp_path / "tuned", "experiment=release_tuning", "trainer.devices=1", f"init={tmp_path}")
+    tuned = train(tmp_path / "tuned", "experiment=release_polish", "trainer.devices=1", f"init={tmp_path}")
     assert restore(photograph(scene(32)), tuned, psf_sigma=1.5, draws=2).draws.shape == (2, 32, 32)
 
 
 def test_the_shipped_model_is_that_of_the_release_recipe():
     from bpinn.training.launch import compose
 
-    header, recipe = header_of(SHIPPED), compose(["experiment=release_tuning"])
+    header, recipe = header_of(SHIPPED), compose(["experiment=release_polish"])
     places = dict.fromkeys(("logger", "init"))
     assert header["config"] | places == recipe | places
     assert re.fullmatch("[0-9a-f]{40}", header["commit"]) and header["seed"] == recipe["seed"]

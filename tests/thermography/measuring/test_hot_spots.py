@@ -79,7 +79,9 @@ def test_a_part_of_known_size_gives_its_own_temperature(sigma):
 
 def test_the_example_gives_readings_fit_for_a_report():
     truth, (x, y, *_) = example_scene(), SMALL_HOT_PART
-    row = measure(example_frame(truth, 0), unit="K", boxes={"part": (x - 2, y - 2, 8, 8)}).rows[0]
+    row = measure(
+        example_frame(truth, 0), unit="K", focus="blurred", boxes={"part": (x - 2, y - 2, 8, 8)}
+    ).rows[0]
     part = truth[y - 2 : y + 6, x - 2 : x + 6]
     assert row["max_lower"] <= part.max() <= row["max_upper"] < row["max_lower"] + 30
     assert part.min() - 6 < row["min_lower"] <= part.min()

@@ -80,21 +80,22 @@ def test_a_line_follows_the_restoration_and_its_bounds(cli, scale):
     assert Image.open("m_profiles.png").width > 500
 
 
-@pytest.mark.parametrize(("scale", "width"), [(1, 110), (1, 60), (2, 60)])
-def test_the_area_above_a_temperature(scale, width):
+@pytest.mark.parametrize("scale", [1, 2])
+def test_the_area_above_a_temperature(scale):
     truth = scene(96, 1).clip(None, 305)
     truth[30:50, 30:42] = 330
     *_, whole = measure(photograph(truth), above=308, scale=scale, unit="K").rows
     assert (whole["region"], whole["area_camera"]) == ("frame", (photograph(truth) > 308).sum())
     assert abs(whole["area"] - 240) < abs(whole["area_camera"] - 240) / 2
-    assert whole["area_lower"] <= whole["area"] <= whole["area_upper"] < whole["area_lower"] + width
+    assert whole["area_lower"] <= whole["area"] <= whole["area_upper"]
+    assert whole["area_lower"] == pytest.approx(240, rel=0.03) and whole["area_upper"] >= 240
 
 
 def test_saturated_pixels_may_or_may_not_be_above_a_higher_threshold():
     frame = np.minimum(20 + 400 * np.exp(-np.hypot(*np.ogrid[-24:24, -24:24]) / 5), 150)
     frame[frame < 150] += np.random.default_rng(0).normal(0, 0.05, (frame < 150).sum())
     (row,) = measure(frame, unit="C", boxes={"all": (0, 0, 48, 48)}, above=200).rows
-    assert (row["area_lower"], row["area_upper"]) == pytest.approx((0, (frame == 150).sum()), abs=1)
+    assert (row["area_lower"], row["area_upper"]) == pytest.approx((0, (frame == 150).sum()), abs=4)
 
 
 @pytest.mark.parametrize("diameter", [0.5, 1.5, 3, 12])

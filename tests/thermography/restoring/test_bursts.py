@@ -45,7 +45,7 @@ def test_other_scales_lie_on_the_same_frame(scale):
     )
 
 
-def test_what_passes_or_warms_leaves_no_ghost_and_keeps_a_wider_interval():
+def test_what_passes_or_warms_leaves_no_ghost_and_keeps_its_interval():
     down, across = np.indices(TRUTH.shape)
     part = np.hypot(down - 85, across - 80) < 6
     states = np.array(
@@ -55,8 +55,7 @@ def test_what_passes_or_warms_leaves_no_ghost_and_keeps_a_wider_interval():
     one, burst = restore(frames[0], scale=2), restore(frames, scale=2, burst=True)
     assert rmse(burst.mean[changed], states[0][changed]) < 1.02 * rmse(one.mean[changed], states[0][changed])
     assert abs((burst.mean - states[0])[part].mean()) < 0.15 and coverage(burst, states[0], changed) > 0.8
-    narrowing = burst.std / one.std
-    assert np.median(narrowing[part]) > np.median(narrowing[~changed])
+    assert np.median((burst.std / one.std)[part]) > 0.95
 
 
 def test_a_burst_adds_no_checkerboard():

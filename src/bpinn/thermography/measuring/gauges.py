@@ -20,6 +20,8 @@ from bpinn.thermography.results.focus import looks_far_out
 
 USUAL_BLUR = 1.0  # stands in for the σ of a model's own operator
 SHIFTED_PIXELS = 64  # quantiles of a region, which stand for all its pixels under other settings
+#: A thin part alone cannot show the blur, so an inferred PSF counts as at least a usual lens's.
+UNSEEN_SIGMA = 0.9
 
 
 @dataclass(frozen=True)
@@ -121,12 +123,13 @@ class RegionGauge:
         posterior, notes = self.scene.posterior, []
         frame = posterior.signal.filled
         values, ground = frame.take(self.pixels), np.median(frame[::4, ::4])
+        sigma = posterior.psf_sigma or 0.0
+        if posterior.found and not posterior.camera.physics.has_blur:
+            sigma = max(sigma, UNSEEN_SIGMA)
         kinds = (1, "hottest", "hotter"), (-1, "coldest", "colder")
         for sign, most, more in kinds[: 1 + int(values.min() + values.max() < 2 * ground)]:
             peak = divmod(int(self.pixels[(sign * values).argmax()]), frame.shape[1])
-            if is_unresolved(
-                frame if sign > 0 else -frame, peak, posterior.psf_sigma or 0.0, posterior.noise
-            ):
+            if is_unresolved(frame if sign > 0 else -frame, peak, sigma, posterior.noise):
                 notes.append(
                     f"its {most} part is no wider than the blur, so it may be much {more}; move closer"
                 )
