@@ -16,7 +16,7 @@ from bpinn.physics.smear import smear_kernel
 
 SPREADS = (0.01, 0.2)
 #: The share of PSFs that are stated with no spread, for each Fit. Whoever states one is more often right.
-STATED_SHARES = (0.5, 0.08, 0.04)
+STATED_SHARES = (0.5, 0.3, 0.05)
 BARE_SIGMA_SPREAD = 0.07  # beyond it, half of the PSFs are a bare σ
 #: The width of a PSF from before the focus changed, over the true one.
 REFOCUSED, REFOCUSING_TRIES = (0.3, 2.2), 4
@@ -35,6 +35,8 @@ def with_prior(
     then, widening, kind = camera, math.exp(spread * rng.normal()), rng.random()
     if fit is Fit.UNRELATED:
         then = another()
+    elif fit is Fit.ROUGH and not spread:  # a guess of the width
+        widening = math.exp(rng.choice([-1, 1]) * rng.uniform(0.12, 0.5))
     elif fit is Fit.ROUGH and kind < 0.35:
         then = _refocused(camera, another)
     elif fit is Fit.ROUGH and kind < 0.7:

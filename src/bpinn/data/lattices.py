@@ -48,12 +48,12 @@ def lattice(size: int, rng: np.random.Generator) -> np.ndarray:
     return np.asarray(pattern, np.float32)
 
 
-def add_lines(kelvin: np.ndarray, rng: np.random.Generator) -> None:
+def add_lines(kelvin: np.ndarray, rng: np.random.Generator, most_kelvin: float = 30.0) -> None:
     """Pipes, cables and joints that cross the whole scene, in place. Many are faint enough to be stripes."""
     along, across = turned_axes(len(kelvin), rng)
     for _ in range(1 + rng.poisson(2)):
         offset = (along if rng.random() < 0.7 else across) - rng.uniform(-0.45, 0.45) * len(kelvin)
-        excess = log_uniform(rng, 0.1, 30) * (1 if rng.random() < 0.7 else -0.5)
+        excess = log_uniform(rng, 0.1, most_kelvin) * (1 if rng.random() < 0.7 else -0.5)
         kelvin += excess * soft_band(offset, log_uniform(rng, 0.5, 5), PIXEL_SOFTNESS)
 
 

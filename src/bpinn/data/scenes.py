@@ -42,7 +42,8 @@ SHARES = (
     "textured",
     "soft_subjects",
 )
-POINT_SOURCE_SHARE = 0.2  # of plain scenes
+POINT_SOURCE_SHARE, FAINT_LINE_SHARE = 0.2, 0.14  # of plain scenes
+FAINT_KELVIN = 2.0  # up to which a line can pass for a stripe
 SKY_KELVIN = (195.0, 255.0)
 HAZE_WIDTHS, HAZE_GRAIN_KELVIN = (0.35, 1.0), (0.015, 0.12)
 
@@ -121,6 +122,9 @@ def synthetic_scene(size: int, rng: np.random.Generator, look: Look | None = Non
         kelvin = bare_wall(size, rng)
         if happens(POINT_SOURCE_SHARE):
             add_point_sources(kelvin, rng)
+            return at_ambient(kelvin, rng)
+        if happens(FAINT_LINE_SHARE):
+            add_lines(kelvin, rng, FAINT_KELVIN)
             return at_ambient(kelvin, rng)
         add_plain_objects(kelvin, rng)
     elif happens(look.textured):

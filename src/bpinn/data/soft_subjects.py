@@ -20,6 +20,8 @@ EXCESS_KELVIN, COLD_SHARE, COLDEST_KELVIN = (1.0, 90.0), 0.22, 12.0
 #: The shares with a second subject, and with sharp objects in front, whose edges do show the camera's blur.
 SECOND_SHARE, SHARP_SHARE = 0.15, 0.08
 BUSY_SHARE = 0.2
+#: Half of the spots are small, since only those can pass for a point that the lens has blurred.
+SPOT_SIGMAS = ((1.5, 3.0), (2.5, 11.0))
 DEEPEST_WIRE = 3.0  # pixels of spreading; a thinner ridge is more often a bare wire that the lens has blurred
 
 #: Draws a pattern whose highest value is about 1, on a square of so many pixels.
@@ -92,7 +94,7 @@ def _patches(size: int, rng: np.random.Generator) -> np.ndarray:
 
 def _spots(size: int, rng: np.random.Generator) -> np.ndarray:
     """Beams and point sources: most Gaussian, some with a flatter top, and some with long tails."""
-    pattern, usual = np.zeros((size, size), np.float32), log_uniform(rng, 1.6, 11)
+    pattern, usual = np.zeros((size, size), np.float32), log_uniform(rng, *SPOT_SIGMAS[rng.integers(2)])
     power, has_tails = 1.0 if rng.random() < 0.6 else log_uniform(rng, 0.7, 2.5), rng.random() < 0.2
     for _ in range(1 + rng.poisson(log_uniform(rng, 0.08, 4) * (size / 128) ** 2)):
         along, across = (axis - rng.normal(0, size / 6) for axis in turned_axes(size, rng))
@@ -136,10 +138,17 @@ def _draught(size: int, rng: np.random.Generator) -> np.ndarray:
     return np.asarray(onset * pattern)
 
 
+def _plume(size: int, rng: np.random.Generator) -> np.ndarray:
+    """Steam or stirred water, whose blotches are as small as a blurred grain would be."""
+    field = texture(size, rng, rng.uniform(0, 2) * (rng.random() < 0.5))
+    return np.asarray(ndimage.gaussian_filter(field, log_uniform(rng, 1.2, 5)))
+
+
 CHANCES: dict[Subject, float] = {
-    _buried: 0.35,
-    _spots: 0.24,
-    _round_bodies: 0.22,
-    _draught: 0.04,
-    conducted_pattern: 0.15,
+    _buried: 0.3,
+    _spots: 0.27,
+    _round_bodies: 0.18,
+    _draught: 0.03,
+    _plume: 0.1,
+    conducted_pattern: 0.12,
 }
