@@ -209,7 +209,10 @@ def test_touch_on_a_phone_and_a_recording(tmp_path, browser):
                 fingers.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
 
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        before = page.locator("#view").bounding_box()
         page.tap("[data-tool=box]")
+        expect(page.locator("[data-tool=box]")).to_have_attribute("aria-pressed", "true")
+        assert page.locator("#view").bounding_box() == before
         touch([(8, 23)], [(15, 30)], [(22, 37)])
         assert saved(page, tmp_path, "a.tif")["regions"][0]["box"] == [8, 23, 15, 15]
         touch([(50, 30), (60, 30)], [(48, 30), (62, 30)], [(45, 30), (65, 30)])

@@ -12,8 +12,12 @@ class Editor {
     Object.assign(this, { viewer, openShot });
     Object.assign(viewer, { tool: this, overlay: (pen) => this.draw(pen) });
     for (const button of document.querySelectorAll("[data-tool]")) {
+      // All hints share one place, so that the picture stays put when the tool changes.
+      const mode = button.dataset.tool, hint = element("hint").appendChild(document.createElement("span"));
+      hint.dataset.mode = mode;
+      hint.textContent = mode === "move" ? "Drag a region or the picture. Arrows move a selected region, and with Shift resize it." : `${SHAPES[mode].hint} Enter puts one in the middle.`;
       button.onclick = () => {
-        this.setMode(button.dataset.tool);
+        this.setMode(mode);
         viewer.canvas.focus({ preventScroll: true });
       };
     }
@@ -23,7 +27,7 @@ class Editor {
   setMode(mode) {
     Object.assign(this, { mode, corners: [], draft: null });
     for (const button of document.querySelectorAll("[data-tool]")) button.setAttribute("aria-pressed", button.dataset.tool === mode);
-    element("hint").textContent = mode === "move" ? "Drag a region or the picture. Arrows move a selected region, and with Shift resize it." : `${SHAPES[mode].hint} Enter puts one in the middle.`;
+    for (const hint of element("hint").children) hint.style.visibility = hint.dataset.mode === mode ? "" : "hidden";
     this.viewer.redraw();
   }
 
