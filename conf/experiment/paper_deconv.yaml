@@ -3,14 +3,9 @@
 defaults:
   - override /task: deconv
   - override /network: cnn
+  - override /loss: supervised_paper
   - override /prior: [gaussian, sparse_weights]
+  - override /uq: paper_dropout
 
-data:
-  label_variance: 0.01
-loss:
-  label_variance: ${data.label_variance}
-uq:
-  layers: all
-  learned_scale: false
 trainer:
   steps: 1000

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 from common import BPINN, ROOT, cells, score_model, sharp_frames, short, train, write_table
+from scipy import stats
 
-from bpinn.evaluation.benchmark import paired_difference
 from bpinn.files.run_folder import RunFolder
 
 TASKS, LOSSES = ("deconv", "sr"), ("supervised", "unsupervised")
@@ -76,7 +76,8 @@ class Results:
         for section, key in UQ_FIGURES:
             values = [[run.metrics()["test"][section][key] for run in runs[method]] for method in UQ_METHODS]
             rows.append([f"{section}/{key}", f"{np.mean(values[0]):.3f}"])
-            rows[-1] += ["{:+.3f} ± {:.3f}".format(*paired_difference(own, values[0])) for own in values[1:]]
+            differences = np.subtract(values[1:], values[0])
+            rows[-1] += [f"{by_seed.mean():+.3f} ± {stats.sem(by_seed):.3f}" for by_seed in differences]
         write_table(self.page, "uq", ["figure", *UQ_METHODS], rows)
 
     def exact(self) -> None:

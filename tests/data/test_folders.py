@@ -59,7 +59,7 @@ def test_patterns_choose_both_sides_from_one_folder_and_each_is_read_in_its_own_
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (first(lambda frame: np.roll(frame, 1, 1)), ["shifted", r"\+(0\.9|1\.0) across"]),
+        (first(lambda frame: np.roll(frame, 1, 1)), ["shifted", r"\+2\.0 across"]),
         (first(np.flipud), ["flipped top to bottom"]),
         (first(np.transpose), ["transposed"]),
         (first(lambda frame: 1.8 * frame + 32), ["another unit", "1.80 times"]),

@@ -41,10 +41,9 @@ def test_the_chain_gives_the_moments_that_quadrature_does(monkeypatch):
     chances = special.softmax(-misfit / (2 * 0.5**2) - variation / (0.5 * contrast))
     expected = chances @ x
 
-    means, stds = (part.flatten(1) for part in mcmc.tv_posterior(camera, observed.expand(300, 1, 2, 2)))
-    np.testing.assert_allclose(means.mean(0), expected, atol=0.03)
-    spread = (stds.square().mean(0) * 29 / 30 + means.var(0)).sqrt()
-    np.testing.assert_allclose(spread, np.sqrt(chances @ (x - expected) ** 2), rtol=0.06)
+    draws = mcmc.tv_posterior(camera, observed.expand(300, 1, 2, 2)).reshape(-1, 4)
+    np.testing.assert_allclose(draws.mean(0), expected, atol=0.03)
+    np.testing.assert_allclose(draws.std(0), np.sqrt(chances @ (x - expected) ** 2), rtol=0.06)
 
 
 def test_a_run_scores_a_users_denoiser_and_the_sampler(tmp_path, monkeypatch):

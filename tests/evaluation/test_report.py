@@ -4,7 +4,7 @@ import shutil
 import numpy as np
 import pytest
 import yaml
-from helpers import read_json, train
+from helpers import pdf_text, read_json, train
 
 HOSTILE = '=1+1<img src=x onerror="window.ran=1">$\\oops$'
 
@@ -60,3 +60,19 @@ def test_page_in_a_browser(sweep, cli, tmp_path, browser):
         ]
         assert values == sorted(values, reverse=descending)
         assert values[0] != values[-1]
+
+
+def test_a_sweep_becomes_a_figure_and_a_latex_table(sweep, cli, tmp_path):
+    runs = [sweep / f"{network}{seed}" for network in ("cnn", "unrolled") for seed in (0, 1)]
+    outs = ("--out", tmp_path / "figure.pdf", "--out", tmp_path / "table.tex")
+    assert cli("report", *runs, "--x", "network", "--y", "crps", *outs)[0] == 0
+    crps = np.reshape(
+        [read_json(run / "metrics.json")["test"]["uncertainty"]["crps"] for run in runs], (2, 2)
+    )
+    best = crps[crps.mean(1).argmin()]
+    assert (
+        rf"\textbf{{{best.mean():.3f}}} $\pm$ {best.std(ddof=1):.3f}" in (tmp_path / "table.tex").read_text()
+    )
+    assert {"CRPS", "cnn", "unrolled"} <= set(pdf_text(tmp_path / "figure.pdf").split())
+    code, printed = cli("report", *runs, "--x", "netwerk", *outs)
+    assert code == 1 and "the nearest is network" in printed

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 from helpers import dense, experiment, photograph, scene
-from scipy import optimize, stats
+from scipy import optimize
 from skimage import metrics as reference
 
 from bpinn.evaluation import baselines, metrics
@@ -41,12 +41,6 @@ def test_interval_figures():
     assert found == pytest.approx(
         {"coverage": 0.99, "edge_coverage": 0.9, "hot_spot_coverage": 0, "interval_score_kelvin": 2.4}
     )
-    error, std = torch.randn(50), torch.rand(50) + 0.1
-    assert metrics.gaussian_nll(error, std) == pytest.approx(
-        -stats.norm.logpdf(error, 0, std).mean(), rel=1e-5
-    )
-    assert metrics.sparsification_error(error, error.abs()) == 0
-    assert metrics.sparsification_error(error, -error.abs()) > 0.5
 
 
 def test_tv_reaches_the_minimum_that_scipy_finds(monkeypatch):

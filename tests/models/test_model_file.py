@@ -73,11 +73,16 @@ def test_the_release_recipe_runs_whole_and_signs_its_file(tmp_path):
 
 
 def test_the_shipped_model_is_that_of_the_release_recipe():
+    from bpinn.files.run_folder import flatten
     from bpinn.training.launch import compose
 
     header, recipe = header_of(SHIPPED), compose(["experiment=release_polish"])
     places = dict.fromkeys(("logger", "init"))
-    assert header["config"] | places == recipe | places
+    stored, composed = (
+        {key: value for key, value in flatten(config | places).items() if value is not None}
+        for config in (header["config"], recipe)
+    )
+    assert stored == composed
     assert re.fullmatch("[0-9a-f]{40}", header["commit"]) and header["seed"] == recipe["seed"]
 
 

@@ -16,7 +16,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import bpinn
 from bpinn import InputError, functional
-from bpinn.evaluation.scoring import format_scores
+from bpinn.evaluation.columns import as_lines
 from bpinn.files.run_folder import RunFolder
 from bpinn.physics import Blur, Downsample, dot_test
 from bpinn.physics.bicubic import resized
@@ -60,6 +60,7 @@ def test_the_page_runs_from_a_network_to_a_table_that_scikit_image_agrees_with(p
     assert code == 0 and "RMSE counts" in printed and "kelvin" not in printed
     with open("scores.csv") as table:
         rows = {(row["method"], os.path.basename(row["file"])): row for row in csv.DictReader(table)}
+    assert 0 < float(rows["model", "1.png"]["crps"]) < float(rows["model", "1.png"]["rmse_counts"])
     assert {"model", "bicubic", "lanczos"} <= {method for method, _ in rows}
     truth, other = (np.array(Image.open(f"{side}/1.png"), float)[2:-2, 2:-2] for side in ("test/HR", "other"))
     wang = {"gaussian_weights": True, "use_sample_covariance": False, "data_range": 255}
@@ -104,7 +105,7 @@ def test_a_frozen_network_gives_just_what_it_gives_by_itself(paper, uq):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        (["+network.scale=3"], r"returns \(2, 1, 72, 72\) .* needs \(2, 1, 48, 48\) or \(2, 1, 24, 24\)"),
+        (["+network.scale=3"], r"returns \(2, 1, 75, 81\) .* needs \(2, 1, 50, 54\) or \(2, 1, 25, 27\)"),
         (["+network.colour=3"], "refuses its settings"),
         (["network._target_=os.system"], "must be a subclass of Module"),
         (["+network._weights_=edsr.py"], r"_weights_: edsr\.py: does not fit"),
@@ -132,8 +133,8 @@ def test_bicubic_resizing_is_pillows_away_from_the_border(factor):
 
 
 def test_each_figure_is_printed_under_its_own_title():
-    titles, row = format_scores(
-        {"model": {"psnr_db": 30, "rmse_kelvin": 2, "ssim": 0.9, "peak_error_kelvin": 5}}
+    titles, row = as_lines(
+        {"model": {"psnr_db": 30, "rmse_kelvin": 2, "ssim": 0.9, "peak_error_kelvin": 5}}, "K"
     ).splitlines()
     assert dict(zip(re.split(r"\s\s+", titles.strip()), row.split()[1:], strict=True))["SSIM"] == "0.900"
 
@@ -152,7 +153,7 @@ def test_runs_with_one_data_seed_are_compared_image_by_image(tmp_path, cli):
     row = list(csv.DictReader(table.read_text().splitlines()))[1]
     differences = np.subtract(second.image_scores("model"), first.image_scores("model"))
     assert float(row["Paired difference dB"]) == pytest.approx(differences.mean())
-    assert float(row["Paired difference dB spread"]) == pytest.approx(differences.std(ddof=1) / 2**0.5)
+    assert row["Paired difference dB spread"] == ""  # one seed says nothing of another
 
 
 def test_lightnings_arguments_callbacks_and_tensorboard(tmp_path):

@@ -33,6 +33,7 @@ def offline_run(folder, part=0):
     history = {
         "/".join(item.nested_key) or item.key: item.value_json for r in records for item in r.history.item
     }
+    history["summary"] = {item.key: item.value_json for r in records for item in r.summary.update}
     history["steps"] = [record.history.step.num for record in records if record.HasField("history")]
     return run, config, history, [r.artifact for r in records if r.HasField("artifact")]
 
@@ -47,11 +48,11 @@ def test_each_job_has_its_own_wandb_run(tmp_path, cli):
         identities.add(run.run_id)
         assert (run.run_group, run.display_name) == ("my-sweep", f"task-{task}")
         assert (config["task.name"], config["network.stages"], config["prior.names"]) == (task, 2, "tv")
-        assert {"loss/label", "loss/data", "loss/prior_tv", "test/uncertainty/coverage"} <= history.keys()
-        assert {"figure", "reliability"} <= {key.split("/")[0] for key in history}
+        assert {"loss/label", "loss/data", "loss/prior_tv"} <= history.keys()
+        assert {"figure", "reliability_curve_table", "scores"} <= {key.split("/")[0] for key in history}
         psnr = read_json(sweep / f"task-{task}/metrics.json")["test"]["model"]["psnr_db"]
-        assert float(history["test/model/psnr_db"]) == pytest.approx(psnr)
-        assert [artifact.type for artifact in artifacts] == ["model"]
+        assert float(history["summary"]["test/model/psnr_db"]) == pytest.approx(psnr)
+        assert [artifact.type for artifact in artifacts].count("model") == 1
     assert len(identities) == 2
 
 
@@ -211,3 +212,22 @@ def test_wandb_mode_can_forbid_an_upload_that_the_config_asks_for(monkeypatch, a
     monkeypatch.setattr(tracking, "_has_key", lambda: True)
     monkeypatch.setenv("WANDB_MODE", asked)
     assert tracking._mode(LoggerSettings("wandb", "online")) == asked
+
+
+def test_a_search_on_another_metric_gives_up_a_hopeless_trial(tmp_path, cli, monkeypatch):
+    from bpinn.training import search
+
+    monkeypatch.setattr(search, "STARTUP_TRIALS", 1)
+    overrides = [*SMALL, NO_DRAWS, "network=cnn", "trainer.steps=6", "trainer.validate_every=2"]
+    for trials, noise in ((1, 0.01), (2, 30.0)):
+        (space := tmp_path / "space.yaml").write_text(f"task.noise_kelvin: {{low: {noise}, high: {noise}}}")
+        command = ["search", "--out", tmp_path / "study", "--space", space, "--trials", trials, *overrides]
+        code, printed = cli(*command, "--metric", "crps")
+    first, second = (RunFolder(tmp_path / f"study/trial-00{number}") for number in (0, 1))
+    assert code == 0 and "1 complete, 1 pruned" in printed
+    assert f"validation/crps {first.metrics()['validation']['crps']:.3f}" in printed
+    assert second.record()["status"] == "pruned" and not (second.path / "model.safetensors").exists()
+    assert "--metric crps" in cli(*command)[1]
+
+    code, printed = cli(*command, "loss=unsupervised")
+    assert code == 1 and "`unknowns`" in printed

@@ -40,7 +40,7 @@ def blind_terms(
         hidden.view, scale, hidden.window, hidden.flaws, True, hidden.noise, prior, focus=hidden.focus
     )
     terms, kelvin = loss.of_estimate(batch, estimate := draw(measurement))
-    if loss.uses_observations:
+    if loss.has_data_term:
         terms["data"] = hidden_data_term(batch, estimate.scene)
     return terms | camera_terms(batch, measurement.read_by(member.reader)), kelvin
 

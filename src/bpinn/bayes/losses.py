@@ -43,14 +43,15 @@ class Loss(Component):
     """Returns the terms for a batch, and the estimated frames in kelvin for the image priors."""
 
     uses_labels = False
-    uses_observations = True
+    uses_unlabelled = True
+    has_data_term = True
 
     def __call__(self, restore: Restorer, batch: Batch) -> tuple[Terms, Tensor]:
         raise NotImplementedError
 
     def caveats(self, noise: Noise, some_unlabelled: bool) -> list[str]:
         """What this loss assumes that the noise breaks."""
-        if noise.has_covariance or not self.uses_observations:
+        if noise.has_covariance or not self.has_data_term:
             return []
         return ["the data term takes errors as independent, but with noise.firmware.enlarging they are not"]
 
@@ -106,6 +107,7 @@ class Supervised(Loss, name="supervised"):
     Args:
         label_variance: v_f in K², or null for a share of each image's own squared error.
         physics: False leaves out the data term, and the images without labels.
+        data_term: With `unlabelled`, each of those two by itself.
         pixel: "l1", "l2" or "charbonnier": that mean error in kelvin or counts, in place of the first term.
     """
 
@@ -118,6 +120,8 @@ class Supervised(Loss, name="supervised"):
         recorruption: float = 0.5,
         equivariance: float = 1.0,
         pixel: str | None = None,
+        data_term: bool | None = None,
+        unlabelled: bool | None = None,
     ) -> None:
         if pixel is not None:
             check_choice("pixel", pixel, tuple(PIXEL_LOSSES))
@@ -125,7 +129,9 @@ class Supervised(Loss, name="supervised"):
         self.unlabelled = Unsupervised(recorruption, equivariance)
         if label_variance is not None:
             check_positive("label_variance", label_variance)
-        self.label_variance, self.uses_observations = label_variance, physics
+        self.label_variance = label_variance
+        self.has_data_term = physics if data_term is None else data_term
+        self.uses_unlabelled = physics if unlabelled is None else unlabelled
 
     def __call__(self, restore: Restorer, batch: Batch) -> tuple[Terms, Tensor]:
         if batch.label is None:
@@ -134,7 +140,7 @@ class Supervised(Loss, name="supervised"):
         return self.of_estimate(batch, restore(batch.camera, batch.observed, batch.camera.noise.level))
 
     def caveats(self, noise: Noise, some_unlabelled: bool) -> list[str]:
-        if some_unlabelled and self.uses_observations:
+        if some_unlabelled and self.uses_unlabelled:
             return self.unlabelled.caveats(noise, some_unlabelled)
         return super().caveats(noise, some_unlabelled)
 
@@ -151,7 +157,7 @@ class Supervised(Loss, name="supervised"):
             terms = {"label": error.log().mean() / (2 * LABEL_VARIANCE_SHARE)}
         else:
             terms = {"label": error.mean() / (2 * self.label_variance)}
-        if self.uses_observations and not batch.hidden:
+        if self.has_data_term and not batch.hidden:
             terms["data"] = data_term(batch, estimate.scene)
         return terms | scale_term(batch, estimate), kelvin_frames(batch.camera, estimate.scene)
 

@@ -1,15 +1,19 @@
 """`bpinn evaluate`: score a model and other methods on sharp frames, with simulated or real observations."""
 
-from argparse import ArgumentParser, Namespace
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from itertools import product
 from pathlib import Path
 
 from bpinn.cli import options
 from bpinn.data.pairing import list_files
 from bpinn.errors import InputError
 from bpinn.evaluation import benchmark as tables
-from bpinn.evaluation.api import Benchmark, benchmark
+from bpinn.evaluation.columns import as_lines
+from bpinn.evaluation.held_out import HeldOut
 from bpinn.evaluation.metrics import Protocol
-from bpinn.evaluation.scoring import format_scores
+from bpinn.evaluation.robustness import Robustness
+from bpinn.evaluation.scoring import Evaluation
 from bpinn.files.units import INPUT_UNITS
 from bpinn.files.writers.atomic import atomically, json_bytes
 from bpinn.files.writers.guard import guard, has_mark
@@ -28,11 +32,22 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     guard(given.out, given.overwrite, read, lambda path: has_mark(path, *tables.MARKS))
     physics = GivenPhysics.of(given.scale, given.psf_sigma, given.psf, given.noise, given.camera)
     images, protocol = (given.folder, given.observations, given.results), Protocol(given.range, given.border)
-    found = benchmark(model, *images, given.unit, physics, protocol, given.seed)
-    print(found.summary, format_scores(found.evaluation.scores, found.unit), sep="\n")
+    test = HeldOut(model, *images, given.unit, physics, protocol._replace(by_y=given.y), given.seed)
+    for warning in test.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+    conditions = list(product(given.true_psf_sigma, given.true_noise))
+    found, kinds = list(test.scored(conditions)), [path.suffix.lower() for path in given.out]
+    if conditions == [(None, None)]:
+        print(test.summary, as_lines(found[0].scores, test.source.unit), sep="\n")
+        contents = [_content(found[0], test.files, kind) for kind in kinds]
+    else:
+        curves = Robustness(dict(zip(conditions, found, strict=True)), test.files)
+        print(f"{len(test.files)} frame(s), through cameras that the model is not told of", curves, sep="\n")
+        contents = [curves.content(kind) for kind in kinds]
     with atomically(*given.out) as drafts:
-        for path, draft in zip(given.out, drafts, strict=True):
-            draft.write_bytes(_content(found, path.suffix.lower()))
+        for draft, content in zip(drafts, contents, strict=True):
+            draft.write_bytes(content)
     return 0
 
 
@@ -45,7 +60,8 @@ def _parsed(parser: ArgumentParser, arguments: list[str]) -> Namespace:
     parser.add_argument(
         "--range", type=float, help="of PSNR and SSIM, such as 255; default: each truth's own"
     )
-    parser.add_argument("--border", type=int, default=0, metavar="PIXELS", help="left out of PSNR and SSIM")
+    parser.add_argument("--border", type=int, default=0, metavar="PIXELS", help="left out of the scores")
+    parser.add_argument("--y", action="store_true", help="score 8-bit pictures by the Y of YCbCr")
     parser.add_argument("--unit", choices=INPUT_UNITS, help="the frames' unit, in place of their own")
     parser.add_argument("--seed", type=int, default=0, help="of the simulated noise")
     parser.add_argument(
@@ -57,6 +73,9 @@ def _parsed(parser: ArgumentParser, arguments: list[str]) -> Namespace:
         help="scores as .json, .csv or .tex; the figure as .png or .pdf",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace files that are not earlier scores")
+    group = parser.add_argument_group("robustness", "The simulated camera, of which the model is not told.")
+    for flag in ("--true-psf-sigma", "--true-noise"):
+        group.add_argument(flag, type=_numbers, default=[None], metavar="A,B,...")
     options.add_model(parser)
     given = parser.parse_args(arguments)
     named = [entry.partition("=")[::2] for entry in given.results]
@@ -66,11 +85,23 @@ def _parsed(parser: ArgumentParser, arguments: list[str]) -> Namespace:
     return given
 
 
-def _content(found: Benchmark, kind: str) -> bytes:
-    evaluation, rows = found.evaluation, found.evaluation.rows
+def _numbers(text: str) -> list[float]:
+    try:
+        return sorted(set(map(float, text.split(","))))
+    except ValueError:
+        raise ArgumentTypeError(f"needs numbers, as in 0.7,1,1.4, not {text!r}") from None
+
+
+def _content(evaluation: Evaluation, files: list[str], kind: str) -> bytes:
+    rows, scores, unit = evaluation.rows, evaluation.scores, evaluation.unit
     if kind in FIGURES:
-        truth = evaluation.examples[0]["truth"]
-        return tables.comparison_figure(truth, evaluation.results, rows, found.unit, kind[1:])
+        return tables.comparison_figure(
+            evaluation.examples[0]["truth"], evaluation.results, rows, unit, kind[1:]
+        )
     if kind == ".csv":
-        return tables.as_csv(rows, found.files)
-    return tables.as_latex(rows) if kind == ".tex" else json_bytes(evaluation.scores)
+        return tables.as_csv(rows, files)
+    return (
+        tables.latex_table({name: scores[name] for name in rows}, unit)
+        if kind == ".tex"
+        else json_bytes(scores)
+    )

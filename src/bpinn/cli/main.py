@@ -25,7 +25,7 @@ COMMANDS = {
     "resume": "continue an interrupted run or sweep",
     "search": "search hyperparameters with Optuna",
     "export": "write a model of one camera as an ONNX graph",
-    "report": "compare runs on one HTML page",
+    "report": "compare runs on a page, in a table or in a figure",
 }
 RESTORING = ("restore", "measure", "open", "evaluate")
 SPINS = 1000  # of an idle thread before it sleeps; GNU OpenMP's own 300,000 starve other processes

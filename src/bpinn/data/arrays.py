@@ -6,8 +6,8 @@ import numpy as np
 import torch
 
 from bpinn.data.batches import Record
-from bpinn.data.source import MIN_FRAME, ROLES, Source, roles_of
-from bpinn.errors import InputError, check_choice, check_range
+from bpinn.data.source import MIN_FRAME, ROLES, Source, paired, roles_of
+from bpinn.errors import InputError, blame, check_choice, check_range
 from bpinn.physics.responses import Identity
 from bpinn.physics.task import Task
 
@@ -60,7 +60,7 @@ class Arrays(Source, name="arrays"):
 
     def pair_scale(self) -> int | None:
         is_paired = self.truths and self.observations
-        return max(self.truths[0].shape[-1] // self.observations[0].shape[-1], 1) if is_paired else None
+        return max(round(self.truths[0].shape[-1] / self.observations[0].shape[-1]), 1) if is_paired else None
 
     def records(self, task: Task) -> list[Record]:
         camera, least = task.camera, MIN_FRAME + 2 * task.widest_margin * self.simulated
@@ -77,12 +77,10 @@ class Arrays(Source, name="arrays"):
             truth, (rows, columns) = self.truths[index] if self.truths else None, frames.shape[-2:]
             if frames.size != camera.operator.frames * rows * columns:
                 raise InputError(f"observation {index} needs {camera.operator.frames} frame(s)")
-            needed = rows * camera.operator.scale, columns * camera.operator.scale
-            if truth is not None and truth.shape != needed:
-                raise InputError(f"truth {index} is shaped {truth.shape}, but its observation needs {needed}")
-            records.append(
-                Record(observed=camera.response.signal(torch.from_numpy(frames)).numpy(), label=truth)
-            )
+            signal = camera.response.signal(torch.from_numpy(frames)).numpy()
+            with blame(f"truth {index} "):
+                scale = camera.operator.scale
+                records.append(Record(observed=signal) if truth is None else paired(signal, truth, scale))
         return records
 
 

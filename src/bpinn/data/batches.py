@@ -1,6 +1,7 @@
 """Images as a data source holds them, and the batches that are cut from them."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,6 +39,20 @@ class Record:
         assert self.scene is not None
         scale, margin = camera.operator.geometry
         return tuple((size - 2 * (margin + more_margin)) // scale for size in self.scene.shape)
+
+    def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Record":
+        """With the same change to all that lies on the fine grid."""
+        parts = {name: getattr(self, name) for name in ("scene", "label")}
+        return replace(self, **{name: change(part) for name, part in parts.items() if part is not None})  # type: ignore[arg-type]
+
+    def trimmed(self, pixels: int) -> "Record":
+        return self.mapped(lambda image: image[..., pixels:-pixels, pixels:-pixels]) if pixels else self
+
+    def digests(self) -> set[str]:
+        """By which a model knows its images again, even once they are cut to a multiple of a scale."""
+        images = (image for image in (self.label, self.observed) if image is not None)
+        cut = (_window(one, np.zeros(2, int), [n // 24 * 24 or 16 for n in one.shape[-2:]]) for one in images)
+        return {hashlib.sha256(image.tobytes()).hexdigest()[:12] for image in cut}
 
 
 @dataclass(frozen=True)

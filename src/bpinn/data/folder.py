@@ -12,7 +12,7 @@ import torch
 from bpinn.data.batches import Record
 from bpinn.data.pair_checks import check_pairs
 from bpinn.data.pairing import list_files, pair_up, subfolders
-from bpinn.data.source import MIN_FRAME, ROLES, SIDES, Source, roles_of
+from bpinn.data.source import MIN_FRAME, ROLES, SIDES, Source, paired, roles_of
 from bpinn.errors import InputError, blame, check_choice, check_range
 from bpinn.files.read import open_recording
 from bpinn.files.request import Request
@@ -85,7 +85,7 @@ class Folder(Source, name="folder"):
         self.split_by = split_by or ("folder" if len(set(folders)) >= len(ROLES) else "file")
         check_choice("split_by", self.split_by, ("file", "folder"))
         self.recordings = [str(path.parent if self.split_by == "folder" else path) for path in self.files]
-        self._first_pages: dict[tuple[Path, Path], Record] = {}
+        self.first_pages: dict[tuple[str, str], Record] = {}
         self.is_split_within = not self.truths and len(set(self.recordings)) <= len(self.shares)
         side, request = (
             ("truths", self.truth_request) if self.truths else ("observations", self.observation_request)
@@ -95,7 +95,11 @@ class Folder(Source, name="folder"):
 
     @cached_property
     def partners(self) -> dict[Path, Path]:
-        return pair_up(self.truths, self.observations) if self.truths and self.observations else {}
+        partners = pair_up(self.truths, self.observations) if self.truths and self.observations else {}
+        is_read_alike = self.truth_request == self.observation_request
+        if is_read_alike and (same := [truth for truth, other in partners.items() if truth.samefile(other)]):
+            raise InputError(f"{same[0]}: is paired with itself; truths and observations must be other files")
+        return partners
 
     def pair_scale(self) -> int | None:
         """How many times larger the first truth is than its observation."""
@@ -106,7 +110,7 @@ class Folder(Source, name="folder"):
         )
         with ExitStack() as stack:
             large, small = (len(stack.enter_context(open_recording(*side)).first.values) for side in sides)
-        return max(large // small, 1)
+        return max(round(large / small), 1)
 
     def check(self, task: Task) -> None:
         if (count := len(set(self.recordings))) <= len(self.shares) and not self.is_split_within:
@@ -144,9 +148,7 @@ class Folder(Source, name="folder"):
         return {role: list(map(str, paths)) for role, paths in files.items()}
 
     def warnings(self, task: Task) -> list[str]:
-        pages = {
-            pair: page for own in (self, *self.fixed.values()) for pair, page in own._first_pages.items()
-        }
+        pages = {pair: page for own in (self, *self.fixed.values()) for pair, page in own.first_pages.items()}
         within = "the recording was split within itself, so its scores are for a scene that it trained on"
         return check_pairs(dict(sorted(pages.items())), task.camera) + [within] * self.is_split_within
 
@@ -196,11 +198,11 @@ class Folder(Source, name="folder"):
         if not self.truths:
             return [Record(observed=signal) for signal in signals]
         labels = self._frames(path, self.truth_request, task, MIN_FRAME)
-        expected = (len(signals), *(operator.scale * size for size in signals.shape[-2:]))
-        if (found := (len(labels), *labels[0].shape)) != expected:
-            raise InputError(f"{path}: (pages, rows, columns) is {found}, but {partner} needs {expected}")
-        records = [Record(observed=g, label=f) for g, f in zip(signals, labels, strict=True)]
-        self._first_pages[path, partner] = records[0]
+        if len(labels) != len(signals):
+            raise InputError(f"{path}: has {len(labels)} page(s), but {partner} needs {len(signals)}")
+        with blame(f"{path} (with {partner}): "):
+            records = [paired(g, f, operator.scale) for g, f in zip(signals, labels, strict=True)]
+        self.first_pages[str(partner), str(path)] = records[0]
         return records
 
     def _frames(self, path: Path, request: Request, task: Task, min_size: int) -> list[np.ndarray]:

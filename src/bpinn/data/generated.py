@@ -19,6 +19,8 @@ from bpinn.registry import construct
 class Generated(Source):
     """Frames of `size` × `size` pixels, each inside the margin from which light reaches it."""
 
+    is_generated = True
+
     def __init__(self, size: int, train: int, validation: int, calibration: int, test: int) -> None:
         check_range("size", size, 16, 4096)
         self.size = size

@@ -39,6 +39,7 @@ class DataSettings:
     labelled_fraction: float
     label_variance: float
     seed: int | None = None
+    labels: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("batch_size", "unlabelled_batch_size"):
@@ -49,6 +50,13 @@ class DataSettings:
         check_range("seed", self.seed or 0, 0, 2**32)
         check_range("labelled_fraction", self.labelled_fraction, 1e-6, 1)
         check_range("label_variance", self.label_variance, 0)
+        check_range("labels", 1 if self.labels is None else self.labels, 1)
+        if self.labels and self.labelled_fraction < 1:
+            raise InputError("labels and data.labelled_fraction say the same; give one")
+
+    @property
+    def labels_only_some(self) -> bool:
+        return self.labelled_fraction < 1 or self.labels is not None
 
 
 @dataclass(frozen=True)
@@ -82,7 +90,7 @@ class ThermalDataModule(LightningDataModule):
         Steps that act on kelvin, ahead of Φ, such as `Heat`.
     task : dict, optional
         Further keys of a config's `task`, such as `noise` or `blind`.
-    batch_size, crop, unlabelled_batch_size, unlabelled_crop, labelled_fraction, label_variance
+    batch_size, crop, unlabelled_batch_size, unlabelled_crop, labelled_fraction, labels, label_variance
         As the keys of a config's `data`.
     seed : int
         Of the initial weights and the batches, and unless `data_seed` is given, of the images too.
@@ -112,6 +120,7 @@ class ThermalDataModule(LightningDataModule):
         unlabelled_batch_size: int = 2,
         unlabelled_crop: int | None = 96,
         labelled_fraction: float = 1.0,
+        labels: int | None = None,
         label_variance: float = 0.0,
         seed: int = 0,
         data_seed: int | None = None,
@@ -134,25 +143,31 @@ class ThermalDataModule(LightningDataModule):
             label_variance,
         )
         self.settings = construct(
-            DataSettings, "data", dict(zip(DataSettings.__annotations__, (*given, data_seed), strict=True))
+            DataSettings,
+            "data",
+            dict(zip(DataSettings.__annotations__, (*given, data_seed, labels), strict=True)),
         )
         self.source = Source.build("data.source", source)
         self.task_settings = task_settings(
             operator, noise_kelvin, response, before, task or {}, self.source.unit
         )
         self.task = Task.build(self.task_settings)
+        self.task.check_for_training()
         self.source.check(self.task)
         #: `seed` draws the batches, and this one the images and their noise outside training.
         self.seed, self.data_seed = seed, seed if data_seed is None else data_seed
         self.uses_labels, self.uses_observations, self.members = self.source.has_labels, True, 1
+        #: The digests of the images that are not for testing, once they are loaded.
+        self.seen: set[str] = set()
 
     def serve(self, labels: bool, observations: bool, members: int) -> None:
         # A module says what its loss learns from, and for how many members.
-        has_unlabelled = not labels or self.settings.labelled_fraction < 1
+        has_unlabelled = not labels or self.settings.labels_only_some
         if labels and not self.source.has_labels:
             raise InputError("loss: observations alone need loss=unsupervised, or data.source.truths")
-        if not labels and self.settings.labelled_fraction < 1:
-            raise InputError("data.labelled_fraction needs loss=supervised, which also uses the other images")
+        if not labels and self.settings.labels_only_some:
+            key = "labels" if self.settings.labels else "labelled_fraction"
+            raise InputError(f"data.{key} needs loss=supervised, which also uses the other images")
         if not self.task.is_one_camera and observations and has_unlabelled:
             key = "task.blind" if self.task.blind else "task.vary"
             raise InputError(f"{key} needs a label for every image that it trains on")
@@ -166,7 +181,12 @@ class ThermalDataModule(LightningDataModule):
         """The images of each role. A run without labels keeps no truth but the test set's."""
         records = {role: self.source.load(role, self.task, self.data_seed) for role in ROLES}
         train = records["train"]
-        labelled = max(round(self.settings.labelled_fraction * len(train)), 1) if self.uses_labels else 0
+        if not self.source.is_generated:
+            self.seen = {one for role in ROLES[:-1] for record in records[role] for one in record.digests()}
+        labelled = self.settings.labels or max(round(self.settings.labelled_fraction * len(train)), 1)
+        if labelled > len(train):
+            raise InputError(f"data.labels is {labelled}, but there are {len(train)} training image(s)")
+        labelled *= self.uses_labels
         records["train"] = [self._with_label_noise(record, i) for i, record in enumerate(train[:labelled])]
         records["unlabelled"] = (
             self._observe_once(train[labelled:], "train") if self.uses_observations else []

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -13,8 +12,9 @@ from bpinn.physics.camera import Camera
 
 ALIKE = 0.6  # a correlation of detail, below which two frames show different things
 CLEAR_DETAIL = 2.0  # of the noise; a plainer truth shows neither a shift nor a flip
-MOST_SHIFT, MOST_GAIN = 0.4, 1.2  # observed pixels, and a factor either way
+MOST_SHIFT, MOST_GAIN = 0.4, 1.2  # pixels of the truth, and a factor either way
 MOST_OFFSET, MOST_MISFIT = 2.0, 0.5  # kelvin, as cameras are accurate to; and a share of the detail
+FINEST_SHIFT = 0.15  # observed pixels; aliases can feign less
 BEYOND_NOISE = 4.0
 SLOW_SIGMA, THUMBNAIL, NAMED_PAIRS = 6.0, 24, 5
 TURNS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -25,7 +25,8 @@ TURNS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "turned by a quarter": np.rot90,
     "turned back by a quarter": lambda image: np.rot90(image, -1),
 }
-SHIFTED, PARTNER, UNIT, MISFIT = (
+SAME, SHIFTED, PARTNER, UNIT, MISFIT = (
+    "the truth itself",
     "shifted against the truth",
     "of another scene than the truth",
     "in another unit or range than the truth",
@@ -33,23 +34,35 @@ SHIFTED, PARTNER, UNIT, MISFIT = (
 )
 
 
-def check_pairs(pairs: Mapping[tuple[Path, Path], Record], camera: Camera) -> list[str]:
-    """One warning for each kind of fault. The keys are (truth, observation)."""
+def check_pairs(pairs: Mapping[tuple[str, str], Record], camera: Camera, is_known: bool = True) -> list[str]:
+    """One warning for each kind of fault. The keys name the observation and the truth.
+
+    Unless the camera `is_known`, it may be blurrier or noisier.
+    """
     frames = {files: _expected_and_seen(record, camera) for files, record in pairs.items()}
-    thumbnails = {truth: _thumbnail(expected) for (truth, _), (expected, _) in frames.items()}
+    thumbnails = {truth: _thumbnail(expected) for (_, truth), (expected, _) in frames.items()}
     faults = defaultdict(list)
-    for (truth, observation), (expected, seen) in frames.items():
-        for fault, detail in _faults(expected, seen, camera.noise.level).items():
+    for (observation, truth), (expected, seen) in frames.items():
+        found = _faults(expected, seen, camera.noise.level, camera.operator.scale)
+        if _is_a_copy(pairs[observation, truth], camera):
+            found = {SAME: ""}
+        for fault, detail in found.items():
             if fault == PARTNER:
                 own = _thumbnail(seen)
                 likeness, nearest = max((float(own @ other), path) for path, other in thumbnails.items())
                 detail = f", but like {nearest}" * (likeness > ALIKE and nearest != truth)
-            faults[fault].append(f"{observation} (with {truth}{detail})")
+            if is_known or fault != MISFIT:
+                faults[fault].append(f"{observation} (with {truth}{detail})")
     return [
         f"{len(named)} of {len(pairs)} observation(s) are {fault}: {'; '.join(named[:NAMED_PAIRS])}"
         + "; ..." * (len(named) > NAMED_PAIRS)
         for fault, named in faults.items()
     ]
+
+
+def _is_a_copy(record: Record, camera: Camera) -> bool:
+    signal = camera.response.signal(torch.as_tensor(record.label))
+    return bool(signal.std() > 0) and np.array_equal(signal, torch.as_tensor(record.observed))
 
 
 def _expected_and_seen(record: Record, camera: Camera) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +80,7 @@ def _expected_and_seen(record: Record, camera: Camera) -> tuple[np.ndarray, np.n
     return first[inner].numpy(), second[inner].numpy()
 
 
-def _faults(expected: np.ndarray, seen: np.ndarray, noise: float) -> dict[str, str]:
+def _faults(expected: np.ndarray, seen: np.ndarray, noise: float, scale: int) -> dict[str, str]:
     wanted, found = _detail(expected), _detail(seen)
     offset = f", by {seen.mean() - expected.mean():+.3g}"
     if wanted.std() < CLEAR_DETAIL * noise:
@@ -83,8 +96,8 @@ def _faults(expected: np.ndarray, seen: np.ndarray, noise: float) -> dict[str, s
         return {f"{max(turned, key=turned.__getitem__)} against the truth": ""}
     if likeness < ALIKE:
         return {PARTNER: ""}
-    if np.abs(shift).max() > MOST_SHIFT:
-        return {SHIFTED: f", by {shift[0]:+.1f} pixels down and {shift[1]:+.1f} across"}
+    if np.abs(shift := scale * _refined(expected, seen, shift)).max() > max(MOST_SHIFT, scale * FINEST_SHIFT):
+        return {SHIFTED: f", by {shift[0]:+.1f} of its pixels down and {shift[1]:+.1f} across"}
     gain = ndimage.gaussian_filter(seen, 2).std() / ndimage.gaussian_filter(expected, 2).std()
     if not 1 / MOST_GAIN < gain < MOST_GAIN:
         return {UNIT: f", with {gain:.2f} times its contrast"}
@@ -115,6 +128,17 @@ def _best_match(wanted: np.ndarray, found: np.ndarray) -> tuple[float, np.ndarra
         before, at, after = (padded[tuple(peak + 1 + side * step)] for side in (-1, 0, 1))
         fractions.append(np.clip((after - before) / (2 * (2 * at - before - after) + 0.008), -0.5, 0.5))
     return float(likeness[tuple(peak)]), peak - reach + fractions
+
+
+def _refined(expected: np.ndarray, seen: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    """A correlation's peak leans towards whole pixels. A fit of the slopes does not."""
+    whole, rim = shift.round().astype(int), int(np.abs(shift).max()) + 3
+    wanted, found = (_detail(ndimage.gaussian_filter(image, 1)) for image in (expected, seen))
+    wanted, inner = np.roll(wanted, whole, (0, 1)), np.s_[rim:-rim, rim:-rim]
+    middle = (wanted + found) / 2
+    terms = np.stack([part[inner].ravel() for part in (*np.gradient(-middle), middle)], 1)
+    # The cut leaves out a direction that nothing shows, as along a straight edge.
+    return np.asarray(whole + np.linalg.lstsq(terms, (found - wanted)[inner].ravel(), rcond=0.03)[0][:2])
 
 
 def _detail(image: np.ndarray) -> np.ndarray:

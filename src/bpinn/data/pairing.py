@@ -33,6 +33,8 @@ def list_files(folder: Path, pattern: str | None, recursive: bool | None) -> lis
 
 def pair_up(truths: Sequence[Path], observations: Sequence[Path]) -> dict[Path, Path]:
     """By their stems or, failing that, by what is left without the words that all of one side share."""
+    if len(truths) == len(observations) == 1:
+        return {truths[0]: observations[0]}
     attempts = []
     for keys in (_stems, _stems_in_folders, _cores, _cores_in_folders):
         own, others = keys(truths), keys(observations)

@@ -1,6 +1,9 @@
 """Where images come from. Each source fills four roles with images that no other role sees."""
 
+import numpy as np
+
 from bpinn.data.batches import Record
+from bpinn.errors import InputError
 from bpinn.physics.task import Task
 from bpinn.registry import Component
 
@@ -13,6 +16,8 @@ class Source(Component):
     #: Whether the records come with labels, and whether their observations are simulated.
     has_labels = True
     simulated = True
+    #: Whether its images come from a seed, and so are never a user's test images.
+    is_generated = False
     #: The unit of the colour bars in figures.
     unit_shown = "C"
 
@@ -33,6 +38,17 @@ class Source(Component):
     def warnings(self, task: Task) -> list[str]:
         """Reasons to doubt what has been loaded."""
         return []
+
+
+def paired(observed: np.ndarray, truth: np.ndarray, scale: int) -> Record:
+    """Benchmarks leave a truth's last pixels over, or round the observation's size up. Both are cut."""
+    sizes = np.array(observed.shape[-2:])
+    if (np.abs(truth.shape - scale * sizes) >= scale).any():
+        raise InputError(
+            f"is shaped {truth.shape}, but its observation needs {tuple((scale * sizes).tolist())}"
+        )
+    rows, columns = np.floor_divide(truth.shape, scale)
+    return Record(observed=observed[..., :rows, :columns], label=truth[: rows * scale, : columns * scale])
 
 
 def roles_of(shares: dict[str, float], count: int) -> list[str]:

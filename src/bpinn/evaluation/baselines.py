@@ -146,6 +146,18 @@ BASELINES: dict[str, Callable[[Camera, Tensor], Tensor]] = {
 #: The first also needs a denoiser, and the second also gives error bars.
 PLUG_AND_PLAY, MCMC = "plug_and_play", "mcmc"
 
+#: Their titles in a report, and what they are.
+DESCRIPTIONS = {
+    "observation": ("Observation", "The frame itself, enlarged by cubic splines"),
+    "gaussian": ("Gaussian", "The exact posterior mean under a Gaussian prior with a power-law spectrum"),
+    "tv": ("TV", "The posterior's mode under a total-variation prior"),
+    "bicubic": ("Bicubic", "The frame, enlarged as by MATLAB's imresize"),
+    "wiener": ("Wiener", "A Wiener filter with a constant ratio of noise to signal"),
+    "richardson_lucy": ("Richardson–Lucy", f"{LUCY_STEPS} steps of it, from a flat scene"),
+    PLUG_AND_PLAY: ("Plug-and-play", "Half-quadratic splitting, with the run's denoiser for the prior"),
+    MCMC: ("MCMC", "The posterior's mean under a total-variation prior, by Gibbs sampling"),
+}
+
 
 def check_baselines(names: Sequence[str], has_denoiser: bool) -> None:
     for name in names:

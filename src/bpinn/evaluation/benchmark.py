@@ -2,13 +2,15 @@
 
 import csv
 import io
-import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from scipy import ndimage
 
+from bpinn.evaluation.columns import ACCURACY, UNCERTAINTY, Cell, as_latex
+from bpinn.evaluation.plots import saved
 from bpinn.files.writers.atomic import as_text
 
 #: For each method, its figures on each image.
@@ -16,41 +18,38 @@ Rows = Mapping[str, Sequence[Mapping[str, float]]]
 CROP = 48  # pixels a side
 MAKER = "bpinn evaluate"
 #: Near the start of each kind of file that `evaluate` writes.
-MARKS = (MAKER.encode(), b"method,file,psnr_db", b'{\n  "observation": {\n    "psnr_db"')
+MARKS = (MAKER.encode(), b"method,file,psnr_db", b'"observation": {\n    "psnr_db"', b'{\n  "conditions": [')
 
 
 def as_csv(rows: Rows, files: Sequence[str]) -> bytes:
+    return csv_bytes(per_image(rows, files))
+
+
+def per_image(rows: Rows, files: Sequence[str]) -> list[dict[str, Any]]:
+    return [
+        {"method": method, "file": file, **row}
+        for method, scores in rows.items()
+        for file, row in zip(files, scores, strict=True)
+    ]
+
+
+def csv_bytes(lines: Sequence[Mapping[str, Any]]) -> bytes:
+    """A line leaves empty the columns that it lacks."""
     text = io.StringIO()
-    writer = csv.DictWriter(text, ["method", "file", *next(iter(rows.values()))[0]])
+    writer = csv.DictWriter(text, list(dict.fromkeys(key for line in lines for key in line)))
     writer.writeheader()
-    for method, scores in rows.items():
-        for file, row in zip(files, scores, strict=True):
-            writer.writerow({"method": as_text(method), "file": as_text(file), **row})
+    for line in lines:
+        writer.writerow({key: as_text(cell) if isinstance(cell, str) else cell for key, cell in line.items()})
     return text.getvalue().encode("utf-8", "replace")
 
 
-def as_latex(rows: Rows) -> bytes:
-    """It needs booktabs. The best of each column is bold."""
-    means = {
-        name: [np.mean([row[key] for row in own]) for key in ("psnr_db", "ssim")]
-        for name, own in rows.items()
+def latex_table(means: Mapping[str, Mapping[str, float]], unit: str, corner: str = "Method") -> bytes:
+    """`means` has each method's."""
+    columns = [column.in_unit(unit) for column in (*ACCURACY[:2], *UNCERTAINTY)]
+    cells = {
+        name: {c.title: Cell(own[c.key]) for c in columns if c.key in own} for name, own in means.items()
     }
-    lines = [f"% {MAKER}", r"\begin{tabular}{lrr}", r"\toprule", r"Method & PSNR (dB) & SSIM \\", r"\midrule"]
-    for name, values in means.items():
-        cells = [
-            rf"\textbf{{{value:.{digits}f}}}" if value == best else f"{value:.{digits}f}"
-            for value, best, digits in zip(values, np.max(list(means.values()), 0), (2, 4), strict=True)
-        ]
-        plain = re.sub(r"([_%&#${}])", r"\\\1", re.sub(r"[\\^~]", "-", name))
-        lines.append(" & ".join([plain, *cells]) + r" \\")
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""]).encode()
-
-
-def paired_difference(own: Sequence[float], other: Sequence[float]) -> tuple[float, float | None]:
-    """The mean over images, and its standard error."""
-    differences = np.subtract(own, other)
-    error = float(differences.std(ddof=1) / len(differences) ** 0.5) if len(differences) > 1 else None
-    return float(differences.mean()), error
+    return as_latex(MAKER, corner, columns, cells)
 
 
 def comparison_figure(
@@ -88,6 +87,4 @@ def comparison_figure(
         axes.set_axis_off()
     figure.colorbar(shown, ax=upper, label=unit)
     figure.colorbar(wrong, ax=lower, label=f"absolute error, {unit}")
-    content = io.BytesIO()
-    figure.savefig(content, format=kind, dpi=150, metadata={"Creator": MAKER})
-    return content.getvalue()
+    return saved(figure, kind, MAKER)

@@ -11,26 +11,21 @@ from bpinn.bayes.priors import divergence, gradient
 from bpinn.errors import InputError
 from bpinn.evaluation.baselines import TV_SCALE
 from bpinn.networks import Measurement
-from bpinn.networks.estimator import Estimate
 from bpinn.physics.camera import Camera
 from bpinn.physics.conjugate_gradient import conjugate_gradient
-from bpinn.uncertainty.method import accumulate
 
 BURN_IN, DRAWS = 40, 160
 TOLERANCE, MOST_SOLVER_STEPS = 1e-4, 400
 
 
-def tv_posterior(camera: Camera, observed: Tensor) -> tuple[Tensor, Tensor]:
-    """The mean and standard deviation of the frames' signals. The `tv` baseline is this posterior's mode."""
+def tv_posterior(camera: Camera, observed: Tensor) -> Tensor:
+    """Draws of the frames' signals, along a new first axis. The `tv` baseline is this posterior's mode."""
     if not camera.operator.is_linear:
         raise InputError("baselines: mcmc needs a linear operator")
     measurement = Measurement(observed, camera.noise.level, camera.solver(observed))
     chain = _gibbs_chain(measurement, camera.operator.scale / TV_SCALE, np.random.default_rng(0))
-    moments = accumulate(
-        Estimate(camera.operator.frame_of(measurement.to_signal(scene)), None)
-        for scene in islice(chain, BURN_IN, BURN_IN + DRAWS)
-    )
-    return moments[0], moments[1].sqrt()
+    kept = torch.stack(list(islice(chain, BURN_IN, BURN_IN + DRAWS)))
+    return camera.operator.frame_of(measurement.to_signal(kept))
 
 
 def _gibbs_chain(measurement: Measurement, rate: float, rng: np.random.Generator) -> Iterator[Tensor]:

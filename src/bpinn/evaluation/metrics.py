@@ -1,9 +1,10 @@
 """Scores of one image, in kelvin. Pooling images first would let the brightest decide everything."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torchmetrics.functional import mean_squared_error
@@ -38,17 +39,29 @@ def accuracy(estimate: Tensor, truth: Tensor) -> dict[str, float]:
 
 
 class Protocol(NamedTuple):
-    """How a benchmark scores: with a fixed range for PSNR and SSIM, and without a border."""
+    """How a benchmark scores.
+
+    Attributes:
+        value_range: A fixed one for PSNR and SSIM.
+        border: The pixels that are left out on each side.
+        is_eight_bit: Whether the truths are, so that every result is clipped and rounded as a picture is.
+        by_y: Whether grey levels are scored as the Y of YCbCr, which runs from 16 to 235.
+    """
 
     value_range: float | None = None
     border: int = 0
+    is_eight_bit: bool = False
+    by_y: bool = False
 
     def __call__(self, estimate: Tensor, truth: Tensor) -> dict[str, float]:
         if min(truth.shape) < 2 * self.border + SSIM_WINDOW:
             raise InputError(
                 f"--border {self.border} leaves too little of a frame of {truth.shape[1]} x {len(truth)}"
             )
+        estimate = estimate.round().clamp(0, 255) if self.is_eight_bit else estimate
         estimate, truth = trim(estimate, self.border), trim(truth, self.border)
+        if self.by_y:
+            estimate, truth = (16 + image * (219 / 255) for image in (estimate, truth))
         figures = accuracy(estimate, truth)
         if self.value_range:
             figures |= {
@@ -56,6 +69,12 @@ class Protocol(NamedTuple):
                 "ssim": ssim(estimate, truth, self.value_range),
             }
         return figures
+
+
+def are_eight_bit(truths: Iterable[np.ndarray | None], unit: str) -> bool:
+    return unit == "counts" and all(
+        truth is not None and np.array_equal(truth, truth.round().clip(0, 255)) for truth in truths
+    )
 
 
 def psnr(estimate: Tensor, truth: Tensor, value_range: float) -> float:
@@ -129,18 +148,22 @@ def interval_quality(truth: Tensor, lower: Tensor, upper: Tensor, level: float) 
     Returns
     -------
     dict
-        Coverage, width and interval score. Edges are the steepest tenth of the truth, and hot spots
+        Coverage and interval score. Edges are the steepest tenth of the truth, and hot spots
         its hottest hundredth.
     """
-    miss = (lower - truth).clamp_min(0) + (truth - upper).clamp_min(0)
-    inside = (miss == 0).float().flatten()
+    inside = ((lower <= truth) & (truth <= upper)).float().flatten()
     steepness = torch.hypot(*gradient(truth)).flatten()
     return {
         "coverage": float(inside.mean()),
         "edge_coverage": float(inside[steepness.topk(max(len(inside) // 10, 1)).indices].mean()),
         "hot_spot_coverage": float(inside[truth.flatten().topk(max(len(inside) // 100, 1)).indices].mean()),
-        "interval_score_kelvin": float((upper - lower + 2 / (1 - level) * miss).mean()),
+        "interval_score_kelvin": interval_score(truth, lower, upper, level),
     }
+
+
+def interval_score(truth: Tensor, lower: Tensor, upper: Tensor, level: float) -> float:
+    miss = (lower - truth).clamp_min(0) + (truth - upper).clamp_min(0)
+    return float((upper - lower + 2 / (1 - level) * miss).mean())
 
 
 def auroc(familiar: Sequence[float], shifted: Sequence[float]) -> float:
@@ -148,20 +171,11 @@ def auroc(familiar: Sequence[float], shifted: Sequence[float]) -> float:
     return float((torch.tensor(shifted)[:, None] - torch.tensor(familiar)).sign().mean() + 1) / 2
 
 
-def gaussian_nll(error: Tensor, std: Tensor) -> float:
-    """In nats for each pixel, with temperatures in kelvin."""
-    return float((0.5 * (error / std) ** 2 + std.log()).mean()) + 0.5 * math.log(2 * math.pi)
-
-
-def sparsification_error(error: Tensor, std: Tensor) -> float:
-    """The area between two curves of mean |error|, as the least certain or the worst pixels go.
-
-    It is a share of the mean |error|, and 0 if `std` ranks the pixels perfectly.
-    """
-    size = error.abs().flatten()
-    kept = torch.arange(1, len(size) + 1)
-    by_std, by_error = (size[key.argsort()].cumsum(0) / kept for key in (std.flatten(), size))
-    return float((by_std - by_error).mean() / size.mean().clamp_min(1e-12))
+def auroc_error(area: float, count: int) -> float:
+    """Hanley and McNeil's standard error, for so many of each kind. A perfect split of a few is not sure."""
+    area = (area * count + 1) / (count + 2)
+    pairs = area / (2 - area) + 2 * area**2 / (1 + area) - 2 * area**2
+    return math.sqrt(area * (1 - area) + (count - 1) * pairs) / count
 
 
 def _span(truth: Tensor) -> float:

@@ -1,4 +1,4 @@
-"""One self-contained HTML page that compares runs."""
+"""What `bpinn report` makes of some runs: a page that needs no network, tables and figures."""
 
 import base64
 from collections.abc import Sequence
@@ -6,10 +6,18 @@ from pathlib import Path
 
 import jinja2
 
-from bpinn.evaluation.comparison import COLUMNS, MEANINGS, Group
-from bpinn.evaluation.plots import learning_curves, reliability_diagram
-from bpinn.files.run_folder import RunFolder
+from bpinn.errors import InputError, explain
+from bpinn.evaluation.columns import as_latex
+from bpinn.evaluation.comparison import OF_MODEL, OF_SPREAD, Comparison
+from bpinn.evaluation.plots import learning_curves, reliability_diagram, sweep_figure
+from bpinn.files.run_folder import RunFolder, find_runs
+from bpinn.files.writers.atomic import atomically
+from bpinn.files.writers.guard import guard, has_mark
+from bpinn.models.file import files_of
 
+MAKER = "bpinn report"
+MARKS = (MAKER.encode(), b"Settings,Runs")
+PAGES, FIGURES = (".html", ".htm"), (".pdf", ".png")
 #: Each chart's key and title, and the kind of validation that its runs share.
 CURVES = (
     ("validation/error_db", "validation error (dB)", "truth"),
@@ -18,19 +26,73 @@ CURVES = (
 )
 
 
-def render_report(groups: Sequence[Group], unfinished: Sequence[tuple[Path, str]]) -> bytes:
-    """Charts and pictures show the first run of each group. `unfinished` gives paths and reasons."""
-    firsts = {group.name: group.runs[0] for group in groups}
+def write_report(
+    folders: Sequence[Path], outs: Sequence[Path], x: str | None, ys: Sequence[str], overwrite: bool
+) -> str:
+    """Returns a line that says what was written. A page has its table beside it."""
+    kinds = {path: path.suffix.lower() for path in outs}
+    kinds |= {path.with_suffix(".csv"): ".csv" for path, kind in kinds.items() if kind in PAGES}
+    for path, kind in kinds.items():
+        if kind not in (*PAGES, *FIGURES, ".tex", ".csv"):
+            raise InputError(f"{path}: --out must end in .html, .csv, .tex, .pdf or .png")
+        if kind in FIGURES and x is None:
+            raise InputError(f"{path}: a figure needs --x, the setting that was swept")
+    runs = {run.path.resolve(): run for folder in folders for run in find_runs(folder)}.values()
+    read = [path for run in runs for path in files_of(run.path)]
+    guard(kinds, overwrite, read, lambda path: has_mark(path, *MARKS))
+    unfinished = {run.path: trouble for run in runs if (trouble := _trouble(run))}
+    comparison = Comparison([run for run in runs if run.path not in unfinished])
+    chosen = [comparison.column(y) for y in ys]
+
+    def figure(kind: str) -> bytes:
+        columns = chosen or [comparison.column("psnr_db")]
+        panels = {column.title: comparison.lines(x or "", column) for column in columns}
+        return sweep_figure(panels, x or "", kind, MAKER)
+
+    def content(kind: str) -> bytes:
+        if kind in PAGES:
+            return _page(comparison, unfinished, figure("png") if x else None)
+        if kind == ".tex":
+            columns = chosen or comparison.columns([*OF_MODEL[:2], *OF_SPREAD])
+            return as_latex(MAKER, "Settings", columns, comparison.rows(columns))
+        return comparison.as_csv() if kind == ".csv" else figure(kind[1:])
+
+    contents = [content(kind) for kind in kinds.values()]
+    with atomically(*kinds) as drafts:
+        for draft, own in zip(drafts, contents, strict=True):
+            draft.write_bytes(own)
+    counts = f"{len(runs) - len(unfinished)} finished run(s), {len(unfinished)} other(s)"
+    return f"{' and '.join(map(str, kinds))}: {counts}"
+
+
+def _trouble(run: RunFolder) -> str | None:
+    """Why a run cannot be compared. One damaged folder must not hide the rest of a sweep."""
+    try:
+        record = run.record()
+        if record["status"] != "finished":
+            return ": ".join(filter(None, (record["status"], record.get("error"))))
+        for read in (run.config, run.metrics, run.history, lambda: run.image_scores("model")):
+            read()
+    except (InputError, OSError) as error:
+        return explain(error)
+    return None
+
+
+def _page(comparison: Comparison, unfinished: dict[Path, str], figure: bytes | None) -> bytes:
+    """Charts and pictures show the first run of each group."""
+    firsts = {name: group.runs[0] for name, group in comparison.groups.items()}
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     environment.filters["embedded"] = lambda png: f"data:image/png;base64,{base64.b64encode(png).decode()}"
     pictures = {name: run.path / "figure.png" for name, run in firsts.items()}
-    scored = [group for group in groups if "PSNR dB" in group.figures]
+    rows = comparison.rows(comparison.columns())
+    columns = [one for one in comparison.columns() if any(one.title in row for row in rows.values())]
     page = environment.get_template("report.html").render(
-        groups=groups,
-        columns=[title for title in COLUMNS if any(title in group.figures for group in groups)],
-        meanings={title: next(text for word, text in MEANINGS.items() if word in title) for title in COLUMNS},
-        best=max(scored, key=lambda group: group.figures["PSNR dB"][0]) if len(scored) > 1 else None,
-        unfinished=unfinished,
+        groups=comparison.groups,
+        rows=rows,
+        columns=columns,
+        best={one.title: one.best_of([row.get(one.title) for row in rows.values()]) for one in columns},
+        unfinished=unfinished.items(),
+        figure=figure,
         learning=_learning_charts(firsts),
         calibration=_calibration_charts(firsts),
         restorations={name: path.read_bytes() for name, path in pictures.items() if path.is_file()},

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -12,28 +12,32 @@ from torch import Tensor
 
 from bpinn.data.batches import Batch
 from bpinn.errors import InputError
-from bpinn.evaluation import baselines, metrics
+from bpinn.evaluation import baselines, metrics, probabilistic
 from bpinn.evaluation.baselines import Denoiser
 from bpinn.evaluation.regions import MAX_IMAGES, region_coverage
 from bpinn.evaluation.trials import Trial, trials
+from bpinn.files.run_folder import keyed
 from bpinn.models.model import Model
 from bpinn.models.posterior import DEFAULT_LEVEL
 from bpinn.physics.camera import BLIND_MARGIN, Camera
 from bpinn.physics.given import GivenPhysics
-from bpinn.uncertainty.calibration import gaussian_multiplier
+from bpinn.physics.operator import trim
+from bpinn.uncertainty.calibration import UNCALIBRATED, gaussian_multiplier
 
 RELIABILITY_LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 EXAMPLES = 3
+MOST_CROPPED = 8  # benchmarks cut a truth to a multiple of their scale
 Scores = dict[str, dict[str, float]]
 
 
 @dataclass
 class Evaluation:
-    """It takes batch after batch. `others` are further methods' results, one for each image.
+    """It takes batch after batch.
 
     Attributes:
+        others: Further methods' results, one for each image: (samples, rows, columns).
         examples: The pictures of the first few images.
-        rows: For each method, its accuracy on each image.
+        rows: For each method, its figures on each image.
         results: For each method, its result for the first image.
         extra: Further sections of the scores.
     """
@@ -45,6 +49,7 @@ class Evaluation:
     given: GivenPhysics | None = None
     protocol: metrics.Protocol = field(default_factory=metrics.Protocol)
     others: Mapping[str, Sequence[np.ndarray]] = field(default_factory=dict)
+    unit: str = "K"
 
     def __post_init__(self) -> None:
         self.examples: list[dict[str, np.ndarray]] = []
@@ -57,9 +62,8 @@ class Evaluation:
     @property
     def scores(self) -> Scores:
         """Means over images, by section: "model", "observation", each baseline, "uncertainty", "regions"."""
-        return {
-            name: mean_of(rows) for name, rows in (self.rows | self._figures).items() if rows
-        } | self.extra
+        means = {name: mean_of(rows) for name, rows in (self.rows | self._figures).items() if rows}
+        return {name: self._in_unit(figures) for name, figures in (means | self.extra).items()}
 
     @property
     def reliability(self) -> dict[str, list[float]]:
@@ -68,101 +72,97 @@ class Evaluation:
 
     def add(self, batch: Batch) -> None:
         # The baselines are told all of the camera, even where the model is not.
-        camera, figures, sampled = (
-            batch.hidden.cameras[0] if batch.hidden else batch.camera,
-            self._figures,
-            None,
-        )
+        camera, signals = batch.hidden.cameras[0] if batch.hidden else batch.camera, {}
         if batch.label is not None:
-            signals, sampled = _references(camera, batch.observed, self.baselines, self.denoiser)
-            for name, signal in signals.items():
-                for image, truth in zip(camera.response.kelvin(signal)[:, 0], batch.label[:, 0], strict=True):
-                    self._score(name, image, truth)
+            signals = _references(camera, batch.observed, self.baselines, self.denoiser)
+            for name, samples in signals.items():
+                for own, truth in zip(samples.unbind(1), batch.label[:, 0], strict=True):
+                    self._score_samples(name, camera.response.kelvin(own[:, 0]), truth)
             for name, truth in product(self.others, batch.label[:, 0]):
-                image = torch.from_numpy(self.others[name][len(self.rows.get(name, ()))])
-                self._score(name, _within(image, truth, batch), truth)
+                samples = torch.from_numpy(self.others[name][len(self.rows.get(name, ()))])
+                self._score_samples(name, _within(samples, truth, batch), truth)
         for index, trial in enumerate(trials(self.model, [batch], self.precision, self.given)):
             misfit = float(trial.posterior.prediction.residual.square().mean().sqrt())
-            figures["fit"].append({"residual_over_noise": misfit / camera.noise.level})
+            self._figures["fit"].append({"residual_over_noise": misfit / camera.noise.level})
             if len(self.examples) < EXAMPLES:
                 self.examples.append({name: image.numpy() for name, image in trial.pictures().items()})
-            if trial.truth is None:
-                continue
-            self._score("model", trial.posterior.mean[0, 0], trial.truth[0, 0])
-            if self.model.calibration:
-                for name, curve in _reliability(trial).items():
-                    self._curves[name].append(curve)
-                figures["uncertainty"].append(_uncertainty(trial))
-            if self.model.calibration and sampled is not None:
-                figures["mcmc_posterior"].append(_beside(trial, signals["mcmc"][index], sampled[index]))
-            if self.model.sampler and len(figures["regions"]) < MAX_IMAGES:
-                figures["regions"].append(region_coverage(trial, len(figures["regions"])))
+            if trial.truth is not None:
+                self._score_model(trial)
+            if self.model.calibration and baselines.MCMC in signals:
+                self._figures["mcmc_posterior"].append(_beside(trial, signals[baselines.MCMC][:, index]))
 
-    def _score(self, method: str, image: Tensor, truth: Tensor) -> None:
-        if image.shape != truth.shape:
+    def _score_model(self, trial: Trial) -> None:
+        assert trial.truth is not None
+        posterior, figures, of_spread = trial.posterior, self._figures, {}
+        if self.model.calibration:
+            inner = torch.arange(trial.truth.numel()).view(trial.truth.shape[-2:])
+            inner = trim(inner, self.protocol.border)
+            marginals, truth = posterior.marginals.at(inner), trial.truth.take(inner)
+            of_spread = probabilistic.of_marginals(marginals, posterior.response, truth) if len(inner) else {}
+        self._score("model", posterior.mean[0, 0], trial.truth[0, 0], of_spread)
+        if self.model.calibration:
+            bounds = map(posterior.response.kelvin, marginals.interval(DEFAULT_LEVEL))
+            figures["uncertainty"].append(_uncertainty(trial, truth, *bounds) | of_spread)
+            for name, curve in _reliability(trial).items():
+                self._curves[name].append(curve)
+        if self.model.sampler and len(figures["regions"]) < MAX_IMAGES:
+            figures["regions"].append(region_coverage(trial, len(figures["regions"])))
+
+    def _score_samples(self, method: str, samples: Tensor, truth: Tensor) -> None:
+        """One sample is a point estimate."""
+        if samples.shape[1:] != truth.shape:
             raise InputError(
-                f"{method}: a result is shaped {tuple(image.shape)}, and its truth {tuple(truth.shape)}"
+                f"{method}: a result is shaped {tuple(samples.shape[1:])}, and its truth {tuple(truth.shape)}"
             )
-        self.rows.setdefault(method, []).append(self.protocol(image, truth))
+        inner = trim(samples, self.protocol.border), trim(truth, self.protocol.border)
+        is_sampled = len(samples) > 1 and inner[1].numel()
+        self._score(method, samples.mean(0), truth, probabilistic.of_samples(*inner) if is_sampled else {})
+
+    def _score(self, method: str, image: Tensor, truth: Tensor, of_spread: dict[str, float]) -> None:
+        self.rows.setdefault(method, []).append(self._in_unit(self.protocol(image, truth)) | of_spread)
         self.results.setdefault(method, image.numpy())
+
+    def _in_unit(self, figures: dict[str, float]) -> dict[str, float]:
+        return {keyed(name, self.unit): value for name, value in figures.items()}
 
 
 def validation_figures(trial: Trial, has_variance: bool) -> dict[str, float]:
-    """Coverage is that before calibration."""
+    """Those of the intervals are from before calibration."""
     assert trial.truth is not None
     found = metrics.accuracy(trial.posterior.mean[0, 0], trial.truth[0, 0])
     figures = {"error_db": 10 * math.log10(found["rmse_kelvin"] ** 2 + 1e-8)}
     figures |= {key: found[key] for key in ("psnr_db", "ssim")}
-    return figures | ({"coverage": _raw_coverage(trial)} if has_variance else {})
+    if not has_variance:
+        return figures
+    raw = replace(trial.posterior, calibration=UNCALIBRATED)
+    return figures | probabilistic.of_marginals(raw.marginals, raw.response, trial.truth)
 
 
 def mean_of(rows: Sequence[dict[str, float]]) -> dict[str, float]:
     return {key: float(np.mean([row[key] for row in rows])) for key in rows[0]}
 
 
-def format_scores(scores: Scores, unit: str = "K") -> str:
-    """A table of the restorers, and then a line for each other figure."""
-    word = "counts" if unit == "counts" else "kelvin"
-    restorers = {name: row for name, row in scores.items() if "ssim" in row}
-    titles = {
-        "psnr_db": "PSNR dB",
-        "ssim": "SSIM",
-        "rmse_kelvin": f"RMSE {unit}",
-        "peak_error_kelvin": f"peak error {unit}",
-    }
-    lines = [" " * 16 + "".join(f"{title:>18}" for title in titles.values())] if restorers else []
-    lines += [
-        f"{name:<16}" + "".join(f"{row[key]:18.3f}" for key in titles) for name, row in restorers.items()
-    ]
-    for name, row in scores.items():
-        if name not in restorers:
-            lines += [
-                f"{name + '/' + key.replace('kelvin', word):<40}{value:8.3f}" for key, value in row.items()
-            ]
-    return "\n".join(lines)
-
-
 def _references(
     camera: Camera, observed: Tensor, names: Sequence[str], denoiser: Denoiser | None
-) -> tuple[dict[str, Tensor], Tensor | None]:
-    """The signals of the observation and the baselines, and the standard deviation of `mcmc`."""
-    signals, std = {"observation": baselines.observation(camera, observed)}, None
+) -> dict[str, Tensor]:
+    """The signals of the observation and the baselines, each with an axis of samples in front."""
+    signals = {"observation": baselines.observation(camera, observed)[None]}
     for name in names:
         if name == baselines.MCMC:
             from bpinn.evaluation.mcmc import tv_posterior
 
-            signals[name], std = tv_posterior(camera, observed)
+            signals[name] = tv_posterior(camera, observed)
         elif name == baselines.PLUG_AND_PLAY:
             assert denoiser is not None
-            signals[name] = baselines.plug_and_play(camera, observed, denoiser)
+            signals[name] = baselines.plug_and_play(camera, observed, denoiser)[None]
         else:
-            signals[name] = baselines.BASELINES[name](camera, observed)
-    return signals, std
+            signals[name] = baselines.BASELINES[name](camera, observed)[None]
+    return signals
 
 
-def _beside(trial: Trial, mean: Tensor, std: Tensor) -> dict[str, float]:
+def _beside(trial: Trial, draws: Tensor) -> dict[str, float]:
     """The model against a sampled posterior, whose own `coverage` says how well its prior suits the scene."""
-    posterior = trial.posterior
+    posterior, mean, std = trial.posterior, draws.mean(0), draws.std(0)
     assert posterior.calibration is not None
     own = posterior.calibration.rms * posterior.raw_std
     held = (trial.true_signal - mean).abs() <= gaussian_multiplier(DEFAULT_LEVEL) * std
@@ -174,30 +174,26 @@ def _beside(trial: Trial, mean: Tensor, std: Tensor) -> dict[str, float]:
     }
 
 
-def _within(image: Tensor, truth: Tensor, batch: Batch) -> Tensor:
+def _within(samples: Tensor, truth: Tensor, batch: Batch) -> Tensor:
     """A simulation cuts a margin from its truth, and the last pixels that fill no observed one."""
     margin = BLIND_MARGIN if batch.hidden else batch.camera.operator.margin
-    spare = np.subtract(image.shape, truth.shape) - 2 * margin
-    is_uncut = ((spare >= 0) & (spare < batch.camera.operator.scale)).all()
-    return image[margin:, margin:][: len(truth), : truth.shape[1]] if is_uncut else image
+    spare = np.subtract(samples.shape[1:], truth.shape)
+    start = margin * (spare >= 2 * margin).all()
+    is_alike = (spare - 2 * start < max(batch.camera.operator.scale, MOST_CROPPED)).all()
+    return samples[:, start : start + len(truth), start : start + truth.shape[1]] if is_alike else samples
 
 
-def _uncertainty(trial: Trial) -> dict[str, float]:
-    assert trial.truth is not None
-    posterior, truth = trial.posterior, trial.truth[0, 0]
-    lower, upper = (bound[0, 0] for bound in posterior.interval(DEFAULT_LEVEL))
-    error, spreads = trial.truth - posterior.mean, posterior.spreads()
+def _uncertainty(trial: Trial, truth: Tensor, lower: Tensor, upper: Tensor) -> dict[str, float]:
+    """What only a model has. The `truth` and the bounds have lost their border."""
+    spreads = trial.posterior.spreads()
     return {
-        "raw_coverage": _raw_coverage(trial),
+        "raw_coverage": float((trial.scores <= gaussian_multiplier(DEFAULT_LEVEL)).float().mean()),
         **metrics.interval_quality(truth, lower, upper, DEFAULT_LEVEL),
-        "nll": metrics.gaussian_nll(error, spreads["std"]),
-        "sparsification_error": metrics.sparsification_error(error, spreads.pop("std")),
-        **{f"{name}_kelvin": float(part.square().mean().sqrt()) for name, part in spreads.items()},
+        **{
+            f"{name}_kelvin": float(spreads[name].square().mean().sqrt())
+            for name in ("weight_std", "measurement_std")
+        },
     }
-
-
-def _raw_coverage(trial: Trial) -> float:
-    return float((trial.scores <= gaussian_multiplier(DEFAULT_LEVEL)).float().mean())
 
 
 def _reliability(trial: Trial) -> dict[str, list[float]]:

@@ -42,11 +42,10 @@ def scores_under_shift(model: Model, records: Sequence[Record], seed: int, preci
     scores = {"shift_none": _means(usual)}
     for name, batches in shifted.items():
         rows = [_figures(trial) for trial in trials(model, batches, precision)]
-        scores[f"shift_{name}"] = _means(rows) | {
-            flag: metrics.auroc(*([row[flag] for row in part] for part in (usual, rows)))
-            for flag in rows[0]
-            if flag.endswith("auroc")
-        }
+        scores[f"shift_{name}"] = figures = _means(rows)
+        for flag in (key for key in rows[0] if key.endswith("auroc")):
+            figures[flag] = metrics.auroc(*([row[flag] for row in part] for part in (usual, rows)))
+            figures[f"{flag}_error"] = metrics.auroc_error(figures[flag], len(rows))
     return {name: figures for name, figures in scores.items() if figures}
 
 

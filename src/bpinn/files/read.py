@@ -153,6 +153,14 @@ def read_numbers(path: Path) -> np.ndarray:
             return contents.page(0).values
 
 
+def read_pages(path: Path, request: Request) -> np.ndarray:
+    """All of a file's images, as they are stored."""
+    with ExitStack() as resources:
+        name, contents = _open(path, request, resources)
+        with blame(f"{path}: "), decoding(name):
+            return np.stack([contents.page(index).values for index in range(contents.count)])
+
+
 def read_psf(path: Path) -> np.ndarray:
     """Read a point spread function from an image, an array or a table."""
     kernel = read_numbers(path).astype(np.float64)

@@ -36,10 +36,13 @@ class RunFolder:
         return migrations.run_config(self._read("config.yaml"))
 
     def metrics(self) -> dict[str, Any]:
-        return migrations.run_metrics(self._read("metrics.json"), self.config)
+        try:
+            return migrations.run_metrics(self._read("metrics.json"), self.config)
+        except (AttributeError, KeyError) as error:
+            raise InputError(f"{self.path / 'metrics.json'}: is damaged ({explain(error)})") from error
 
     def record(self) -> dict[str, Any]:
-        """The run's status ("running", "interrupted", "failed" or "finished") and provenance."""
+        """The run's status ("running", "interrupted", "pruned", "failed" or "finished") and provenance."""
         record = self._read("run.json")
         if record.get("format") != FORMAT_VERSION:
             raise InputError(f"{self.path}: has run format {record.get('format')}, which needs a newer bpinn")
@@ -55,15 +58,22 @@ class RunFolder:
             except (TypeError, ValueError, csv.Error) as error:
                 raise InputError(f"{table.name}: is damaged ({explain(error)})") from error
 
-    def image_scores(self, method: str) -> list[float]:
-        """The PSNR of each test image. A run of an earlier release lists none."""
+    def image_rows(self) -> list[dict[str, Any]]:
+        """Each method's figures on each test image. A run of an earlier release lists none."""
         if not (path := self.path / "scores.csv").exists():
             return []
         with path.open(newline="", encoding="utf-8") as table:
             try:
-                return [float(row["psnr_db"]) for row in csv.DictReader(table) if row["method"] == method]
+                return [
+                    {"method": row.pop("method"), "file": row.pop("file"), "psnr_db": float(row["psnr_db"])}
+                    | {key: float(cell) if cell else None for key, cell in row.items()}
+                    for row in csv.DictReader(table)
+                ]
             except (KeyError, TypeError, ValueError, csv.Error) as error:
                 raise InputError(f"{path}: is damaged ({explain(error)})") from error
+
+    def image_scores(self, method: str) -> list[float]:
+        return [row["psnr_db"] for row in self.image_rows() if row["method"] == method]
 
     def write_config(self, config: Mapping[str, Any]) -> None:
         write_bytes(self.path / "config.yaml", yaml.safe_dump(config, sort_keys=False).encode())
@@ -103,6 +113,11 @@ def find_runs(folder: Path) -> list[RunFolder]:
     if not runs:
         raise InputError(f"{folder}: holds no runs")
     return [RunFolder(folder)] if RunFolder(folder).is_run else runs
+
+
+def keyed(name: str, unit: str) -> str:
+    """The key of a figure such as `rmse_kelvin`, for data in this unit."""
+    return name.replace("_kelvin", "_counts") if unit == "counts" else name
 
 
 def flatten(nested: Mapping[str, Any], separator: str = ".") -> dict[str, Any]:

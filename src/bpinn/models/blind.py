@@ -23,7 +23,7 @@ class BlindModel(Model):
     @torch.no_grad()
     def infer(self, observation: Observation, physics: GivenPhysics, precision: str = "auto") -> Inference:
         """Each tile has a camera of its own, as far as `physics` leaves that open."""
-        mosaic = Mosaic(observation.signal, physics.scale_for(self.task), 0, True)
+        mosaic = Mosaic(observation.signal, physics.scale_for(self.task), 0, self.is_local)
         readings, cameras = [], []
         for tile in mosaic.tiles:
             blind = self._blind_tile(observation, tile, physics)
@@ -60,7 +60,7 @@ class BlindModel(Model):
         inference: Inference | None,
     ) -> tuple[Prediction, float, CameraEstimate]:
         found, readings = inference or self.infer(observation, physics, precision)
-        mosaic = Mosaic(observation.signal, physics.scale_for(self.task), 0, True)
+        mosaic = Mosaic(observation.signal, physics.scale_for(self.task), 0, self.is_local)
         for tile, reading in zip(mosaic.tiles, readings, strict=True):
             blind = self._blind_tile(observation, tile, physics)
             blind.readings[self._reader] = reading

@@ -95,7 +95,7 @@ def _check_exportable(model: Model, shape: tuple[int, int]) -> None:
         )
     if model.calibration is None:
         raise InputError("it has no calibrated error bars, which the graph must give")
-    if method.stochastic and not (isinstance(method, MCDropout) and method.layers == "last"):
+    if method.stochastic and not (isinstance(method, MCDropout) and method.is_one_pass):
         raise InputError(
             "its UQ method draws new weights for each frame; use heteroscedastic, mc_dropout or ensemble"
         )

@@ -28,7 +28,7 @@ from bpinn.uncertainty.sampler import Sampler
 
 FORMAT_VERSION = 5
 SAMPLER = "draw_head."  # how the names of its weights begin
-PROVENANCE = ("commit", "earlier_commits", "seed", "config")
+PROVENANCE = ("commit", "earlier_commits", "seed", "config", "seen")
 FILE_NAME = "model.safetensors"
 RUN_FILES = ("checkpoint.ckpt", "config.yaml", "history.csv", "metrics.json", "run.json", "scores.csv")
 SHIPPED = Path(__file__).with_name("shipped.safetensors")

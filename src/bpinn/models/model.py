@@ -68,7 +68,7 @@ class Model(nn.Module):
         self.calibration: Calibration | None = None
         self.sampler: Sampler | None = None
         self.origin, self.metrics = "unsaved", dict[str, Any]()
-        #: The `commit`, the `seed` and the whole `config` of the run that made it.
+        #: The `commit`, the `seed` and the whole `config` of the run that made it, and the images `seen`.
         self.provenance: dict[str, Any] = {}
 
         def make_network() -> Network:
@@ -81,7 +81,8 @@ class Model(nn.Module):
         self._add_parts()
         if settings.get(OLD_LAYERS):
             self.use_old_layers()
-        for module in self.modules():
+        theirs = {part for one in self.modules() if isinstance(one, Foreign) for part in one.modules()}
+        for module in set(self.modules()) - theirs:
             if isinstance(module, nn.Conv2d | nn.ConvTranspose2d):
                 module.weight.data = module.weight.data.contiguous(memory_format=torch.channels_last)
         self.to(self.device)  # the heads join a network that is on a GPU already
@@ -163,6 +164,10 @@ class Model(nn.Module):
         return next(self.parameters()).device
 
     @property
+    def is_local(self) -> bool:
+        return self.method.members[0].network.is_local
+
+    @property
     def takes_psf_prior(self) -> bool:
         return bool(self.task.blind and self.task.blind.told)
 
@@ -203,7 +208,7 @@ class Model(nn.Module):
         """With the noise, and the camera if that was inferred."""
         signal, camera = observation.signal, physics.camera(self.task, observation.response)
         operator, noise = camera.operator, camera.noise.level
-        mosaic = Mosaic(signal[:, :1], *operator.geometry, operator.tileable)
+        mosaic = Mosaic(signal[:, :1], *operator.geometry, operator.tileable and self.is_local)
         # Tiles share one contrast and one seed, so that they agree where they meet.
         contrast = None if len(mosaic.tiles) == 1 else contrast_of(signal, noise).to(self.device)
         for tile in mosaic.tiles:

@@ -11,14 +11,17 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from bpinn.errors import InputError, check_range, explain
+from bpinn.files.run_folder import flatten
 from bpinn.networks.measurement import Measurement, input_channels
 from bpinn.networks.network import Network
+from bpinn.physics.operator import mirrored
 from bpinn.plugins import TARGET, built_from
 from bpinn.registry import as_plain
 
-PROBE = 24  # pixels a side
+PROBE = 24  # pixels a side, at the least
+MULTIPLES = (1, 2, 3, 4, 6, 7, 8, 12, 16, 24, 32, 48, 64, 128)  # that a module may need of its sides
 #: The keys beside `_target_` that are bpinn's, and not arguments of the module.
-RANGE, CHANNELS, WEIGHTS = "_range_", "_channels_", "_weights_"
+RANGE, CHANNELS, WEIGHTS, TILED = OURS = "_range_", "_channels_", "_weights_", "_tiled_"
 INCOMPLETE = "_incomplete_"  # marks settings that do not build the module which they were made from
 NEEDS_ARGUMENTS = (
     "the network cannot be built again, so it cannot be saved or loaded; give BPINNModule its arguments="
@@ -31,11 +34,18 @@ class Foreign(Network):
     Args:
         value_range: The signals that the module sees as 0 and 1. By default, each frame's own extremes.
         colours: How many copies of the frame it takes, and then gives. Those are averaged.
+        is_local: Whether a large frame may be cut into tiles.
     """
 
     stride, is_complete = 2, True
 
-    def __init__(self, module: nn.Module, value_range: list[float] | None = None, colours: int = 1) -> None:
+    def __init__(
+        self,
+        module: nn.Module,
+        value_range: list[float] | None = None,
+        colours: int = 1,
+        is_local: bool = False,
+    ) -> None:
         super().__init__()
         if value_range is not None and not (
             isinstance(value_range, list | tuple)
@@ -45,15 +55,16 @@ class Foreign(Network):
             raise InputError(f"network.{RANGE} must be [low, high], not {value_range!r}")
         check_range(f"network.{CHANNELS}", colours, 1, 4)
         self.module, self.value_range, self.colours = module, value_range, colours
-        self.channels, self.enlarges = input_channels(1, self.stride), False
+        self.channels, self.is_local = input_channels(1, self.stride), is_local
+        self.enlarges, self.multiple = False, 1
 
     @staticmethod
     def of(settings: Mapping[str, Any]) -> "Foreign":
         if not can_be_rebuilt(settings):
             raise InputError(NEEDS_ARGUMENTS)
-        arguments = {key: value for key, value in settings.items() if key not in (RANGE, CHANNELS, WEIGHTS)}
+        arguments = {key: value for key, value in settings.items() if key not in OURS}
         module = built_from("network", arguments, nn.Module)
-        return Foreign(module, settings.get(RANGE), settings.get(CHANNELS, 1))
+        return Foreign(module, settings.get(RANGE), settings.get(CHANNELS, 1), bool(settings.get(TILED)))
 
     def settings(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         kind = type(self.module)
@@ -65,7 +76,7 @@ class Foreign(Network):
     @torch.no_grad()
     def checked(self, settings: dict[str, Any], frames: int) -> dict[str, Any]:
         """Marked, unless they build a module that is laid out and acts as this one."""
-        own, probe = deepcopy(self.module).cpu().eval(), self._probe(frames).cpu()
+        own, probe = deepcopy(self.module).cpu().eval(), self._probe(frames, self.multiple).cpu()
         for weight in own.parameters():  # a layer that starts at zero would hide a difference
             weight.add_(0.01 * torch.randn_like(weight))
         try:
@@ -78,50 +89,64 @@ class Foreign(Network):
             is_same = False
         return settings if is_same else settings | {INCOMPLETE: True}
 
+    @torch.no_grad()
     def fit_to(self, scales: list[int], frames: int) -> None:
-        """Find whether it enlarges, or say what it must return."""
-        probe, name = self._probe(frames), type(self.module).__name__
-        try:
-            with torch.no_grad():
-                output = self.module.eval()(probe)
-        except (RuntimeError, TypeError, ValueError) as error:
-            raise InputError(
-                f"network: {name} fails on an input shaped {tuple(probe.shape)} ({explain(error)[:160]}); "
-                f"{CHANNELS}: 3 gives it the frame in three colours"
-            ) from error
-        self.module.train()
-        right = [
-            (2, self.colours, PROBE * scale, PROBE * scale)
-            for scale in dict.fromkeys([*scales[: len(scales) == 1], 1])
-        ]
-        if (found := tuple(output.shape) if torch.is_tensor(output) else type(output).__name__) not in right:
+        """Find whether it enlarges and what its sides must divide by, or say what it must return."""
+        factors, name = dict.fromkeys([*scales[: len(scales) == 1], 1]), type(self.module).__name__
+        complaints: dict[bool, str] = {}
+        self.module.eval()
+        for self.multiple in MULTIPLES:
+            probe = self._probe(frames, self.multiple)
+            right = [(2, self.colours, *(size * factor for size in probe.shape[-2:])) for factor in factors]
+            try:
+                output = self.module(probe)
+            except Exception as error:  # the code is the user's, and may raise anything
+                advice = f"; {CHANNELS}: 3 gives it the frame in three colours" * ("channel" in str(error))
+                complaints[False] = (
+                    f"fails on an input shaped {tuple(probe.shape)} ({explain(error)[:160]}){advice}"
+                )
+                continue
+            if (found := tuple(output.shape) if torch.is_tensor(output) else type(output).__name__) in right:
+                self.enlarges = output.shape[-1] > probe.shape[-1]
+                self.module.train()
+                return
             wanted = " or ".join(map(str, right))
-            raise InputError(
-                f"network: {name} returns {found} for {tuple(probe.shape)}, but this task needs {wanted}"
+            complaints.setdefault(
+                True, f"returns {found} for {tuple(probe.shape)}, but this task needs {wanted}"
             )
-        self.enlarges = output.shape[-1] > PROBE
+        raise InputError(f"network: {name} {complaints.get(True) or complaints[False]}")
 
     def load_weights(self, path: Path) -> None:
         """From a safetensors file or a state dict of PyTorch's, which is read without running any code."""
         try:
             is_safetensors = path.suffix == ".safetensors"
-            state: Any = (
+            stored: Any = (
                 safetensors.torch.load_file(path)
                 if is_safetensors
                 else torch.load(path, "cpu", weights_only=True)
             )
-            state = next(
-                (state[key] for key in ("params_ema", "params", "state_dict") if key in state), state
-            )
-            if not state.keys() & self.module.state_dict().keys():  # saved from inside DataParallel
-                state = {name.removeprefix("module."): weight for name, weight in state.items()}
-            self.module.load_state_dict(state)
+            self.module.load_state_dict(_state_within(stored, self.module.state_dict()))
         except Exception as error:  # unpickling raises errors of every type
             raise InputError(f"network.{WEIGHTS}: {path}: does not fit ({explain(error)[:200]})") from error
 
-    def _probe(self, frames: int) -> Tensor:
-        probe = torch.rand(2, self.colours * frames, PROBE, PROBE, generator=torch.Generator())
+    def _probe(self, frames: int, multiple: int) -> Tensor:
+        """Its sides are odd multiples with no common factor beyond that one."""
+        rows = -(-PROBE // multiple) | 1
+        shape = 2, self.colours * frames, rows * multiple, (rows + 2) * multiple
+        probe = torch.rand(shape, generator=torch.Generator())
         return probe.to(next(self.module.parameters(), probe).device)
+
+    def _run(self, images: Tensor) -> Tensor:
+        """Mirrored up to sides that it takes, and in the layout that `view` needs."""
+        shape = images.shape[-2:]
+        for dim in (-2, -1):
+            size = images.shape[dim]
+            images = images.index_select(
+                dim, mirrored(0, size + -size % self.multiple, size).to(images.device)
+            )
+        output: Tensor = self.module(images.clone(memory_format=torch.contiguous_format))
+        factor = output.shape[-1] // images.shape[-1]
+        return output[..., : shape[0] * factor, : shape[1] * factor]
 
     def train(self, mode: bool = True) -> Self:
         """A frozen module keeps its batch statistics too."""
@@ -137,10 +162,31 @@ class Foreign(Network):
             images = ((images - low) / (high - low)).repeat(1, self.colours, 1, 1)
             if scale > 1 and not self.enlarges:
                 images = functional.interpolate(images, scale_factor=scale, mode="bicubic")
-            frame = self.module(images).mean(1, keepdim=True) * (high - low) + low
+            frame = self._run(images).mean(1, keepdim=True) * (high - low) + low
             margin = (measurement.start.shape[-1] - frame.shape[-1]) // 2
             scene = functional.pad(frame, (margin,) * 4, "replicate")
         return scene, measurement.inputs(scene, scene - measurement.start, stride=self.stride).detach()
+
+
+def _state_within(stored: Mapping[str, Any], own: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    """Checkpoints nest and prefix a module's weights under any name. Averaged ones come first."""
+    flat = {
+        name.replace("_orig_mod.", ""): value
+        for name, value in flatten(stored).items()
+        if torch.is_tensor(value)
+    }
+    first = next(iter(own))
+    starts = [name.removesuffix(first) for name in flat if f".{name}".endswith(f".{first}")]
+    states = {
+        start: {name.removeprefix(start): value for name, value in flat.items() if name.startswith(start)}
+        for start in starts
+    }
+    shapes = {name: value.shape for name, value in own.items()}
+    fitting = [start for start, state in states.items() if {n: x.shape for n, x in state.items()} == shapes]
+    chosen = [start for start in fitting if "ema" in start.lower()] or fitting
+    if len(chosen) > 1:
+        raise InputError(f"it has such weights under both {chosen[0]} and {chosen[1]}; save one alone")
+    return states[(chosen or starts)[0]] if starts else flat
 
 
 def can_be_rebuilt(settings: Mapping[str, Any]) -> bool:

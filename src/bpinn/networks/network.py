@@ -20,6 +20,8 @@ class Network(nn.Module, Component):
     scale_channels: int = 16
     #: Whether its estimate is final, so that no head may correct it.
     is_complete = False
+    #: Whether it sees only so far, so that a large frame may be restored in tiles.
+    is_local = True
 
     def forward(self, measurement: Measurement) -> tuple[Tensor, Tensor]:
         raise NotImplementedError

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -105,6 +106,13 @@ class CameraPrior:
                 check_range(name, bound, *limit)
         for name in SHARES:
             check_range(name, getattr(self, name), 0, 1)
+
+    def plain(self, scale: int, noise: float | None) -> Self:
+        """For scoring: at one scale, and with no hint and no rare fault."""
+        shares: dict[str, Any] = dict.fromkeys(("told", "traced_finely", "degraded", "quiet"), 0.0)
+        return replace(
+            self, scales=[scale], noise_kelvin=[noise] * 2 if noise else self.noise_kelvin, **shares
+        )
 
     def draw_optics(self, rng: np.random.Generator, is_told: bool = False, is_soft: bool = False) -> str:
         """One of OPTICS."""

@@ -45,7 +45,7 @@ class Heat(Operator, name="heat"):
         With `cooling_seconds`, α and τ themselves, in place of the material's.
     """
 
-    frames, tileable = 1, True
+    frames, tileable, acts_on_kelvin = 1, True, True
 
     def __init__(
         self,

@@ -99,6 +99,15 @@ class Task:
     def build(settings: Settings) -> "Task":
         return construct(Task, "task", settings)
 
+    def check_for_training(self) -> None:
+        """What a model may hold, but no new one should."""
+        on_kelvin = [step for step in self.optics.modules() if getattr(step, "acts_on_kelvin", False)]
+        if on_kelvin and not isinstance(self.camera.response, Identity):
+            raise InputError(
+                f"task.operator acts on radiance, and {type(on_kelvin[0]).__name__} on temperatures; "
+                "put that step under task.before, as task=heat does"
+            )
+
     def whole_operator(self, optics: Operator, response: Response) -> Operator:
         """From the scene's signal to the sensor's."""
         return _joined(self.before, optics, response) if self.before.steps else optics
@@ -111,6 +120,11 @@ class Task:
     @property
     def is_one_camera(self) -> bool:
         return not (self.variation or self.blind)
+
+    @property
+    def only_shrinks(self) -> bool:
+        """Then some scene explains any frame exactly, and a residual says nothing of the physics."""
+        return not self.before.steps and all(isinstance(step, Downsample) for step in self.optics.steps)
 
     @property
     def widest_margin(self) -> int:

@@ -1,6 +1,7 @@
 """What a run adds to Lightning's loop: its history, its best weights and its progress bar."""
 
 import time
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,11 @@ from bpinn.training.tracking import is_logged, log_picture, quieten_lightning
 ERROR = "validation/error_db"
 
 
+def validated(logged: Mapping[str, Any]) -> dict[str, float]:
+    """The figures of validation among those that were logged."""
+    return {name.partition("/")[2]: float(x) for name, x in logged.items() if name.startswith("validation/")}
+
+
 class History(Callback):
     """The rows of history.csv, which travel in the checkpoint. It also logs a picture at each validation."""
 
@@ -22,8 +28,8 @@ class History(Callback):
         self.unit, self.rows = unit, list[dict[str, float]]()
 
     @property
-    def last_error(self) -> float | None:
-        return next((row[ERROR] for row in reversed(self.rows) if ERROR in row), None)
+    def last_validation(self) -> dict[str, float]:
+        return validated(next((row for row in reversed(self.rows) if ERROR in row), {}))
 
     def state_dict(self) -> dict[str, Any]:
         return {"rows": self.rows}
@@ -65,7 +71,7 @@ class History(Callback):
 
 
 class KeepBest(Callback):
-    """Its `best` has the `weights`, `step` and `error_db` of the best validation, and `first_error_db`.
+    """Its `best` has the `weights`, `step`, `error_db` and `figures` of the best one, and `first_error_db`.
 
     The weights before the first step count too, as the Trainer's sanity check, since fine-tuning can harm.
     """
@@ -89,6 +95,7 @@ class KeepBest(Callback):
         error = float(trainer.callback_metrics[ERROR])
         if error < self.best.get("error_db", float("inf")):
             newest = {"error_db": error, "step": trainer.global_step, "weights": self.weights}
+            newest["figures"] = validated(trainer.callback_metrics)
             self.best = {"first_error_db": error} | self.best | newest
 
 

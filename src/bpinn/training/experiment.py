@@ -38,14 +38,13 @@ class Experiment:
 
     Attributes:
         config: The config with its files read in: a PSF, and the network of an `init` model.
-        validation_error_db: Of the model's weights, once it is trained.
+        validation: The figures of the model's weights, once it is trained.
     """
-
-    validation_error_db: float | None = None
 
     def __init__(self, config: dict[str, Any], folder: RunFolder | None = None) -> None:
         """If the run in `folder` has a checkpoint, it no longer needs the weights that it began with."""
         self.config = config = deepcopy(config)
+        self.validation: dict[str, float] = {}
         self.run = run = construct(RunSettings, "", config)
         self.trainer = trainer = TrainerSettings.of(config["trainer"])
         self.logger = construct(LoggerSettings, "logger", config["logger"])
@@ -74,16 +73,14 @@ class Experiment:
         self.model = self.module.model
         config |= {section: self.model.settings[section] for section in ("network", "uq") if init}
         self.history, self.keeper = History(self.data.source.unit_shown), KeepBest()
-        self.callbacks = [
+        self.callbacks: list[Callback] = [
             built_from(f"callbacks.{name}", own, Callback) for name, own in (run.callbacks or {}).items()
         ]
 
     @cached_property
     def warnings(self) -> list[str]:
         """What the loss assumes in vain, and what is wrong with the data, which this loads."""
-        caveats = self.module.loss.caveats(
-            self.model.task.camera.noise, self.data.settings.labelled_fraction < 1
-        )
+        caveats = self.module.loss.caveats(self.model.task.camera.noise, self.data.settings.labels_only_some)
         return [*caveats, *self.model.method.caveats(), *self.data.warnings()]
 
     @property
@@ -118,11 +115,11 @@ class Experiment:
         for callback in (self.history, self.keeper):
             callback.load_state_dict(checkpoint["callbacks"].get(callback.state_key, {}))
         self.module.to(self.trainer.device)
-        self.validation_error_db = self.history.last_error
+        self.validation = self.history.last_validation
 
     def keep_best(self) -> str | None:
         """Take on the best weights if that was asked for, or if fine-tuning did harm, with a warning."""
-        best, last, warning = self.keeper.best, self.validation_error_db, None
+        best, last, warning = self.keeper.best, self.validation.get("error_db"), None
         if last is None or not best:
             return None
         if self.run.init is not None and last > best["first_error_db"]:
@@ -134,7 +131,7 @@ class Experiment:
             self.warnings.append(warning)
         if warning or self.trainer.keep_best:
             self.model.method.load_state_dict(best["weights"])
-            self.validation_error_db = best["error_db"]
+            self.validation = {"error_db": best["error_db"]} | best.get("figures", {})
         return warning
 
     def test(self) -> Evaluation:

@@ -19,6 +19,7 @@ from bpinn.data.batches import Batch
 from bpinn.data.module import Step, ThermalDataModule
 from bpinn.errors import InputError, RunError, check_choice, check_range
 from bpinn.evaluation.baselines import USUAL_BASELINES, check_baselines
+from bpinn.evaluation.metrics import Protocol, are_eight_bit
 from bpinn.evaluation.scoring import Evaluation, mean_of, validation_figures
 from bpinn.evaluation.trials import trials
 from bpinn.files.run_folder import flatten
@@ -153,6 +154,8 @@ class BPINNModule(LightningModule):
         with torch.inference_mode(False), torch.random.fork_rng([]):
             finishing.calibrate(self.model, data, self.precision)
             finishing.fit_draws(self.model, data, self.precision, draw_steps)
+        if seen := data.seen.union(self.model.provenance.get("seen", ())):
+            self.model.provenance["seen"] = sorted(seen)
         return self.model.eval()
 
     def setup(self, stage: str) -> None:
@@ -241,7 +244,9 @@ class BPINNModule(LightningModule):
         self._place = self.device
         if self.model.calibration is None:
             self.calibrated(self._data)
-        self.evaluation = Evaluation(self.model, *self._references, precision=self.precision)
+        unit, truths = self._data.source.unit, (record.label for record in self._data.records["test"])
+        protocol = Protocol(is_eight_bit=are_eight_bit(truths, unit))
+        self.evaluation = Evaluation(self.model, *self._references, self.precision, None, protocol, unit=unit)
 
     def test_step(self, batch: Batch) -> None:
         assert self.evaluation is not None
@@ -280,7 +285,7 @@ class BPINNModule(LightningModule):
         return data
 
     def _prepare(self, data: ThermalDataModule) -> None:
-        data.serve(self.loss.uses_labels, self.loss.uses_observations, self.model.method.member_count)
+        data.serve(self.loss.uses_labels, self.loss.uses_unlabelled, self.model.method.member_count)
 
     @contextmanager
     def _own_precision(self) -> Iterator[None]:

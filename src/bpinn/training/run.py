@@ -4,18 +4,20 @@ import os
 import secrets
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import torch
 from filelock import FileLock, Timeout
+from lightning import Callback
 
 from bpinn.errors import InputError, explain, memory_errors
 from bpinn.evaluation.benchmark import as_csv
+from bpinn.evaluation.columns import as_lines
 from bpinn.evaluation.plots import reliability_diagram
-from bpinn.evaluation.scoring import Evaluation, format_scores
+from bpinn.evaluation.scoring import Evaluation
 from bpinn.files.run_folder import RunFolder, flatten
 from bpinn.files.writers.atomic import PARTIAL_SUFFIX, json_bytes, write_bytes
 from bpinn.files.writers.panel import draw_panel
@@ -36,12 +38,15 @@ FREE_SETTINGS = (
 )
 
 
-def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[str, Any]:
+def run(
+    config: dict[str, Any], path: Path, sweep: str | None = None, callbacks: Sequence[Callback] = ()
+) -> dict[str, Any]:
     """Bring the run in `path` to its end, and return its metrics."""
     folder, stops = RunFolder(path), StopRequests()
     with stops.listening(), torch.random.fork_rng([]):
         try:
             experiment = Experiment(config, folder)
+            experiment.callbacks += callbacks
         except InputError as error:
             if sweep and not folder.checkpoint.exists():  # a sweep's report lists every job
                 folder.write_config(config)
@@ -62,12 +67,12 @@ def run(config: dict[str, Any], path: Path, sweep: str | None = None) -> dict[st
                 if harm := experiment.keep_best():
                     print(f"warning: {harm}", file=sys.stderr)
                 experiment.module.calibrated(experiment.data, experiment.trainer.draw_steps)
-                experiment.model.provenance = _provenance(folder, experiment.config)
+                experiment.model.provenance |= _provenance(folder, experiment.config)
                 save_model(experiment.model, path / FILE_NAME)
                 _write_results(folder, experiment, experiment.test())
                 publish(logger, experiment.logger, folder, experiment.trainer.steps)
     metrics = folder.metrics()
-    print(format_scores(metrics["test"], experiment.data.source.unit))
+    print(as_lines(metrics["test"], experiment.data.source.unit))
     print(f"Intervals: {metrics['intervals']}. The run is in {path}")
     return metrics
 
@@ -141,7 +146,8 @@ def _write_results(folder: RunFolder, experiment: Experiment, evaluation: Evalua
     last, calibration = experiment.history.rows[-1], experiment.model.calibration
     metrics = {
         "test": evaluation.scores,
-        "validation_error_db": experiment.validation_error_db,
+        "validation_error_db": experiment.validation.get("error_db"),
+        "validation": {"error_db": None} | experiment.validation,
         "unit": experiment.data.source.unit,
         "validation_kind": experiment.validation_kind,
         "training_seconds": last["seconds"],

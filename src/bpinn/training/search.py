@@ -4,7 +4,7 @@ Hydra's Optuna sweeper is not used: it pins Optuna 2, and one failed trial ends 
 """
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +25,11 @@ from bpinn.errors import InputError, RunError, explain, memory_errors
 from bpinn.files.run_folder import RunFolder
 from bpinn.training.experiment import Experiment
 from bpinn.training.launch import compose, load_code
+from bpinn.training.objective import PRUNED, Objective, Pruning, summarise
 from bpinn.training.run import exclusively, run
 
-STARTUP_TRIALS = 5  # drawn at random, before the sampler has anything to learn from
+STARTUP_TRIALS = 5  # drawn at random and never pruned, before the sampler has anything to learn from
+Space = dict[str, BaseDistribution]
 
 
 def read_space(path: Path) -> dict[str, BaseDistribution]:
@@ -59,11 +61,13 @@ def read_space(path: Path) -> dict[str, BaseDistribution]:
 
 
 def search(
-    space: dict[str, BaseDistribution],
+    space: Space,
     overrides: Sequence[str],
     trials: int,
     out: Path,
     config_dir: Path | None,
+    objective: Objective,
+    prunes: bool,
 ) -> None:
     """Bring the study in `out` to `trials` ended trials, each a run in a folder of its own."""
 
@@ -74,46 +78,68 @@ def search(
 
     base = config_for({})
     kind = Experiment(base).validation_kind  # a mistake that all trials share is reported once, before them
-    first = {key: getattr(d, "choices", [getattr(d, "low", None)])[0] for key, d in space.items()}
-    chosen = [config_for(first | {"loss": loss}) for loss in getattr(space.get("loss"), "choices", ())]
-    losses = [
-        Loss.build("loss", {"name": config["loss"]["name"]}) for config in chosen or [config_for(first)]
-    ]
-    if len({loss.uses_labels for loss in losses}) > 1:
-        raise InputError(
-            "the space mixes losses with and without labels, whose validation errors do not compare"
-        )
+    has_truths = _check_space(space, config_for)
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     with exclusively(out):
-        study = _open_study(out, list(overrides), space, kind)
+        study = _open_study(out, list(overrides), space, kind, objective)
         while sum(trial.state.is_finished() for trial in study.trials) < trials:
-            number, parameters = _next_trial(study, space, base["seed"])
-            print(f"trial {number}: {parameters}")
+            trial = _next_trial(study, space, base["seed"])
+            print(f"trial {trial.number}: {trial.params}")
+            folder = RunFolder(out / f"trial-{trial.number:03d}")
             try:
-                folder = RunFolder(out / f"trial-{number:03d}")
-                _count_kill(study, number, folder)
+                _count_kill(study, trial.number, folder)
                 with memory_errors():
-                    metrics = run(config_for(parameters), folder.path, sweep=out.name)
+                    pruning = [Pruning(trial, objective)] * prunes
+                    metrics = run(config_for(trial.params), folder.path, out.name, pruning)
+                study.tell(trial, objective.of(metrics["validation"]))
             except (InputError, RunError, MemoryError) as error:
-                print(f"error: trial {number}: {explain(error)}", file=sys.stderr)
-                study.tell(number, state=TrialState.FAIL)
-            else:
-                study.tell(number, metrics["validation_error_db"])
+                if is_pruned := PRUNED in study.trials[trial.number].user_attrs:
+                    folder.update_record(status="pruned")
+                print(
+                    f"{'' if is_pruned else 'error: '}trial {trial.number}: {explain(error)}", file=sys.stderr
+                )
+                study.tell(trial, state=TrialState.PRUNED if is_pruned else TrialState.FAIL)
+        summary = summarise(study, objective, out)
     if not study.get_trials(states=[TrialState.COMPLETE]):
         raise RunError(f"{out}: every trial failed")
     best = " ".join(f"{key}={value}" for key, value in study.best_params.items())
-    figure = f"validation error {study.best_value:.3f} dB" + " on pseudo-labels" * (not losses[0].uses_labels)
-    print(f"Best: trial-{study.best_trial.number:03d}, {figure}, with {best}")
+    figure = f"{objective.title} {study.best_value:.3f}" + " on pseudo-labels" * (not has_truths)
+    print(f"{summary}\nBest: trial-{study.best_trial.number:03d}, {figure}, with {best}")
+
+
+def _check_space(space: Space, config_for: Callable[[dict[str, Any]], dict[str, Any]]) -> bool:
+    """Returns whether the trials are validated on truths."""
+    first = {key: getattr(d, "choices", [getattr(d, "low", None)])[0] for key, d in space.items()}
+    chosen = [config_for(first | {"loss": loss}) for loss in getattr(space.get("loss"), "choices", ())]
+    names = {config["loss"]["name"] for config in chosen or [config_for(first)]}
+    kinds = {Loss.build("loss", {"name": name}).uses_labels for name in names}
+    if len(kinds) > 1:
+        raise InputError(
+            "the space mixes losses with and without labels, whose validation errors do not compare"
+        )
+    physics = [key for key in space if key.lstrip("+").split(".")[0] in ("task", "noise", "response")]
+    if physics and kinds == {False}:
+        raise InputError(
+            f"{physics[0]} cannot be searched without truths: each trial makes its pseudo-labels with its "
+            "own physics, so the mildest always wins. To find a number of it, name that under `unknowns`"
+        )
+    return kinds.pop()
 
 
 def _open_study(
-    out: Path, overrides: list[str], space: dict[str, BaseDistribution], kind: str
+    out: Path, overrides: list[str], space: Space, kind: str, objective: Objective
 ) -> optuna.Study:
     """Refuse, before any trial is made, whatever would not compare with the trials so far."""
     storage = URL.create("sqlite", database=str(out / "study.db")).render_as_string()
     study = optuna.create_study(
-        storage=storage, study_name="bpinn", direction="minimize", load_if_exists=True
+        storage=storage,
+        study_name="bpinn",
+        direction=objective.direction,
+        pruner=optuna.pruners.MedianPruner(STARTUP_TRIALS),
+        load_if_exists=True,
     )
+    if study.trials and (earlier := study.user_attrs.get("metric", "error_db")) != objective.name:
+        raise InputError(f"{out}: holds a study of --metric {earlier}; choose another --out")
     if study.trials and study.user_attrs.get("overrides") != overrides:
         raise InputError(f"{out}: holds a study with other overrides: {study.user_attrs.get('overrides')}")
     if study.trials and study.user_attrs.get("validation_kind", "truth") != kind:
@@ -129,6 +155,7 @@ def _open_study(
                 ) from None
     study.set_user_attr("overrides", overrides)
     study.set_user_attr("validation_kind", kind)
+    study.set_user_attr("metric", objective.name)
     return study
 
 
@@ -143,17 +170,14 @@ def _count_kill(study: optuna.Study, number: int, folder: RunFolder) -> None:
         study.set_user_attr("kills", kills | {str(number): reached})
 
 
-def _next_trial(
-    study: optuna.Study, space: dict[str, BaseDistribution], seed: int
-) -> tuple[int, dict[str, Any]]:
+def _next_trial(study: optuna.Study, space: Space, seed: int) -> optuna.Trial:
     """An interrupted trial, or else a new one."""
     for trial in study.get_trials(states=[TrialState.RUNNING]):
         if trial.params.keys() >= space.keys():
-            return trial.number, trial.params
+            return optuna.Trial(study, trial._trial_id)
         study.tell(trial.number, state=TrialState.FAIL)  # it was stopped while being drawn
     # Seeded by the trial's number, so that a resumed study does not repeat its first draws.
     study.sampler = optuna.samplers.TPESampler(
         seed=(seed + len(study.trials)) % 2**32, n_startup_trials=STARTUP_TRIALS
     )
-    asked = study.ask(space)
-    return asked.number, asked.params
+    return study.ask(space)

@@ -47,6 +47,7 @@ def _going_on(task: dict[str, Any], init: str | os.PathLike[str]) -> Model:
             f"{init}: this model {kinds[not is_blind]}, but the task needs one that {kinds[is_blind]}"
         )
     model = new_model({"task": task, "network": start.settings["network"], "uq": start.settings["uq"]})
+    model.provenance = {"seen": start.provenance.get("seen", [])}
     # A kernel estimator, or a part of one, can be in one and not in the other.
     model.method.load_state_dict(start.method.state_dict(), strict=False)
     if start.task.blind and not is_blind:

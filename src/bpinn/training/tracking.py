@@ -123,10 +123,31 @@ def publish(logger: Logger, settings: LoggerSettings, folder: RunFolder, steps: 
     """Send a finished run's figures, pictures and, on request, its model."""
     for path in sorted(folder.path.glob("*.png")):
         log_picture(logger, path.stem, path.read_bytes, steps + 1)
-    figures = flatten({"test": folder.metrics()["test"]}, "/")
-    logger.log_metrics({name: value for name, value in figures.items() if value is not None}, steps + 1)
-    if settings.log_model and isinstance(logger, WandbLogger):
-        logger.experiment.log_artifact(folder.path / FILE_NAME, f"model-{logger.experiment.id}", "model")
+    metrics = folder.metrics()
+    figures = flatten({section: metrics.get(section, {}) for section in ("test", "unknowns")}, "/")
+    figures = {name: value for name, value in figures.items() if value is not None}
+    if isinstance(logger, TensorBoardLogger):
+        logger.log_hyperparams(flatten(folder.config()), figures, steps + 1)
+    elif isinstance(logger, WandbLogger):
+        logger.experiment.summary.update(figures)
+        logger.experiment.log(_tables(folder, metrics["reliability"]), step=steps + 1)
+        if settings.log_model:
+            logger.experiment.log_artifact(folder.path / FILE_NAME, f"model-{logger.experiment.id}", "model")
+
+
+def _tables(folder: RunFolder, reliability: dict[str, list[float]]) -> dict[str, Any]:
+    """W&B overlays a chart that is made from a table, for all the runs that have it."""
+    import wandb
+
+    tables: dict[str, Any] = {}
+    if reliability:
+        curves = wandb.Table(["promised", "raw", "calibrated"])
+        for row in zip(*(reliability[name] for name in ("levels", "raw", "calibrated")), strict=True):
+            curves.add_data(*row)
+        tables["reliability_curve"] = wandb.plot.line(curves, "promised", "calibrated", title="Reliability")
+    if rows := folder.image_rows():
+        tables["scores"] = wandb.Table(list(rows[0]), [list(row.values()) for row in rows])
+    return tables
 
 
 def provenance() -> dict[str, Any]:

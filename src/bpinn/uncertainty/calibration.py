@@ -99,3 +99,9 @@ class Calibration:
 def gaussian_multiplier(level: float) -> float:
     """The half-width that an uncalibrated standard deviation implies."""
     return NormalDist().inv_cdf((1 + level) / 2)
+
+
+#: Takes the raw standard deviation for a Gaussian's.
+UNCALIBRATED = Calibration(
+    [gaussian_multiplier(min(n / GRID, 1 - 1e-6)) for n in range(GRID + 1)], 1, 0, False
+)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+from torch.nn.modules.dropout import _DropoutNd
 
 from bpinn.errors import InputError, check_choice, check_range
 from bpinn.networks import Measurement, Network
@@ -18,7 +19,10 @@ SAMPLES_AT_ONCE = 8
 
 
 class MCDropout(UQMethod, name="mc_dropout"):
-    """Drops channels before the `last` layer, or after `all` ReLUs as the paper does."""
+    """Drops channels before the `last` layer, or after `all` ReLUs as the paper does.
+
+    A network's own dropout layers stay on in prediction.
+    """
 
     stochastic = True
 
@@ -30,6 +34,9 @@ class MCDropout(UQMethod, name="mc_dropout"):
 
     def attach(self, make_network: Callable[[], Network]) -> None:
         super().attach(make_network)
+        self._own = [
+            one for one in self.members[0].network.modules() if isinstance(one, _DropoutNd) and one.p
+        ]
         if self.layers == "all":
             modules = self.members[0].network.modules()
             activations = [module for module in modules if isinstance(module, nn.ReLU)]
@@ -38,26 +45,31 @@ class MCDropout(UQMethod, name="mc_dropout"):
             for activation in activations:
                 activation.register_forward_hook(self._drop)
 
+    @property
+    def is_one_pass(self) -> bool:
+        """Whether only the last layer is random."""
+        return self.layers == "last" and not self._own
+
     def caveats(self) -> list[str]:
-        is_idle = self.layers == "last" and self.members[0].network.is_complete
-        return [
-            "this network is left as it is, so uq.layers=last drops nothing; its error is learned"
-        ] * is_idle
+        is_idle = self.is_one_pass and self.members[0].network.is_complete
+        return ["this network has no dropout layers, so nothing is dropped; its error is learned"] * is_idle
 
     def draw(self, member: Estimator, measurement: Measurement) -> Estimate:
         kept = None
+        for layer in self._own:
+            layer.train()
         if self.layers == "last":
             kept = self.mask(member.network.channels).to(measurement.observed.device)
         estimate: Estimate = member(measurement, kept)
         return estimate
 
     def moments(self, measurement: Measurement, samples: int) -> Moments:
-        if self.layers == "all":
+        if not self.is_one_pass:
             return super().moments(measurement, samples)
         return self._last_layer_moments(measurement, samples, None)
 
     def seeded_moments(self, measurement: Measurement, samples: int, seed: int) -> Moments:
-        if self.layers == "all":
+        if not self.is_one_pass:
             return super().seeded_moments(measurement, samples, seed)
         return self._last_layer_moments(measurement, samples, torch.Generator().manual_seed(seed))
 

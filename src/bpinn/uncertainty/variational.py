@@ -23,11 +23,13 @@ class Variational(UQMethod, name="variational"):
 
     stochastic = True
 
-    def __init__(self, prior_std: float = 0.1, initial_std: float = 0.001) -> None:
+    def __init__(
+        self, prior_std: float = 0.1, initial_std: float = 0.001, learned_scale: bool = True
+    ) -> None:
         super().__init__()
         check_positive("prior_std", prior_std)
         check_range("initial_std", initial_std, 1e-8, 1)
-        self.prior_std, self.initial_std = prior_std, initial_std
+        self.prior_std, self.initial_std, self.learned_scale = prior_std, initial_std, learned_scale
 
     def attach(self, make_network: Callable[[], Network]) -> None:
         super().attach(make_network)

@@ -1,5 +1,6 @@
 """Which band of an image, or which variable of a file, is the thermal one."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ from bpinn.errors import InputError
 from bpinn.files.contents import as_floats
 
 MAX_OVERLAY_SHARE, MAX_LISTED = 0.05, 12
+#: The band that is a colour picture's luma, by the weights of ITU-R BT.601.
+GREY, LUMA = "grey", (0.299, 0.587, 0.114)
 PALETTE_ADVICE = (
     "is a colour-palette picture, which holds no temperatures. Export the radiometric JPEG, "
     "a 16-bit or float TIFF, or a CSV of temperatures from the camera's software"
@@ -68,6 +71,8 @@ class Bands:
         if alpha is not None and not _is_opacity(pixels[..., alpha]):
             alpha = None
         others = [channel for channel in range(count) if channel != alpha]
+        if wanted == GREY and len(others) in (1, 3):
+            return Bands([0], alpha, math.inf if len(others) == 3 else None)
         if wanted is None and is_colour and len(others) == 3 and pixels.dtype.kind == "u":
             tint = 10 if is_lossy else 2
             if _is_coloured(pixels, tint).mean() <= MAX_OVERLAY_SHARE:
@@ -85,6 +90,9 @@ class Bands:
         """With NaN at transparent pixels and under coloured overlays."""
         if self.tint is None:
             values = as_floats(pixels[..., self.chosen[index]])
+        elif self.tint == math.inf:
+            values = (pixels[..., :3] @ LUMA).astype(np.float32)
+            values = values if pixels.dtype.kind == "f" else values.round()
         else:
             values = pixels[..., :3].mean(-1, dtype=np.float32)
             values[_is_coloured(pixels, self.tint)] = np.nan

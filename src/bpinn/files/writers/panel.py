@@ -50,14 +50,15 @@ def draw_panel(
     images = {name: _upright(image, orientation) for name, image in images.items()}
     width, height, pitch, row_pitch = _layout(images["estimate"].shape)
     sheet = Image.new("RGB", (pitch * len(images) + GAP, (3 if burst else 2) * row_pitch + GAP), "white")
-    box = _most_changed(images["observation"], images["estimate"])
+    lead = "truth" if "truth" in images else "estimate"  # so that all results of one truth are drawn alike
+    box = _most_changed(images["observation"], images[lead])
     rows = {
         "": {name: _thinned(image) for name, image in images.items()},
         ", detail": {name: _cut(image, box) for name, image in images.items()},
     }
     for row, (suffix, parts) in enumerate(rows.items()):
         shown = {name: from_kelvin(image, unit, difference=name in SPREADS) for name, image in parts.items()}
-        heat = _range(shown["estimate"], shown["observation"])
+        heat = _range(shown[lead], shown["observation"])
         for column, (name, image) in enumerate(shown.items()):
             corner = GAP + column * pitch, TITLE + row * row_pitch
             title = f"{'standard deviation' if name == 'std' else name}{suffix} ({symbol(unit, label)})"
