@@ -29,6 +29,8 @@ init: null
 plugins: []
 baselines: [gaussian, tv]  # also bicubic, wiener, richardson_lucy, plug_and_play and mcmc
 prior: {}
+# Numbers to infer, as in {width: {key: task.operator.blur.width, between: [0.5, 2.5], per: dataset}}.
+unknowns: null
 
 hydra:
   run:

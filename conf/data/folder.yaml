@@ -6,6 +6,7 @@ source:
   name: folder
   truths: null  # a folder of sharp frames
   observations: null  # a folder of measured frames; with truths, files pair up by name
+  guides: null  # a folder of finer pictures of the same views, such as photos
   pattern: null  # such as '*.tif' or 'HR/*'
   truth_pattern: null
   observation_pattern: null

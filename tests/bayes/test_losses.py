@@ -40,7 +40,7 @@ def test_divergence_term_makes_the_data_term_an_unbiased_risk(kept):
     torch.manual_seed(0)
     camera, clean = Camera(Downsample(1), Identity(), Noise(0.5)), 0.5 * torch.randn(8, 1, 64, 64)
     batch = Batch(camera, clean + 0.5 * torch.randn_like(clean), None, list(range(8)))
-    terms, scene = risk_terms(lambda _, observed, __: Estimate(kept * observed, None), batch, 0.5)
+    terms, scene = risk_terms(lambda noisier, _: Estimate(kept * noisier.observed, None), batch, 0.5)
     true_risk = float((scene - clean).square().mean()) / (2 * 0.5**2)
     assert float(terms["data"] + terms["divergence"]) - 0.5 == pytest.approx(true_risk, abs=0.03)
 

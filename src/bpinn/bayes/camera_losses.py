@@ -26,6 +26,7 @@ BAND_EDGES = (0.0, 0.06, 0.11, 0.17, 0.25, 0.35, 1.0)
 KERNEL_TOLERANCE = 0.1
 # Beside the label term, which is 50 ln(MSE).
 PSF_WEIGHT, NOISE_WEIGHT, FIT_WEIGHT, STRIPE_WEIGHT, DEFOCUS_WEIGHT = 50.0, 20.0, 25.0, 5.0, 25.0
+UNKNOWNS_WEIGHT = 10.0
 BOUND_OVER_STD = 1.645  # of a Gaussian at 90%
 
 
@@ -62,7 +63,7 @@ def hidden_data_term(batch: Batch, scene: Tensor) -> Tensor:
 
 
 def camera_terms(batch: Batch, measurement: InferredMeasurement) -> dict[str, Tensor]:
-    """Trains the kernel estimator on the PSF, the noise, the stripes, a given PSF's fit and the Defocus."""
+    """Trains the kernel estimator on all that a CameraEstimate holds."""
     assert batch.hidden is not None
     hidden, camera = batch.hidden, measurement.camera
     levels = camera.noise.new_tensor([one.noise.level for one in hidden.cameras])
@@ -75,6 +76,12 @@ def camera_terms(batch: Batch, measurement: InferredMeasurement) -> dict[str, Te
     if camera.fit_logits is not None:
         surprise = functional.cross_entropy(camera.fit_logits, hidden.fits, ignore_index=-1, reduction="none")
         terms["fit"] = FIT_WEIGHT * surprise.mean()
+    if camera.probits is not None:
+        (mean, std), drawn = (
+            camera.probits.unbind(1),
+            levels.new_tensor([one.probits for one in hidden.cameras]),
+        )
+        terms["unknowns"] = UNKNOWNS_WEIGHT * (((drawn - mean) / std).square() / 2 + std.log()).sum(1).mean()
     if camera.defocus_logits is not None:
         kernels = np.stack([transfer.kernel(transfer.of_camera(one.operator)) for one in hidden.cameras])
         truths = torch.from_numpy(np.digitize(transfer.mtf_sigma(kernels), DEFOCUS_SIGMAS)).to(levels.device)

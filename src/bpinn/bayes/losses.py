@@ -5,6 +5,8 @@ A term is a mean over pixels, so its weight does not depend on batch size, crop 
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -21,8 +23,8 @@ from bpinn.physics.noise import Noise
 from bpinn.registry import Component
 
 Terms = dict[str, Tensor]
-#: Restores observations (camera, signal, standard deviation of its noise).
-Restorer = Callable[[Camera, Tensor, float], Estimate]
+#: Restores a batch whose noise has this standard deviation.
+Restorer = Callable[[Batch, float], Estimate]
 
 #: With exact labels v_f is this share of the image's own squared error. Being small, it keeps the
 #: data term from pulling towards the noise; being relative, it keeps bright scenes from dominating.
@@ -61,11 +63,11 @@ class UnsupervisedPaper(Loss, name="unsupervised_paper"):
 
     def __call__(self, restore: Restorer, batch: Batch) -> tuple[Terms, Tensor]:
         camera = batch.camera
-        estimate = restore(camera, batch.observed, camera.noise.level)
+        estimate = restore(batch, camera.noise.level)
         terms = {"data": data_term(batch, estimate.scene)}
         if estimate.scale is not None:  # the error head needs examples; the mean gets none
             pseudo = pseudo_labelled(batch, camera.operator.frame_of(estimate.scene))
-            terms |= scale_term(pseudo, restore(camera, pseudo.observed, camera.noise.level))
+            terms |= scale_term(pseudo, restore(pseudo, camera.noise.level))
         return terms, kelvin_frames(camera, estimate.scene)
 
 
@@ -87,7 +89,7 @@ class Unsupervised(Loss, name="unsupervised"):
         camera = batch.camera
         terms, scene = risk_terms(restore, batch, self.recorruption)
         pseudo = pseudo_labelled(batch, camera.operator.frame_of(scene))
-        estimate = restore(camera, pseudo.observed, camera.noise.level)
+        estimate = restore(pseudo, camera.noise.level)
         terms["equivariance"] = self.equivariance * squared_error(pseudo, estimate.scene).log().mean() / 2
         return terms | scale_term(pseudo, estimate), kelvin_frames(camera, scene)
 
@@ -137,7 +139,7 @@ class Supervised(Loss, name="supervised"):
         if batch.label is None:
             terms, kelvin = self.unlabelled(restore, batch)
             return {f"unlabelled_{name}": term for name, term in terms.items()}, kelvin
-        return self.of_estimate(batch, restore(batch.camera, batch.observed, batch.camera.noise.level))
+        return self.of_estimate(batch, restore(batch, batch.camera.noise.level))
 
     def caveats(self, noise: Noise, some_unlabelled: bool) -> list[str]:
         if some_unlabelled and self.uses_unlabelled:
@@ -171,7 +173,7 @@ def risk_terms(restore: Restorer, batch: Batch, recorruption: float) -> tuple[Te
     """Restore observations with more noise added. Returns the two terms and the scenes."""
     camera, probe = batch.camera, seeded_noise(batch.observed, batch.seeds, _RECORRUPTING)
     noisier = batch.observed + recorruption * camera.noise.level * probe
-    scene = restore(camera, noisier, camera.noise.level * math.hypot(1, recorruption)).scene
+    scene = restore(replace(batch, observed=noisier), camera.noise.level * math.hypot(1, recorruption)).scene
     residual = (batch.observed - camera.noise.expected(camera.expose(scene))) / camera.noise.level
     area = _area(camera)
     divergence = -(probe * residual).mean() / (recorruption * area)
@@ -208,10 +210,12 @@ def pseudo_labelled(batch: Batch, frames: Tensor) -> Batch:
     camera, (scale, margin) = batch.camera, batch.camera.operator.geometry
     factor = SHRINK_FACTORS[int(torch.randint(len(SHRINK_FACTORS), ()))]
     shape = [max(int(factor * size - 2 * margin) // scale, 4) for size in frames.shape[-2:]]
-    truth = functional.interpolate(frames.detach(), camera.operator.scene_shape(shape), mode="bicubic")
+    shrunk = partial(functional.interpolate, size=camera.operator.scene_shape(shape), mode="bicubic")
+    truth = shrunk(frames.detach())
+    guide = None if batch.guide is None else camera.operator.frame_of(shrunk(batch.guide))
     rngs = [np.random.default_rng((seed, _REOBSERVING)) for seed in batch.seeds]
     observed = camera.noise.corrupt(camera.expose(truth), rngs)
-    return Batch(camera, observed, kelvin_frames(camera, truth), batch.seeds)
+    return Batch(camera, observed, kelvin_frames(camera, truth), batch.seeds, guide=guide)
 
 
 def squared_error(batch: Batch, scene: Tensor) -> Tensor:

@@ -1,23 +1,38 @@
 """Priors on the restored image and on the weights, as −ln p up to a constant."""
 
+import math
+
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bpinn.errors import check_positive, check_range
+from bpinn.errors import InputError, check_positive, check_range
 from bpinn.registry import Component
 
 
 class Prior(Component):
     """The family of both kinds of prior."""
 
+    def log_normaliser(self) -> float:
+        """What `energy` lacks of −ln p, for each pixel or weight. An unknown of the prior needs it."""
+        raise InputError(
+            f"the prior {type(self).__name__} needs a log_normaliser, if its numbers are unknown"
+        )
+
 
 class ImagePrior(Prior):
     """A prior on the estimate. A subclass defines `energy`, which is −ln p up to a constant."""
 
+    #: If this is None, the prior says nothing of an image's mean.
+    mean_kelvin: float | None = None
+
     def energy(self, kelvin: Tensor) -> Tensor:
         """−ln p of each image in a batch, divided by its number of pixels."""
         raise NotImplementedError
+
+    def variances(self, rows: int, columns: int) -> Tensor | None:
+        """Of each cosine about `mean_kelvin`, if the prior is Gaussian and they are independent."""
+        return None
 
 
 class WeightPrior(Prior):
@@ -40,6 +55,12 @@ class Gaussian(ImagePrior, name="gaussian"):
         centre = own_mean if self.mean_kelvin is None else self.mean_kelvin
         return per_image((kelvin - centre).square()) / (2 * self.variance)
 
+    def log_normaliser(self) -> float:
+        return math.log(self.variance) / 2
+
+    def variances(self, rows: int, columns: int) -> Tensor:
+        return torch.full((rows, columns), self.variance, dtype=torch.float64)
+
 
 class Smoothness(ImagePrior, name="smoothness"):
     """‖∇f‖² / 2v, with v in K² for each pixel."""
@@ -51,6 +72,13 @@ class Smoothness(ImagePrior, name="smoothness"):
     def energy(self, kelvin: Tensor) -> Tensor:
         return per_image(gradient(kelvin).square().sum(0)) / (2 * self.variance)
 
+    def log_normaliser(self) -> float:
+        return math.log(self.variance) / 2
+
+    def variances(self, rows: int, columns: int) -> Tensor:
+        down, across = (2 - 2 * (math.pi / n * torch.arange(n).double()).cos() for n in (rows, columns))
+        return (self.variance / (down[:, None] + across)).nan_to_num(posinf=0)
+
 
 class TotalVariation(ImagePrior, name="tv"):
     """Σ |∇f| / `scale_kelvin`, rounded off below 1 mK so that it has a derivative."""
@@ -61,6 +89,9 @@ class TotalVariation(ImagePrior, name="tv"):
 
     def energy(self, kelvin: Tensor) -> Tensor:
         return per_image((gradient(kelvin).square().sum(0) + 1e-6).sqrt()) / self.scale_kelvin
+
+    def log_normaliser(self) -> float:
+        return math.log(self.scale_kelvin)
 
 
 class PowerOfWeights(WeightPrior, name="weights"):
@@ -74,6 +105,9 @@ class PowerOfWeights(WeightPrior, name="weights"):
     def energy(self, weights: Tensor) -> Tensor:
         # The floor keeps the derivative finite at zero when β < 1.
         return self.gamma * weights.abs().clamp_min(1e-8) ** self.beta
+
+    def log_normaliser(self) -> float:
+        return math.lgamma(1 + 1 / self.beta) - math.log(self.gamma) / self.beta
 
 
 def gradient(images: Tensor) -> Tensor:

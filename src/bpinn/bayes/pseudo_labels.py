@@ -29,12 +29,18 @@ def shrunk_as_labels(batch: Batch, stream: Sequence[int]) -> Batch:
     flat, alive, departure = (part[:, :1] for part in (solver.flat, solver.alive, measurement.observed))
     weights = _shrunk(flat * alive, small)
     sharp = measurement.to_signal(_shrunk(departure * alive, small) / weights.clamp_min(0.05 * weights.max()))
-    scene = sharp  # repeated in mirror images, since some operators take only one size
-    for dim, size in zip((-2, -1), camera.operator.scene_shape(shape), strict=True):
-        scene = scene.index_select(dim, mirrored(0, size, scene.shape[dim]).to(scene.device))
+
+    def repeated(images: Tensor) -> Tensor:
+        """In mirror images, since some operators take only one size."""
+        for dim, size in zip((-2, -1), camera.operator.scene_shape(shape), strict=True):
+            images = images.index_select(dim, mirrored(0, size, images.shape[dim]).to(images.device))
+        return images
+
+    scene, frame_of = repeated(sharp), camera.operator.frame_of
+    guide = None if batch.guide is None else frame_of(repeated(_shrunk(batch.guide, small)))
     rngs = [np.random.default_rng((*stream, seed)) for seed in batch.seeds]
     observed = camera.noise.corrupt(camera.expose(scene), rngs)
-    return Batch(camera, observed, camera.response.kelvin(camera.operator.frame_of(scene)), batch.seeds)
+    return Batch(camera, observed, camera.response.kelvin(frame_of(scene)), batch.seeds, guide=guide)
 
 
 def _shrunk(images: Tensor, shape: list[int]) -> Tensor:

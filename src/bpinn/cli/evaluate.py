@@ -14,6 +14,7 @@ from bpinn.evaluation.held_out import HeldOut
 from bpinn.evaluation.metrics import Protocol
 from bpinn.evaluation.robustness import Robustness
 from bpinn.evaluation.scoring import Evaluation
+from bpinn.files.guides import guides_in
 from bpinn.files.units import INPUT_UNITS
 from bpinn.files.writers.atomic import atomically, json_bytes
 from bpinn.files.writers.guard import guard, has_mark
@@ -28,11 +29,19 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     model = load_model(given.model, given.device, given.plugin)
     folders = filter(None, (given.folder, given.observations, *given.results.values()))
     read = [path for folder in folders for path in list_files(Path(folder), None, None)]
-    read += [*files_of(given.model), *given.plugin, given.psf, given.camera]
+    read += [
+        *files_of(given.model),
+        *given.plugin,
+        given.psf,
+        given.camera,
+        *(guides_in(given.guide) if given.guide else ()),
+    ]
     guard(given.out, given.overwrite, read, lambda path: has_mark(path, *tables.MARKS))
     physics = GivenPhysics.of(given.scale, given.psf_sigma, given.psf, given.noise, given.camera)
     images, protocol = (given.folder, given.observations, given.results), Protocol(given.range, given.border)
-    test = HeldOut(model, *images, given.unit, physics, protocol._replace(by_y=given.y), given.seed)
+    test = HeldOut(
+        model, *images, given.unit, physics, protocol._replace(by_y=given.y), given.seed, given.guide
+    )
     for warning in test.warnings:
         print(f"warning: {warning}", file=sys.stderr)
 

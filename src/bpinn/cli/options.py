@@ -150,4 +150,5 @@ def add_model(parser: ArgumentParser) -> None:
     blur.add_argument("--psf-sigma", type=float, metavar="PIXELS", help="a Gaussian PSF, in observed pixels")
     blur.add_argument("--psf", metavar="FILE", help="the PSF as an image or a table, in observed pixels")
     blur.add_argument("--camera", metavar="FILE.yaml", help="a profile from `bpinn profile`")
+    group.add_argument("--guide", type=Path, metavar="FILE|DIR", help="finer pictures, for a guided model")
     group.add_argument("--noise", type=float, help="NETD in kelvin, or counts for a file of counts")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bpinn.cli import options
 from bpinn.errors import InputError
+from bpinn.files.guides import guides_in
 from bpinn.files.writers.guard import digest
 from bpinn.models.file import files_of
 from bpinn.models.posterior import DEFAULT_LEVEL, DEFAULT_SAMPLES
@@ -19,7 +20,7 @@ from bpinn.thermography.restoring.pipeline import Pipeline
 from bpinn.thermography.restoring.settings import Settings
 
 #: These change no result, or name a file that counts by its content.
-INCIDENTAL = ("overwrite", "recursive", "device", "plugin", "model", "psf", "camera")
+INCIDENTAL = ("overwrite", "recursive", "device", "plugin", "model", "psf", "camera", "guide")
 
 
 def add_restoring(parser: ArgumentParser) -> None:
@@ -63,7 +64,7 @@ def pipeline_for(given: Namespace) -> Pipeline:
     )
     bursting = Bursting.of(given.burst, given.reference, given.sliding)
     physics = given.scale, given.psf_sigma, given.psf, given.noise, given.camera
-    return pipeline_of(given.model, settings, bursting, *physics, device=given.device)
+    return pipeline_of(given.model, settings, bursting, *physics, device=given.device, guide=given.guide)
 
 
 def with_flatfield(pipeline: Pipeline, given: Namespace, paths: Iterable[Path]) -> Pipeline:
@@ -81,7 +82,13 @@ def job_of(given: Namespace, inputs: Iterable[Path], *files: Path | None, **more
     add_restoring(parser)
     flags = {name: getattr(given, name) for name in vars(parser.parse_args([])) if name not in INCIDENTAL}
     flight = sorted(path.name for path in inputs) if given.flatfield else None
-    read = files_of(given.model)[0], given.psf, given.camera, *files
+    read = (
+        files_of(given.model)[0],
+        given.psf,
+        given.camera,
+        *files,
+        *(guides_in(given.guide) if given.guide else ()),
+    )
     return digest(flags | more | {"flight": flight}, read)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import torch
 
 from bpinn.data.batches import Record
-from bpinn.data.source import MIN_FRAME, ROLES, Source, paired, roles_of
+from bpinn.data.source import MIN_FRAME, ROLES, Source, guided, paired, roles_of
 from bpinn.errors import InputError, blame, check_choice, check_range
+from bpinn.files.guides import as_guide
 from bpinn.physics.responses import Identity
 from bpinn.physics.task import Task
 
@@ -30,6 +31,7 @@ class Arrays(Source, name="arrays"):
         validation: float = 0.1,
         calibration: float = 0.15,
         test: float = 0.15,
+        guides: Any = None,
     ) -> None:
         check_choice("unit", unit, ZERO_KELVIN)
         shares = dict(zip(ROLES[1:], (validation, calibration, test), strict=True))
@@ -43,6 +45,12 @@ class Arrays(Source, name="arrays"):
         self.truths, self.observations = (
             [_image(one, unit) for one in side] for side in (truths, observations)
         )
+        self.guides = list(map(as_guide, _items(guides)))
+        if self.guides and [len(one) for one in self.guides] != [len(self.guides[0])] * len(
+            truths or observations
+        ):
+            raise InputError("guides needs one for each image, all with the same channels")
+        self.guide_channels = len(self.guides[0]) if self.guides else 0
         self.has_labels, self.simulated = bool(truths), not observations
         self.shares = {role: share for role, share in shares.items() if share}
         self.unit_shown = "counts" if unit == "counts" else self.unit_shown
@@ -63,6 +71,10 @@ class Arrays(Source, name="arrays"):
         return max(round(self.truths[0].shape[-1] / self.observations[0].shape[-1]), 1) if is_paired else None
 
     def records(self, task: Task) -> list[Record]:
+        records, scale = self._records(task), task.camera.operator.scale
+        return [guided(*pair, scale) for pair in zip(records, self.guides, strict=False)] or records
+
+    def _records(self, task: Task) -> list[Record]:
         camera, least = task.camera, MIN_FRAME + 2 * task.widest_margin * self.simulated
         if self.unit == "counts" and not isinstance(camera.response, Identity):
             raise InputError('counts need response="identity"')

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ class Record:
         label: Kelvin on the grid of `scene`, or on the frame of `observed`, if it is known.
         file: Where it came from, if that may hold other images too.
         is_soft: Whether the scene is soft in itself.
+        guide: (channels, rows, columns), on the grid that a label has.
     """
 
     scene: np.ndarray | None = None
@@ -32,6 +34,7 @@ class Record:
     label: np.ndarray | None = None
     file: str | None = None
     is_soft: bool = False
+    guide: np.ndarray | None = None
 
     def observed_shape(self, camera: Camera, more_margin: int = 0) -> tuple[int, ...]:
         if self.observed is not None:
@@ -42,7 +45,7 @@ class Record:
 
     def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Record":
         """With the same change to all that lies on the fine grid."""
-        parts = {name: getattr(self, name) for name in ("scene", "label")}
+        parts = {name: getattr(self, name) for name in ("scene", "label", "guide")}
         return replace(self, **{name: change(part) for name, part in parts.items() if part is not None})  # type: ignore[arg-type]
 
     def trimmed(self, pixels: int) -> "Record":
@@ -96,11 +99,12 @@ class Batch:
     label: Tensor | None
     seeds: list[int]
     hidden: Hidden | None = None
+    guide: Tensor | None = None
 
     def to(self, device: torch.device) -> "Batch":
-        label = None if self.label is None else self.label.to(device)
+        label, guide = (None if part is None else part.to(device) for part in (self.label, self.guide))
         hidden = self.hidden and self.hidden.to(device)
-        return Batch(self.camera, self.observed.to(device), label, self.seeds, hidden)
+        return Batch(self.camera, self.observed.to(device), label, self.seeds, hidden, guide)
 
 
 def cut_batch(
@@ -111,10 +115,10 @@ def cut_batch(
     augment: bool = False,
 ) -> Batch:
     """Cut an observation of `shape` from each record, at a random place if `augment` is set."""
-    images, labels = cut(records, camera.operator.geometry, rngs, shape, augment)
+    images, labels, guides = cut(records, camera.operator.geometry, rngs, shape, augment)
     if records[0].scene is not None:
         images = camera.noise.corrupt(camera.expose(camera.response.signal(images)), rngs)
-    return Batch(camera, images, labels, seeds_from(rngs))
+    return Batch(camera, images, labels, seeds_from(rngs), guide=guides)
 
 
 def scaled(window: tuple[slice, slice], scale: int, offset: int = 0) -> tuple[slice, slice]:
@@ -134,24 +138,25 @@ def cut(
     rngs: Sequence[np.random.Generator],
     shape: tuple[int, ...],
     augment: bool,
-) -> tuple[Tensor, Tensor | None]:
-    """The scenes, or else the measured signals, behind observations of `shape`; and their labels."""
+) -> tuple[Tensor, Tensor | None, Tensor | None]:
+    """The scenes, or else the measured signals, behind observations of `shape`; their labels and guides."""
     scale, margin = geometry
     simulated = records[0].scene is not None
     step, border = (1, margin) if simulated else (scale, 0)
     extent = tuple(size * scale + 2 * margin for size in shape) if simulated else shape
-    images, labels = [], []
+    images, labels, guides = [], list[np.ndarray](), list[np.ndarray]()
     for record, rng in zip(records, rngs, strict=True):
-        image, label = record.scene if simulated else record.observed, record.label
+        if augment and record.scene is not None:  # a measured image keeps its orientation, as its PSF must
+            turn = int(rng.integers(8 if min(record.scene.shape) >= max(extent) else 4))
+            record = record.mapped(partial(_turned, turn=turn))
+        image = record.scene if simulated else record.observed
         assert image is not None
-        if augment and simulated:  # a measured image keeps its orientation, as its PSF must
-            turn = int(rng.integers(8 if min(image.shape) >= max(extent) else 4))
-            image, label = _turned(image, turn), None if label is None else _turned(label, turn)
         corner = rng.integers(np.subtract(image.shape[-2:], extent) + 1) if augment else np.zeros(2, int)
         images.append(_window(image, corner, extent))
-        if label is not None:
-            labels.append(_window(label, corner * step + border, np.multiply(shape, scale)))
-    return _stack(images), _stack(labels) if labels else None
+        for parts, fine in ((labels, record.label), (guides, record.guide)):
+            if fine is not None:
+                parts.append(_window(fine, corner * step + border, np.multiply(shape, scale)))
+    return _stack(images), _stack(labels) if labels else None, _stack(guides) if guides else None
 
 
 def seeds_from(rngs: Sequence[np.random.Generator]) -> list[int]:
@@ -160,8 +165,8 @@ def seeds_from(rngs: Sequence[np.random.Generator]) -> list[int]:
 
 def _turned(image: np.ndarray, turn: int) -> np.ndarray:
     """One of the eight flips and transpositions. The first four keep the shape."""
-    image = image[:: -1 if turn & 1 else 1, :: -1 if turn & 2 else 1]
-    return image.T if turn & 4 else image
+    image = image[..., :: -1 if turn & 1 else 1, :: -1 if turn & 2 else 1]
+    return image.swapaxes(-2, -1) if turn & 4 else image
 
 
 def _window(image: np.ndarray, corner: np.ndarray, shape: Sequence[int] | np.ndarray) -> np.ndarray:

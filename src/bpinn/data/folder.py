@@ -12,8 +12,9 @@ import torch
 from bpinn.data.batches import Record
 from bpinn.data.pair_checks import check_pairs
 from bpinn.data.pairing import list_files, pair_up, subfolders
-from bpinn.data.source import MIN_FRAME, ROLES, SIDES, Source, paired, roles_of
+from bpinn.data.source import FOLDERS, MIN_FRAME, ROLES, SIDES, Source, guided, paired, roles_of
 from bpinn.errors import InputError, blame, check_choice, check_range
+from bpinn.files.guides import guide_for, guides_in, read_guide
 from bpinn.files.read import open_recording
 from bpinn.files.request import Request
 from bpinn.physics.gaps import fill_gaps
@@ -32,6 +33,7 @@ class Folder(Source, name="folder"):
     Args:
         truths: A folder of sharp frames. Alone, their observations are simulated.
         observations: A folder of measured frames. With `truths`, files pair up by their names.
+        guides: A folder of finer pictures, which pair up with those by their stems or numbers.
         validation: With `calibration` and `test`, a share, or folders of its own as {truths, observations}.
         pattern: Such as "*.tif" or "HR/*". `truth_pattern` and `observation_pattern` are for one side.
         recursive: Whether to enter subfolders. By default, for a pattern or a folder without frames.
@@ -53,6 +55,7 @@ class Folder(Source, name="folder"):
         recursive: bool | None = None,
         split_by: str | None = None,
         observation_reading: dict[str, Any] | None = None,
+        guides: str | None = None,
         **reading: Any,
     ) -> None:
         settings: dict[str, Any] = {name: value for name, value in locals().items() if name != "self"}
@@ -62,7 +65,7 @@ class Folder(Source, name="folder"):
         self.shares, self.fixed = dict[str, float](), dict[str, Folder]()
         for role in ROLES[1:]:
             if isinstance(own := settings[role], dict):
-                if not own or own.keys() - set(SIDES):
+                if not own or own.keys() - set(FOLDERS):
                     raise InputError(f"{role} must be a share, or {{truths: DIR, observations: DIR}}")
                 whole: dict[str, Any] = dict.fromkeys(SIDES) | dict.fromkeys(ROLES[1:], 0)
                 with blame(f"{role}."):
@@ -81,6 +84,9 @@ class Folder(Source, name="folder"):
             chosen = observation_pattern or pattern
             self.observations = list_files(Path(observations), chosen, recursive) if observations else []
         self.files = self.truths or self.observations
+        with blame("guides: "):
+            self.guides = guides_in(Path(guides)) if guides else []
+            self.guide_channels = len(read_guide(self.guides[0])) if guides else 0
         folders = subfolders(self.files)
         self.split_by = split_by or ("folder" if len(set(folders)) >= len(ROLES) else "file")
         check_choice("split_by", self.split_by, ("file", "folder"))
@@ -125,7 +131,8 @@ class Folder(Source, name="folder"):
                     raise InputError("needs truths, as the training set has")
         if self.observations and not task.is_one_camera:
             raise InputError(
-                "data.source.observations come from one camera, so task.vary and task.blind must be null"
+                "data.source.observations come from one camera, so task.vary and task.blind must be null, "
+                "and unknowns per dataset"
             )
         _ = self.partners  # which names a file that has none
 
@@ -181,10 +188,33 @@ class Folder(Source, name="folder"):
             raise InputError(
                 f"is too small to split within itself, which takes {PAGES_TO_SPLIT} frames or 128 pixels"
             )
-        return [Record(observed=strip) for strip in frames.take(np.flatnonzero(roles == role), axis)]
+
+        def strip(image: np.ndarray) -> np.ndarray:
+            return image.take(
+                np.flatnonzero(np.repeat(roles == role, image.shape[axis] // frames.shape[axis])), axis
+            )
+
+        return [
+            replace(one.mapped(strip), observed=strip(frame))
+            for one, frame in zip(records, frames, strict=True)
+        ]
 
     def read(self, path: Path, task: Task) -> list[Record]:
         """The records of a truth, with its observation if it has one, or of a lone observation."""
+        records = self._read(path, task)
+        if not self.guides:
+            return records
+        with blame(f"{path}: "):
+            guide = read_guide(
+                self.guides[0] if len(self.guides) == len(self.files) == 1 else guide_for(path, self.guides)
+            )
+            if len(guide) != self.guide_channels:
+                raise InputError(
+                    f"its guide has {len(guide)} channel(s), and {self.guides[0]} {self.guide_channels}"
+                )
+            return [guided(record, guide, task.camera.operator.scale) for record in records]
+
+    def _read(self, path: Path, task: Task) -> list[Record]:
         if self.simulated:
             scenes = self._frames(path, self.truth_request, task, MIN_FRAME + 2 * task.widest_margin)
             return [Record(scene=scene, label=scene) for scene in scenes]

@@ -1,6 +1,7 @@
 """Sources that draw their scenes from a seed."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from torch import Tensor
 from bpinn.data.batches import Record
 from bpinn.data.scenes import Look, synthetic_scene
 from bpinn.data.source import ROLES, Source
+from bpinn.data.synthetic_guides import synthetic_guide
 from bpinn.errors import InputError, check_positive, check_range
 from bpinn.physics.responses import Identity
 from bpinn.physics.task import Task
@@ -33,8 +35,18 @@ class Generated(Source):
         size = self.size // scale * scale + 2 * task.widest_margin
         # A stream for each scene: no role shares one, and no count changes another's scenes.
         streams = ((seed, ROLES.index(role), index, 1) for index in range(self.counts[role]))
+
+        def made(stream: tuple[int, ...]) -> Record:
+            record = self.record(size, rng := np.random.default_rng(stream))
+            if not task.guide_channels:
+                return record
+            assert record.scene is not None
+            return replace(
+                record, guide=synthetic_guide(record.scene, self.draw(size, rng), task.guide_channels, rng)
+            )
+
         with ThreadPoolExecutor(torch.get_num_threads()) as pool:
-            return list(pool.map(lambda stream: self.record(size, np.random.default_rng(stream)), streams))
+            return list(pool.map(made, streams))
 
     def record(self, size: int, rng: np.random.Generator) -> Record:
         scene = self.draw(size, rng)

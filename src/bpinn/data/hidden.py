@@ -109,9 +109,9 @@ def _shoot(
     def happens(share: float) -> bool:
         return bool(share) and rng.random() < share
 
-    fit = Fit(rng.choice(len(Fit), p=blind.fits)) if happens(blind.told) else None
+    fit = None if (drawn := blind.draw_fit(rng)) is None else Fit(drawn)
     fineness = FINENESS if scale == 1 and happens(blind.traced_finely) else 1
-    scene, label = cut([record], (scale * fineness, BLIND_MARGIN), [rng], shape, augment)
+    scene, label, _ = cut([record], (scale * fineness, BLIND_MARGIN), [rng], shape, augment)
     kind = blind.draw_optics(rng, fit is not None, record.is_soft)
     camera, prior = task.draw_hidden_camera(rng, kind, scale, fineness, fit is Fit.EXACT), NO_PRIOR
 

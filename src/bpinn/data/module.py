@@ -15,7 +15,7 @@ from torch.utils.data import DataLoader
 from bpinn.data import generated  # noqa: F401  (registers the sources)
 from bpinn.data.batches import MIN_OBSERVED_CROP, Batch, Record, cut_batch
 from bpinn.data.frames import whole_frames
-from bpinn.data.source import ROLES, SIDES, Source
+from bpinn.data.source import FOLDERS, ROLES, SIDES, Source
 from bpinn.data.task_settings import task_settings
 from bpinn.errors import InputError, check_range
 from bpinn.physics import Blur, Operator, Response
@@ -90,13 +90,15 @@ class ThermalDataModule(LightningDataModule):
         Steps that act on kelvin, ahead of Φ, such as `Heat`.
     task : dict, optional
         Further keys of a config's `task`, such as `noise` or `blind`.
+    unknowns : dict, optional
+        As in a config: `{"width": {"key": "task.operator.blur.width", "between": [0.5, 2.5]}}`.
     batch_size, crop, unlabelled_batch_size, unlabelled_crop, labelled_fraction, labels, label_variance
         As the keys of a config's `data`.
     seed : int
         Of the initial weights and the batches, and unless `data_seed` is given, of the images too.
     source : dict, optional
-        The keys of `data.source`, such as `unit`, or `train` for the number of generated scenes. Each may
-        also be given as a keyword.
+        The keys of `data.source`, such as `unit`, `guides`, or `train` for the number of generated scenes.
+        Each may also be given as a keyword.
 
     Examples
     --------
@@ -115,6 +117,7 @@ class ThermalDataModule(LightningDataModule):
         response: Response | dict[str, Any] | str = "planck",
         before: Operator | dict[str, Any] | None = None,
         task: dict[str, Any] | None = None,
+        unknowns: dict[str, Any] | None = None,
         batch_size: int = 8,
         crop: int | None = 48,
         unlabelled_batch_size: int = 2,
@@ -148,12 +151,15 @@ class ThermalDataModule(LightningDataModule):
             dict(zip(DataSettings.__annotations__, (*given, data_seed, labels), strict=True)),
         )
         self.source = Source.build("data.source", source)
-        self.task_settings = task_settings(
-            operator, noise_kelvin, response, before, task or {}, self.source.unit
-        )
+        more = {"unknowns": unknowns, "guide_channels": self.source.guide_channels}
+        more = (task or {}) | {key: value for key, value in more.items() if value}
+        self.task_settings = task_settings(operator, noise_kelvin, response, before, more, self.source.unit)
         self.task = Task.build(self.task_settings)
         self.task.check_for_training()
         self.source.check(self.task)
+        self.source.check_guides(self.task)
+        #: The task with its unknowns as they were found. Simulations still go by the values that were set.
+        self.believed: Task | None = None
         #: `seed` draws the batches, and this one the images and their noise outside training.
         self.seed, self.data_seed = seed, seed if data_seed is None else data_seed
         self.uses_labels, self.uses_observations, self.members = self.source.has_labels, True, 1
@@ -169,7 +175,7 @@ class ThermalDataModule(LightningDataModule):
             key = "labels" if self.settings.labels else "labelled_fraction"
             raise InputError(f"data.{key} needs loss=supervised, which also uses the other images")
         if not self.task.is_one_camera and observations and has_unlabelled:
-            key = "task.blind" if self.task.blind else "task.vary"
+            key = "task.vary" if self.task.variation else "task.blind, or an unknown per image,"
             raise InputError(f"{key} needs a label for every image that it trains on")
         if (labels, observations) != (self.uses_labels, self.uses_observations):
             for stale in ("records", "pixels"):
@@ -207,7 +213,7 @@ class ThermalDataModule(LightningDataModule):
         return labelled, unlabelled
 
     def warnings(self) -> list[str]:
-        return self.source.warnings(self.task) if self.records else []
+        return self.source.warnings(self.believed or self.task) if self.records else []
 
     def step(self, index: int, rank: int = 0, world_size: int = 1) -> Step:
         """This device's share of one step's batches."""
@@ -231,17 +237,18 @@ class ThermalDataModule(LightningDataModule):
                         own.append(cut_blind_batch(chosen[mine], self.task, camera, rngs[mine], view, window))
                     else:
                         shape = _crop_shape(chosen, camera, crop)
-                        own.append(cut_batch(chosen[mine], camera, rngs[mine], shape, augment=True))
+                        own.append(
+                            self._as_believed(cut_batch(chosen[mine], camera, rngs[mine], shape, True))
+                        )
         return Step(index, batches, self.pixels)
 
     def whole_frames(self, role: str) -> list[Batch]:
         """Every image of a role exactly once, with the same noise each time."""
-        return whole_frames(self.records[role], self.task, (self.data_seed, _OBSERVING, ROLES.index(role)))
+        return self._observed(self.records[role], role)
 
     def training_frames(self, count: int) -> list[Batch]:
         """Some training images, whole: with labels if any have them."""
-        records = (self.records["train"] or self.records["unlabelled"])[:count]
-        return whole_frames(records, self.task, (self.data_seed, _OBSERVING, ROLES.index("train")))
+        return self._observed((self.records["train"] or self.records["unlabelled"])[:count], "train")
 
     def train_dataloader(self) -> "_Steps":
         return _Steps(self)
@@ -268,11 +275,22 @@ class ThermalDataModule(LightningDataModule):
         noise = rng.normal(0, self.settings.label_variance**0.5, record.label.shape)
         return replace(record, label=(record.label + noise).astype(np.float32))
 
-    def _observe_once(self, records: list[Record], role: str) -> list[Record]:
+    def _as_believed(self, batch: Batch) -> Batch:
+        return replace(batch, camera=self.believed.camera) if self.believed else batch
+
+    def _observed(self, records: list[Record], role: str) -> list[Batch]:
         batches = whole_frames(records, self.task, (self.data_seed, _OBSERVING, ROLES.index(role)))
-        images = (image.squeeze(0).numpy() for batch in batches for image in batch.observed)
+        return list(map(self._as_believed, batches))
+
+    def _observe_once(self, records: list[Record], role: str) -> list[Record]:
+        images = (
+            (image.squeeze(0).numpy(), None if batch.guide is None else batch.guide[index].numpy())
+            for batch in self._observed(records, role)
+            for index, image in enumerate(batch.observed)
+        )
         return [
-            Record(observed=image, file=record.file) for image, record in zip(images, records, strict=True)
+            Record(observed=image, file=record.file, guide=guide)
+            for (image, guide), record in zip(images, records, strict=True)
         ]
 
 
@@ -291,7 +309,7 @@ def _crop_shape(records: list[Record], camera: Camera, crop: int | None) -> tupl
 
 def _source_settings(settings: dict[str, Any]) -> dict[str, Any]:
     """With its name."""
-    sides = {side: one for side in SIDES if (one := settings.get(side)) is not None}
+    sides = {side: one for side in FOLDERS if (one := settings.get(side)) is not None}
     paths = {side: os.fspath(one) for side, one in sides.items() if isinstance(one, str | os.PathLike)}
     return {"name": "folder" if paths else "arrays" if sides else "synthetic"} | settings | paths
 

@@ -25,6 +25,7 @@ def evaluate(
     seed: int = 0,
     true_psf_sigma: float | None = None,
     true_noise: float | None = None,
+    guide: Any = None,
     **given: Any,
 ) -> Scores:
     """Score a model's own estimate and intervals, beside baselines and other methods.
@@ -49,6 +50,8 @@ def evaluate(
         Score 8-bit pictures, in colour too, by the Y of YCbCr.
     true_psf_sigma, true_noise : float, optional
         Of the simulated camera. The model is not told of them.
+    guide : path or array, optional
+        For a guided model, a finer picture for each truth, of the same kind.
     given
         `scale`, `psf_sigma`, `psf`, `noise`, `camera` and `focus`, as for `bpinn.restore`. The model is told
         these, and they are simulated.
@@ -67,7 +70,7 @@ def evaluate(
     True
     """
     protocol, physics = Protocol(value_range, border, by_y=by_y), GivenPhysics.of(**given)
-    test = HeldOut(model_of(model), truths, observations, results or {}, unit, physics, protocol, seed)
+    test = HeldOut(model_of(model), truths, observations, results or {}, unit, physics, protocol, seed, guide)
     warn_of("evaluate", test.warnings)
     (evaluation,) = test.scored([(true_psf_sigma, true_noise)])
     return evaluation.scores

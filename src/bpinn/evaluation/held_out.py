@@ -50,7 +50,9 @@ class HeldOut:
         physics: GivenPhysics,
         protocol: Protocol,
         seed: int,
+        guides: Any = None,
     ) -> None:
+        model.check_guide(guides is not None)
         check_range("--seed", seed, 0)
         check_range("--border", protocol.border, 0)
         check_positive("--range", 1 if protocol.value_range is None else protocol.value_range)
@@ -61,9 +63,11 @@ class HeldOut:
         self.model, self.seed, self.warnings = model, seed, list[str]()
         if isinstance(truths, str | os.PathLike):
             sides = os.fspath(truths), observations and os.fspath(observations)
-            self.source = Folder(*sides, unit=unit, band=GREY if protocol.by_y else None)
+            self.source = Folder(
+                *sides, unit=unit, band=GREY if protocol.by_y else None, guides=guides and os.fspath(guides)
+            )
         else:
-            self.source = Arrays(truths, observations, unit or "K")
+            self.source = Arrays(truths, observations, unit or "K", guides=guides)
         self._pose(replace(physics, scale=physics.scale or self.source.pair_scale()))
         self._read(results, unit)
 
@@ -97,7 +101,10 @@ class HeldOut:
                 if self.task.blind
                 else f"with noise {camera.noise.level:g}"
             )
-        told = ["the PSF"] * self.physics.has_blur + ["the noise"] * (self.physics.noise is not None)
+        takes_psf = self.model.takes_psf_prior or not self.model.task.blind
+        told = ["the PSF"] * (self.physics.has_blur and takes_psf) + ["the noise"] * (
+            self.physics.noise is not None
+        )
         parts = [f"{len(self.records)} frame(s) at scale {self.physics.scale_for(self.model.task)}, {how}"]
         parts += [f"The model is told {' and '.join(told)}"] * bool(told)
         parts += ["Every result is clipped and rounded to 8 bits"] * self.protocol.is_eight_bit

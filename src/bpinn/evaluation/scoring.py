@@ -22,6 +22,7 @@ from bpinn.models.posterior import DEFAULT_LEVEL
 from bpinn.physics.camera import BLIND_MARGIN, Camera
 from bpinn.physics.given import GivenPhysics
 from bpinn.physics.operator import trim
+from bpinn.physics.unknowns import values_at
 from bpinn.uncertainty.calibration import UNCALIBRATED, gaussian_multiplier
 
 RELIABILITY_LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
@@ -88,6 +89,8 @@ class Evaluation:
                 self.examples.append({name: image.numpy() for name, image in trial.pictures().items()})
             if trial.truth is not None:
                 self._score_model(trial)
+            if camera.probits:
+                self._score_unknowns(camera, trial)
             if self.model.calibration and baselines.MCMC in signals:
                 self._figures["mcmc_posterior"].append(_beside(trial, signals[baselines.MCMC][:, index]))
 
@@ -107,6 +110,14 @@ class Evaluation:
                 self._curves[name].append(curve)
         if self.model.sampler and len(figures["regions"]) < MAX_IMAGES:
             figures["regions"].append(region_coverage(trial, len(figures["regions"])))
+
+    def _score_unknowns(self, camera: Camera, trial: Trial) -> None:
+        found = self.model.unknowns_in(trial.posterior.found)
+        own = {name: one for name, one in self.model.task.unknowns.items() if one.per == "image"}
+        for name, true in zip(own, values_at(own, camera.probits).values(), strict=True):
+            mean, lower, upper = (found[name][key] for key in ("mean", "lower", "upper"))
+            figures = {"error": abs(mean - true), "coverage": float(lower <= true <= upper)}
+            self._figures[f"unknown_{name}"].append(figures | {"width": upper - lower})
 
     def _score_samples(self, method: str, samples: Tensor, truth: Tensor) -> None:
         """One sample is a point estimate."""

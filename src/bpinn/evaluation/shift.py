@@ -10,6 +10,7 @@ import torch
 from bpinn.data.batches import Batch, Record, seeded_noise
 from bpinn.data.frames import whole_frames
 from bpinn.data.patterns import KINDS, unfamiliar_scene
+from bpinn.data.synthetic_guides import synthetic_guide
 from bpinn.evaluation import metrics
 from bpinn.evaluation.scoring import Scores, mean_of
 from bpinn.evaluation.trials import Trial, trials
@@ -38,6 +39,10 @@ def scores_under_shift(model: Model, records: Sequence[Record], seed: int, preci
         "psf": [_blurrier(batch) for batch in familiar],
         "noise": [_noisier(batch) for batch in familiar],
     }
+    if model.task.guide_channels:
+        shifted["guide"] = [
+            replace(x, guide=x.guide.roll(1, 0).flip(2, 3)) for x in familiar if x.guide is not None
+        ]
     usual = [_figures(trial) for trial in trials(model, familiar, precision)]
     scores = {"shift_none": _means(usual)}
     for name, batches in shifted.items():
@@ -82,7 +87,12 @@ def _unfamiliar(records: Sequence[Record], task: Task, seed: int) -> Iterator[Re
         )
         spread = min(like.std(), abs(like.mean()) / 10)  # so that none of it is colder than can be
         scene = (like.mean() + spread * pattern).astype(np.float32)
-        yield Record(scene=scene, label=scene)
+        guide = None
+        if task.guide_channels:
+            guide = synthetic_guide(
+                scene, scene[::-1], task.guide_channels, np.random.default_rng((seed, index))
+            )
+        yield Record(scene=scene, label=scene, guide=guide)
 
 
 def _blurrier(batch: Batch) -> Batch:

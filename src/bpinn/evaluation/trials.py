@@ -47,7 +47,7 @@ def trials(
 ) -> Iterator[Trial]:
     """Unless something else is `given`, the model is told what it was told in training."""
     for batch in batches:
-        observation = Observation(batch.observed, batch.camera.response)
+        observation = Observation(batch.observed, batch.camera.response, guide=batch.guide)
         posterior = model.posterior(observation, given or _told(batch), precision=precision)
         for index, own in enumerate(posterior.split()):
             yield Trial(own, None if batch.label is None else batch.label[index, None])

@@ -13,10 +13,13 @@ from bpinn.networks.blind.camera_estimate import CameraEstimate
 from bpinn.networks.blind.kernel_estimator import KernelEstimator
 from bpinn.networks.blind.measurement import BlindMeasurement, Inference
 from bpinn.networks.blind.scale_head import BlindScaleHead
+from bpinn.networks.blind.unknowns_head import UnknownsHead
 from bpinn.networks.precision import autocast
 from bpinn.physics.camera import Camera
+from bpinn.physics.camera_family import UnknownNumbers
 from bpinn.physics.focus import Focus
 from bpinn.physics.given import GivenPhysics
+from bpinn.physics.unknowns import NODES, Summary
 
 
 class BlindModel(Model):
@@ -33,7 +36,17 @@ class BlindModel(Model):
             mosaic.add(tile, [camera.stripes, camera.stripe_std])
         return Inference(CameraEstimate.joined(cameras, *mosaic.images), readings)
 
-    def measurement(self, camera: Camera, observed: Tensor, noise: float) -> Measurement:
+    def unknowns_in(self, found: CameraEstimate | None) -> dict[str, Summary]:
+        if not (
+            isinstance(family := self.task.blind, UnknownNumbers) and found and found.probits is not None
+        ):
+            return self.unknowns
+        each = zip(family.unknowns.items(), found.probits[0].T.tolist(), strict=True)
+        return self.unknowns | {name: one.summary(mean + std * NODES) for (name, one), (mean, std) in each}
+
+    def measurement(
+        self, camera: Camera, observed: Tensor, noise: float, guide: Tensor | None = None
+    ) -> Measurement:
         return BlindMeasurement(observed, camera.operator.scale)
 
     @property
@@ -46,10 +59,14 @@ class BlindModel(Model):
         assert self.task.blind is not None
         for member in self.method.members:
             member.reader = KernelEstimator(self.takes_psf_prior, self.task.blind.focus_told > 0)
+            if isinstance(self.task.blind, UnknownNumbers):
+                member.reader.unknowns = UnknownsHead(len(self.task.blind.unknowns))
             member.scale_head = member.scale_head and BlindScaleHead(member.network)
 
-    def _whole(self, signal: Tensor, physics: GivenPhysics) -> tuple[Measurement, Callable[[Tensor], Tensor]]:
-        return self._blind(signal, None, physics), lambda scene: scene
+    def _whole(
+        self, observation: Observation, physics: GivenPhysics
+    ) -> tuple[Measurement, Callable[[Tensor], Tensor]]:
+        return self._blind(observation.signal.to(self.device), None, physics), lambda scene: scene
 
     def _predicted(
         self,

@@ -93,6 +93,8 @@ def _check_exportable(model: Model, shape: tuple[int, int]) -> None:
         raise InputError(
             "it infers or is told its camera; train one for yours with task=camera, and export that"
         )
+    if model.task.guide_channels:
+        raise InputError("it takes a guide, which the graph has no input for")
     if model.calibration is None:
         raise InputError("it has no calibrated error bars, which the graph must give")
     if method.stochastic and not (isinstance(method, MCDropout) and method.is_one_pass):

@@ -22,6 +22,7 @@ from bpinn.models.model import Model
 from bpinn.networks import Network
 from bpinn.networks.devices import CPU, choose_device
 from bpinn.networks.foreign import NEEDS_ARGUMENTS, can_be_rebuilt
+from bpinn.physics.task import Task
 from bpinn.plugins import load_plugins
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.sampler import Sampler
@@ -36,7 +37,7 @@ SHIPPED = Path(__file__).with_name("shipped.safetensors")
 
 def new_model(settings: Mapping[str, Any], network: Network | None = None) -> Model:
     """Untrained, from the `task`, `network` and `uq` of a config. A `network` replaces the one described."""
-    if settings["task"].get("blind") is None:
+    if not Task.build(settings["task"]).blind:
         return Model(settings, network)
     from bpinn.models.blind import BlindModel
 
@@ -57,6 +58,7 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
         raise InputError(NEEDS_ARGUMENTS)
     header = {"format": FORMAT_VERSION, **model.provenance, "settings": model.settings}
     header["calibration"] = model.calibration and asdict(model.calibration)
+    header["unknowns"] = model.unknowns
     state = model.method.state_dict() | _sampler_weights(model)
     weights = {
         name: value.to(CPU).clone(memory_format=torch.contiguous_format) for name, value in state.items()
@@ -134,6 +136,7 @@ def _read(file: Path) -> Model:
             model.sampler.draw_head.load_state_dict(own)
     model.method.load_state_dict(weights)
     model.calibration = header["calibration"] and Calibration(**header["calibration"])
+    model.unknowns = header.get("unknowns", {})
     model.provenance = {key: header[key] for key in PROVENANCE if key in header}
     model.origin = (
         f"{'shipped' if file == SHIPPED else file} (sha256 {hashlib.sha256(content).hexdigest()[:12]})"

@@ -12,6 +12,7 @@ from bpinn.models.posterior import DEFAULT_SAMPLES, Basis, Posterior, Prediction
 from bpinn.models.tiling import Mosaic
 from bpinn.networks import Measurement, Network
 from bpinn.networks.foreign import Foreign, network_of
+from bpinn.networks.guidance import Guidance
 from bpinn.networks.measurement import contrast_of
 from bpinn.networks.nonlinear_measurement import measurement_of
 from bpinn.networks.precision import autocast
@@ -19,6 +20,7 @@ from bpinn.physics import Operator, Response
 from bpinn.physics.camera import Camera
 from bpinn.physics.given import GivenPhysics
 from bpinn.physics.task import Task
+from bpinn.physics.unknowns import Summary
 from bpinn.uncertainty import UQMethod
 from bpinn.uncertainty.calibration import Calibration
 from bpinn.uncertainty.sampler import Sampler
@@ -33,11 +35,12 @@ Moments = Callable[[Measurement], list[Tensor]]
 
 
 class Observation(NamedTuple):
-    """Signals shaped (batch, frames, rows, columns), their Φ, and each pixel's flaw if any has one."""
+    """Signals shaped (batch, frames, rows, columns), their Φ, and perhaps each pixel's flaw and a guide."""
 
     signal: Tensor
     response: Response
     flaws: Tensor | None = None
+    guide: Tensor | None = None
 
 
 class Model(nn.Module):
@@ -50,6 +53,8 @@ class Model(nn.Module):
     ----------
     metrics : dict
         From `bpinn.train`, the content of the run's metrics.json.
+    unknowns : dict
+        The `mean`, `lower` and `upper` of each unknown of its data set.
 
     Examples
     --------
@@ -70,11 +75,12 @@ class Model(nn.Module):
         self.origin, self.metrics = "unsaved", dict[str, Any]()
         #: The `commit`, the `seed` and the whole `config` of the run that made it, and the images `seen`.
         self.provenance: dict[str, Any] = {}
+        self.unknowns: dict[str, Summary] = {}
 
         def make_network() -> Network:
             made = network or network_of(settings["network"])
             if isinstance(made, Foreign):
-                made.fit_to(self.task.scales, self.task.camera.operator.frames)
+                made.fit_to(self.task.scales, self.task.camera.operator.frames, self.task.guide_channels)
             return made
 
         self.method.attach(make_network)
@@ -90,7 +96,7 @@ class Model(nn.Module):
     def forward(self, frames: Tensor, physics: Operator | None = None, **given: Any) -> Tensor:
         """The estimate alone, on the model's device. It takes what `predict` takes, and never tiles."""
         observation, known = self._posed(frames, physics, given)
-        measurement, frame_of = self._whole(observation.signal.to(self.device), known)
+        measurement, frame_of = self._whole(observation, known)
         return observation.response.kelvin(
             frame_of(self.method.seeded_moments(measurement, DEFAULT_SAMPLES, 0).mean)
         )
@@ -115,7 +121,8 @@ class Model(nn.Module):
         samples, seed : int
             Of the Monte Carlo samples.
         given
-            `scale`, `psf_sigma`, `psf`, `noise`, `camera` and `focus`, as for `bpinn.restore`.
+            `scale`, `psf_sigma`, `psf`, `noise`, `camera` and `focus`, as for `bpinn.restore`. A `guide` is
+            a tensor (batch, channels, rows, columns) of the result's size.
 
         Returns
         -------
@@ -150,8 +157,24 @@ class Model(nn.Module):
             prediction, basis, observation.response, noise, self.calibration, self.sampler, found
         )
 
-    def measurement(self, camera: Camera, observed: Tensor, noise: float) -> Measurement:
-        return measurement_of(observed, noise, camera.solver(observed))
+    def measurement(
+        self, camera: Camera, observed: Tensor, noise: float, guide: Tensor | None = None
+    ) -> Measurement:
+        measurement = measurement_of(observed, noise, camera.solver(observed))
+        measurement.guide = None if guide is None else guide.to(observed)
+        return measurement
+
+    def unknowns_in(self, found: "CameraEstimate | None") -> dict[str, Summary]:
+        # Those of the data set, and those of the image in which this was `found`.
+        return self.unknowns
+
+    def check_guide(self, is_given: bool) -> None:
+        if is_given != bool(self.task.guide_channels):
+            raise InputError(
+                "this model takes no guide; train one with task=guided"
+                if is_given
+                else "this model needs a guide"
+            )
 
     def use_old_layers(self) -> None:
         from bpinn.networks.old_layers import use_old_layers
@@ -191,11 +214,18 @@ class Model(nn.Module):
 
     def _add_parts(self) -> None:
         """Those that a task needs beside the network and its heads."""
+        for member in self.method.members if self.task.guide_channels else ():
+            member.guidance = None if isinstance(member.network, Foreign) else Guidance()
 
-    def _whole(self, signal: Tensor, physics: GivenPhysics) -> tuple[Measurement, Callable[[Tensor], Tensor]]:
+    def _whole(
+        self, observation: Observation, physics: GivenPhysics
+    ) -> tuple[Measurement, Callable[[Tensor], Tensor]]:
         """With what cuts the frame from a scene."""
         camera = physics.camera(self.task, self.task.camera.response)
-        return self.measurement(camera, signal, camera.noise.level), camera.operator.frame_of
+        signal = observation.signal.to(self.device)
+        return self.measurement(
+            camera, signal, camera.noise.level, observation.guide
+        ), camera.operator.frame_of
 
     def _predicted(
         self,
@@ -213,7 +243,10 @@ class Model(nn.Module):
         contrast = None if len(mosaic.tiles) == 1 else contrast_of(signal, noise).to(self.device)
         for tile in mosaic.tiles:
             solver = camera.solver(part := tile.of(signal).to(self.device))
-            parts = moments(measurement_of(part, noise, solver, contrast))
+            measurement = measurement_of(part, noise, solver, contrast)
+            if observation.guide is not None:
+                measurement.guide = tile.of(observation.guide, operator.scale).to(part)
+            parts = moments(measurement)
             residual = (part - camera.noise.expected(camera.expose(parts[0]))) * solver.alive
             mosaic.add(tile, [*map(operator.frame_of, parts), residual[:, :1]])
         return Prediction(*mosaic.images), noise, None
@@ -221,6 +254,7 @@ class Model(nn.Module):
     def _posed(
         self, frames: Tensor, operator: Operator | None, given: dict[str, Any]
     ) -> tuple[Observation, GivenPhysics]:
+        self.check_guide((guide := given.pop("guide", None)) is not None)
         physics, response = GivenPhysics.of(**given), self.task.camera.response
         physics = physics.through(operator, self.task) if operator else physics
         physics.check(self.task)
@@ -235,4 +269,7 @@ class Model(nn.Module):
             raise InputError("this model is told its camera, so give the PSF and the noise")
         if physics.has_blur and self.task.blind and not self.takes_psf_prior:
             raise InputError("this model infers the PSF from the frame, and takes none")
-        return Observation(response.signal(frames.float()), response), physics
+        shape = len(frames), *(physics.scale_for(self.task) * size for size in frames.shape[2:])
+        if guide is not None and (len(guide := torch.as_tensor(guide)), *guide.shape[2:]) != shape:
+            raise InputError("the guide must be shaped ({}, channels, {}, {})".format(*shape))
+        return Observation(response.signal(frames.float()), response, guide=guide), physics

@@ -44,8 +44,9 @@ class Tile(NamedTuple):
     down: Span
     across: Span
 
-    def of(self, observed: Tensor) -> Tensor:
-        return observed[..., self.down.read, self.across.read]
+    def of(self, images: Tensor, scale: int = 1) -> Tensor:
+        down, across = (slice(span.read.start * scale, span.read.stop * scale) for span in self)
+        return images[..., down, across]
 
 
 class Mosaic:

@@ -1,5 +1,6 @@
 """A network with its two heads: the estimate, and the size of its error."""
 
+from copy import copy
 from typing import TYPE_CHECKING, NamedTuple
 
 import torch
@@ -35,9 +36,13 @@ class Estimator(nn.Module):
             self.mean_head.requires_grad_(False).weight.zero_()
         self.scale_head = ScaleHead(network) if learned_scale else None
         self.reader: KernelEstimator | None = None  # model files and trainer.frozen know it by this name
+        self.guidance: nn.Module | None = None
 
     def read(self, measurement: Measurement) -> Measurement:
-        """The measurement with its camera inferred, if that is unknown."""
+        """The measurement with its camera inferred, if that is unknown, or with its guide's detail."""
+        if self.guidance:
+            start, measurement = self.guidance(measurement), copy(measurement)
+            measurement.start = start
         return measurement.read_by(self.reader) if self.reader else measurement
 
     def forward(self, measurement: Measurement, kept: Tensor | None = None) -> Estimate:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
+from itertools import product
 from pathlib import Path
 from typing import Any, Self
 
@@ -56,7 +57,7 @@ class Foreign(Network):
         check_range(f"network.{CHANNELS}", colours, 1, 4)
         self.module, self.value_range, self.colours = module, value_range, colours
         self.channels, self.is_local = input_channels(1, self.stride), is_local
-        self.enlarges, self.multiple = False, 1
+        self.enlarges, self.multiple, self.scale, self.guide_channels = False, 1, 1, 0
 
     @staticmethod
     def of(settings: Mapping[str, Any]) -> "Foreign":
@@ -77,29 +78,32 @@ class Foreign(Network):
     def checked(self, settings: dict[str, Any], frames: int) -> dict[str, Any]:
         """Marked, unless they build a module that is laid out and acts as this one."""
         own, probe = deepcopy(self.module).cpu().eval(), self._probe(frames, self.multiple).cpu()
+        inputs = probe, *self._probe_guide(probe, self.scale if self.enlarges else 1)
         for weight in own.parameters():  # a layer that starts at zero would hide a difference
             weight.add_(0.01 * torch.randn_like(weight))
         try:
             twin = Foreign.of(settings).module.eval()
             twin.load_state_dict(own.state_dict())
             is_same = repr(twin) == repr(own) and torch.allclose(
-                twin(probe), own(probe), atol=1e-4, rtol=1e-3
+                twin(*inputs), own(*inputs), atol=1e-4, rtol=1e-3
             )
         except (InputError, RuntimeError):
             is_same = False
         return settings if is_same else settings | {INCOMPLETE: True}
 
     @torch.no_grad()
-    def fit_to(self, scales: list[int], frames: int) -> None:
+    def fit_to(self, scales: list[int], frames: int, guide_channels: int = 0) -> None:
         """Find whether it enlarges and what its sides must divide by, or say what it must return."""
         factors, name = dict.fromkeys([*scales[: len(scales) == 1], 1]), type(self.module).__name__
         complaints: dict[bool, str] = {}
         self.module.eval()
-        for self.multiple in MULTIPLES:
+        self.scale, self.guide_channels = scales[0], guide_channels
+        # A guide has the size of the result, which is that of the input unless the module enlarges.
+        for self.multiple, larger in product(MULTIPLES, factors if guide_channels else [1]):
             probe = self._probe(frames, self.multiple)
             right = [(2, self.colours, *(size * factor for size in probe.shape[-2:])) for factor in factors]
             try:
-                output = self.module(probe)
+                output = self.module(probe, *self._probe_guide(probe, larger))
             except Exception as error:  # the code is the user's, and may raise anything
                 advice = f"; {CHANNELS}: 3 gives it the frame in three colours" * ("channel" in str(error))
                 complaints[False] = (
@@ -136,17 +140,32 @@ class Foreign(Network):
         probe = torch.rand(shape, generator=torch.Generator())
         return probe.to(next(self.module.parameters(), probe).device)
 
-    def _run(self, images: Tensor) -> Tensor:
+    def _probe_guide(self, probe: Tensor, larger: int) -> list[Tensor]:
+        shape = 2, self.guide_channels, *(size * larger for size in probe.shape[-2:])
+        return [torch.rand(shape, generator=torch.Generator()).to(probe)] * bool(self.guide_channels)
+
+    def _run(self, *inputs: Tensor) -> Tensor:
         """Mirrored up to sides that it takes, and in the layout that `view` needs."""
-        shape = images.shape[-2:]
-        for dim in (-2, -1):
-            size = images.shape[dim]
-            images = images.index_select(
-                dim, mirrored(0, size + -size % self.multiple, size).to(images.device)
-            )
-        output: Tensor = self.module(images.clone(memory_format=torch.contiguous_format))
-        factor = output.shape[-1] // images.shape[-1]
+        shape, padded = inputs[0].shape[-2:], []
+        for images in inputs:
+            for dim, size in zip((-2, -1), shape, strict=True):
+                stop = (size + -size % self.multiple) * images.shape[dim] // size
+                images = images.index_select(dim, mirrored(0, stop, images.shape[dim]).to(images.device))
+            padded.append(images.clone(memory_format=torch.contiguous_format))
+        output: Tensor = self.module(*padded)
+        factor = output.shape[-1] // padded[0].shape[-1]
         return output[..., : shape[0] * factor, : shape[1] * factor]
+
+    def _guide(self, guide: Tensor | None) -> list[Tensor]:
+        """From 0 to 1."""
+        if guide is None:
+            return []
+        if guide.shape[1] != self.guide_channels:
+            raise InputError(
+                f"this network needs a guide of {self.guide_channels} channel(s), not {guide.shape[1]}"
+            )
+        guide = guide - guide.amin((1, 2, 3), keepdim=True)
+        return [guide / (guide.amax((1, 2, 3), keepdim=True) + 1e-9)]
 
     def train(self, mode: bool = True) -> Self:
         """A frozen module keeps its batch statistics too."""
@@ -162,7 +181,9 @@ class Foreign(Network):
             images = ((images - low) / (high - low)).repeat(1, self.colours, 1, 1)
             if scale > 1 and not self.enlarges:
                 images = functional.interpolate(images, scale_factor=scale, mode="bicubic")
-            frame = self._run(images).mean(1, keepdim=True) * (high - low) + low
+            frame = (
+                self._run(images, *self._guide(measurement.guide)).mean(1, keepdim=True) * (high - low) + low
+            )
             margin = (measurement.start.shape[-1] - frame.shape[-1]) // 2
             scene = functional.pad(frame, (margin,) * 4, "replicate")
         return scene, measurement.inputs(scene, scene - measurement.start, stride=self.stride).detach()

@@ -30,6 +30,8 @@ class Measurement:
 
     #: What a kernel estimator has inferred of an unknown camera, as channels on a coarse grid.
     code: Tensor | None = None
+    #: A finer picture of the frame, (batch, channels, rows, columns), if the task has one.
+    guide: Tensor | None = None
 
     def __init__(
         self, observed: Tensor, noise: Tensor | float, solver: Solver, contrast: Tensor | None = None

@@ -14,11 +14,12 @@ BLIND_MARGIN = 12  # of the scenes of a blind task, whose cameras all differ
 
 @dataclass(frozen=True)
 class Camera:
-    """H, Φ and ε."""
+    """H, Φ and ε. If it was drawn from unknowns, `probits` has theirs."""
 
     operator: Operator
     response: Response
     noise: Noise
+    probits: tuple[float, ...] = ()
 
     def solver(self, observed: Tensor) -> Solver:
         return solver_for(self.operator, (observed.shape[-2], observed.shape[-1]), observed.device)

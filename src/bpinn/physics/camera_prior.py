@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from bpinn.errors import InputError, check_bounds, check_choice, check_range
 from bpinn.physics.blur import Blur
-from bpinn.physics.camera import between
+from bpinn.physics.camera import Camera, between
+from bpinn.physics.camera_family import CameraFamily
 from bpinn.physics.downsample import Downsample
 from bpinn.physics.focus import Focus
 from bpinn.physics.lens import ABERRATIONS, MAX_DEFOCUS, Lens
@@ -17,6 +18,9 @@ from bpinn.physics.operator import Chain, Operator
 from bpinn.physics.psf import MAX_SIZE
 from bpinn.physics.smear import Smear
 from bpinn.physics.varying_blur import VaryingBlur
+
+if TYPE_CHECKING:
+    from bpinn.physics.task import Task
 
 OPTICS = ("in_focus", "soft", "defocused", "gaussian", "motion", "fused", "far_out")
 SHARES = (
@@ -44,7 +48,7 @@ WIDE_PIXEL = np.sinc(np.arange(-3, 4) - 0.5) + np.sinc(np.arange(-3, 4) + 0.5)
 
 
 @dataclass(frozen=True)
-class CameraPrior:
+class CameraPrior(CameraFamily):
     """The `task.blind` section. Ranges are [low, high], and lengths are in observed pixels.
 
     Attributes:
@@ -108,10 +112,14 @@ class CameraPrior:
             check_range(name, getattr(self, name), 0, 1)
 
     def plain(self, scale: int, noise: float | None) -> Self:
-        """For scoring: at one scale, and with no hint and no rare fault."""
         shares: dict[str, Any] = dict.fromkeys(("told", "traced_finely", "degraded", "quiet"), 0.0)
         return replace(
             self, scales=[scale], noise_kelvin=[noise] * 2 if noise else self.noise_kelvin, **shares
+        )
+
+    def draw_fit(self, rng: np.random.Generator) -> int | None:
+        return (
+            int(rng.choice(len(self.fits), p=self.fits)) if self.told and rng.random() < self.told else None
         )
 
     def draw_optics(self, rng: np.random.Generator, is_told: bool = False, is_soft: bool = False) -> str:
@@ -130,16 +138,17 @@ class CameraPrior:
         return Focus.SHARP if is_sharp else Focus.BLURRED
 
     def draw(
-        self, rng: np.random.Generator, kind: str, scale: int, fineness: int = 1, is_one_psf: bool = False
-    ) -> tuple[Operator, Noise]:
-        """For scenes `fineness` times finer than the result. With `is_one_psf`, one kernel describes it."""
+        self, task: "Task", rng: np.random.Generator, kind: str, scale: int, fineness: int, is_one_psf: bool
+    ) -> Camera:
+        """A task's noise other than white replaces the prior's."""
         simulated = kind in SIMULATED_SHARES and rng.random() < SIMULATED_SHARES[kind]
         level = between(self.noise_kelvin, rng.random())
         if self.quiet and rng.random() < self.quiet:
             level /= QUIETER
         noise = Noise(level, [] if simulated else _noise_effects(rng, may_enlarge=not is_one_psf))
         prior = replace(self, changing_focus=0.0) if is_one_psf else self
-        return prior._operator(kind, rng, scale, fineness), noise
+        noise = noise if task.camera.noise.is_white else replace(task.camera.noise, level=level)
+        return Camera(prior._operator(kind, rng, scale, fineness), task.camera.response, noise)
 
     def _operator(self, kind: str, rng: np.random.Generator, scale: int, fineness: int) -> Operator:
         binning = Downsample(scale * fineness)

@@ -170,12 +170,18 @@ class Noise:
         """C^(−1/2) residual. Without a covariance, the errors count as independent."""
         if self.is_white or not self.has_covariance:
             return residual / self.level
-        shape = residual.shape[-2], residual.shape[-1]
+        power = self.power((residual.shape[-2], residual.shape[-1]))
+        return from_cosines(to_cosines(residual) * power.rsqrt().to(residual)) / self.level
+
+    def power(self, shape: Shape) -> Tensor:
+        """The variance that `whiten` takes for each cosine, over `level`²."""
+        if not self.has_covariance:
+            return torch.ones(shape)
         power = torch.ones(shape) + sum(effect.power(shape) for effect in self.effects)
         if self.firmware:
             # The floor stands for float32's own rounding, where smoothing has left nothing else.
             power = power * self.firmware.gain(shape) ** 2 + max(self.firmware.rounding**2 / 12, 1e-6)
-        return from_cosines(to_cosines(residual) * power.rsqrt().to(residual)) / self.level
+        return power
 
     def _draw(self, shape: Shape, rng: np.random.Generator) -> Tensor:
         white = torch.from_numpy(rng.standard_normal(shape, np.float32))

@@ -66,6 +66,11 @@ class Solver:
             return None
         return WienerStep(self.operator, (self.flat.shape[-2], self.flat.shape[-1]), self.flat.device)
 
+    @property
+    def cosine_gains(self) -> Tensor:
+        """About what H Hᵀ does to each cosine."""
+        return self._preconditioner.eigenvalues
+
     @cached_property
     def sharpness(self) -> float:
         """The mean eigenvalue of H Hᵀ: one over the number of scene pixels that a pixel mixes."""

@@ -1,20 +1,23 @@
 """The `task` section of a config: the cameras that a model learns to serve."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from bpinn.errors import InputError, check_bounds, check_choice, check_positive, check_range
+from bpinn.errors import InputError, blame, check_bounds, check_choice, check_positive, check_range
 from bpinn.physics import psf
 from bpinn.physics.blur import Blur
 from bpinn.physics.camera import BLIND_MARGIN, Camera, between
+from bpinn.physics.camera_family import CameraFamily, UnknownNumbers
 from bpinn.physics.downsample import Downsample
 from bpinn.physics.noise import Noise, NoiseEffect
 from bpinn.physics.nonlinear import InKelvin
 from bpinn.physics.operator import Chain, Operator
 from bpinn.physics.responses import Identity, Response
+from bpinn.physics.unknowns import NOISE_KEY, unknowns_of, with_values
 from bpinn.registry import Settings, construct
 
 
@@ -63,17 +66,27 @@ class Task:
         blind: dict[str, Any] | None = None,
         profile: str | None = None,
         before: dict[str, Any] | None = None,
+        unknowns: dict[str, Any] | None = None,
+        guide_channels: int | None = None,
     ) -> None:
         """The steps in `before` act on kelvin, ahead of Φ, and those in `operator` on the signal.
 
         `profile` only names the file from which the operator and the noise were filled in.
         """
+        self.settings = {key: value for key, value in locals().items() if key != "self"}
         check_positive("noise_kelvin", noise_kelvin)
-        self.name, self.steps = name, operator
+        check_range("guide_channels", guide_channels or 0, 0, 32)
+        self.name, self.steps, self.guide_channels = name, operator, guide_channels or 0
         self.before, self.optics = (
-            Chain(*Operator.build_each(key, steps or {}).values()).requires_grad_(False)
+            Chain(*Operator.build_each(key, steps or {}).values())
             for key, steps in (("before", before), ("operator", operator))
         )
+        self._trainable = {
+            f"{type(step).__name__}.{name}": weight.requires_grad_(False)
+            for step in (*self.before.steps, *self.optics.steps)
+            for name, weight in step.named_parameters()
+            if weight.requires_grad
+        }
         if before and (vary or blind):
             raise InputError("before needs one known camera, so task.vary and task.blind must be null")
         phi = Response.build("response", response)
@@ -87,20 +100,43 @@ class Task:
             raise InputError(
                 "vary draws its own operators, so task.operator must be one blur with an open border"
             )
-        self.blind = None
+        self.blind: CameraFamily | None = None
         if blind is not None:
             from bpinn.physics.camera_prior import CameraPrior
 
             self.blind = construct(CameraPrior, "blind", blind)
         if self.blind and (operator or self.variation):
             raise InputError("blind draws its own operators, so task.operator and task.vary must be empty")
+        self.unknowns = unknowns_of(unknowns)
+        if not self.is_one_camera and any(one.key.startswith("task.") for one in self.unknowns.values()):
+            raise InputError("unknowns are numbers of one camera, so task.vary and task.blind must be null")
+        if own := unknowns_of(unknowns, "image"):
+            noises = next((one.between for one in own.values() if one.key == NOISE_KEY), [noise_kelvin] * 2)
+            self.blind = UnknownNumbers(self.scales, noises, own)
+        if self.blind and (self.guide_channels or self.camera.operator.frames > 1):
+            raise InputError("a network that infers each image's camera takes one frame, and no guide")
 
     @staticmethod
     def build(settings: Settings) -> "Task":
+        unknowns_of(settings.get("unknowns"))  # so that a message cites the key that the user gave
         return construct(Task, "task", settings)
+
+    def at(self, values: Mapping[str, float]) -> "Task":
+        """With these values for some of its keys, and nothing unknown."""
+        return Task.build(with_values("task", self.settings | {"unknowns": None}, values))
 
     def check_for_training(self) -> None:
         """What a model may hold, but no new one should."""
+        idle = set(self._trainable)
+        for name, one in self.unknowns.items():
+            with blame(f"unknowns.{name}: "):
+                low, high = (self.at({one.key: float(end)})._trainable for end in one.between)
+            idle -= {part for part in idle if not low[part].equal(high[part])}
+        if idle:
+            raise InputError(
+                f"{min(idle)} is a parameter that nothing would train; name the argument that sets it under "
+                "`unknowns`, or call requires_grad_(False) on it"
+            )
         on_kelvin = [step for step in self.optics.modules() if getattr(step, "acts_on_kelvin", False)]
         if on_kelvin and not isinstance(self.camera.response, Identity):
             raise InputError(
@@ -141,12 +177,9 @@ class Task:
     def draw_hidden_camera(
         self, rng: np.random.Generator, kind: str, scale: int, fineness: int = 1, is_one_psf: bool = False
     ) -> Camera:
-        """The camera of one image of a blind task. A noise other than white replaces the prior's."""
+        """The camera of one image of a blind task."""
         assert self.blind is not None
-        operator, noise = self.blind.draw(rng, kind, scale, fineness, is_one_psf)
-        if not self.camera.noise.is_white:
-            noise = replace(self.camera.noise, level=noise.level)
-        return Camera(operator, self.camera.response, noise)
+        return self.blind.draw(self, rng, kind, scale, fineness, is_one_psf)
 
 
 @lru_cache(maxsize=8)

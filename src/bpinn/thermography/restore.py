@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple, Protocol, cast
 
@@ -15,6 +15,7 @@ from bpinn.files.batch import choose_stems
 from bpinn.files.footage import Footage
 from bpinn.files.frame import Frame
 from bpinn.files.given_frames import GivenFrames
+from bpinn.files.guides import as_guide, guide_for, guides_in, read_guide
 from bpinn.files.read import array_recording
 from bpinn.files.request import Request
 from bpinn.files.shots import open_footage
@@ -95,6 +96,7 @@ def restore(
     focus: str = "auto",
     air_kelvin: float | None = None,
     skip_bytes: int | tuple[int, int] | None = None,
+    guide: PathLike | ArrayLike | None = None,
 ) -> Restoration:
     """Deblur or super-resolve a thermal frame, with error bars.
 
@@ -152,6 +154,8 @@ def restore(
         With `burst`, the frame on which the result lies, from 1.
     sliding : int, optional
         With `burst`, restore every frame, each from this many round it.
+    guide : path or array, optional
+        For a guided model, a finer picture of the same view, or a folder with one of the source's name.
     flatfield : Flatfield, optional
         The result of `bpinn.flatfield`, whose shading and drift are removed.
     emissivity, reflected_kelvin, distance_m, humidity, window_transmission, gain, offset : float, optional
@@ -186,7 +190,9 @@ def restore(
     """
     settings = Settings(level, samples, seed, out_unit, keep_defects, keep_stripes=keep_stripes, focus=focus)
     bursting = Bursting.of(burst, reference, sliding)
-    pipeline = pipeline_of(model, settings, bursting, scale, psf_sigma, psf, noise, camera, flatfield)
+    pipeline = pipeline_of(
+        model, settings, bursting, scale, psf_sigma, psf, noise, camera, flatfield, guide=guide
+    )
     outputs = Outputs(draws, page, format, video)
     outputs.check(pipeline.model)
     if (page or video) and out is None:
@@ -245,6 +251,7 @@ def pipeline_of(
     camera: Profile | Flat | PathLike | None,
     flatfield: Flatfield | None = None,
     device: str = "auto",
+    guide: PathLike | ArrayLike | None = None,
 ) -> Pipeline:
     """A flight's own shading takes the place of a profile's."""
     camera = load_camera(camera) if isinstance(camera, str | os.PathLike) else camera
@@ -253,7 +260,17 @@ def pipeline_of(
     if flatfield is not None and not hasattr(flatfield, "shading_of"):
         raise InputError(f"flatfield must be the result of bpinn.flatfield, not {flatfield!r}")
     shading_of = flatfield.shading_of if flatfield else partial(_of_wall, flat) if flat else None
-    return Pipeline(model_of(model, device), given, settings, bursting, shading_of)
+    return Pipeline(model_of(model, device), given, settings, bursting, shading_of, _guiding(guide))
+
+
+def _guiding(guide: PathLike | ArrayLike | None) -> Callable[[Frame], np.ndarray] | None:
+    if guide is None:
+        return None
+    if isinstance(guide, str | os.PathLike) and not Path(guide).is_file():
+        guides, read = guides_in(Path(guide)), lru_cache(1)(read_guide)
+        return lambda frame: read(guide_for(Path(frame.file or ""), guides))
+    only = read_guide(Path(guide)) if isinstance(guide, str | os.PathLike) else as_guide(guide)
+    return lambda _: only
 
 
 def _of_wall(flat: Flat, frame: Frame) -> Shading:

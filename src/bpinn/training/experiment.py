@@ -18,7 +18,7 @@ from lightning.pytorch.loggers import Logger
 from torch.multiprocessing.spawn import ProcessException
 
 from bpinn.data.module import DataSettings, ThermalDataModule
-from bpinn.data.source import SIDES
+from bpinn.data.source import FOLDERS
 from bpinn.errors import InputError, RunError, explain
 from bpinn.evaluation.scoring import Evaluation
 from bpinn.files.run_folder import RunFolder
@@ -80,8 +80,14 @@ class Experiment:
     @cached_property
     def warnings(self) -> list[str]:
         """What the loss assumes in vain, and what is wrong with the data, which this loads."""
+        self.module.find_unknowns(self.data)
         caveats = self.module.loss.caveats(self.model.task.camera.noise, self.data.settings.labels_only_some)
-        return [*caveats, *self.model.method.caveats(), *self.data.warnings()]
+        return [
+            *caveats,
+            *self.model.method.caveats(),
+            *self.data.warnings(),
+            *self.module.hierarchy.warnings(),
+        ]
 
     @property
     def validation_kind(self) -> str:
@@ -167,9 +173,10 @@ def _data_module(config: dict[str, Any], devices: int) -> ThermalDataModule:
         if getattr(data, name) % devices:
             raise InputError(f"data.{name} must be a multiple of trainer.devices")
     for paths in (data.source, *(part for part in data.source.values() if isinstance(part, dict))):
-        for key in (key for key in SIDES if isinstance(paths.get(key), str)):
+        for key in (key for key in FOLDERS if isinstance(paths.get(key), str)):
             paths[key] = str(Path(paths[key]).absolute())  # so that a run resumes from any directory
     keys = asdict(data)
+    keys["unknowns"] = config.get("unknowns")
     return ThermalDataModule(task=config["task"], data_seed=keys.pop("seed"), seed=config["seed"], **keys)
 
 

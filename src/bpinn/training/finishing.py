@@ -57,7 +57,9 @@ def further_scores(model: Model, data: ThermalDataModule, precision: str) -> Sco
 
 def _measurements(model: Model, data: ThermalDataModule) -> Iterator[Measurement]:
     for batch in data.training_frames(MEASUREMENTS_FITTED):
-        yield model.measurement(batch.camera, batch.observed.to(model.device), batch.camera.noise.level)
+        yield model.measurement(
+            batch.camera, batch.observed.to(model.device), batch.camera.noise.level, batch.guide
+        )
 
 
 def _with_truths(model: Model, batches: Iterable[Batch], precision: str) -> Iterator[Trial]:

@@ -28,12 +28,15 @@ from bpinn.networks import Measurement
 from bpinn.networks.estimator import Estimate, Estimator
 from bpinn.networks.foreign import WEIGHTS
 from bpinn.networks.precision import PRECISIONS, autocast, tf32, uses_bf16
-from bpinn.physics.camera import Camera
+from bpinn.physics.task import Task
+from bpinn.physics.unknowns import with_values
 from bpinn.registry import as_entries, as_settings
 from bpinn.training import finishing
+from bpinn.training.hierarchy import Hierarchy
 from bpinn.training.recipe import Optimizer, Scheduler
 from bpinn.training.starting import starting_model
 from bpinn.training.tracking import is_logged
+from bpinn.uncertainty.method import kernels
 
 CHECKPOINT_VERSION = 3
 Settings = dict[str, Any] | str
@@ -111,6 +114,7 @@ class BPINNModule(LightningModule):
         has_labels = cast(ThermalDataModule, data).source.has_labels if has_data else True
         loss, prior = as_settings(loss or ("supervised" if has_labels else "unsupervised")), as_entries(prior)
         self.loss, self.priors = Loss.build("loss", loss), Prior.build_each("prior", prior)
+        self.hierarchy = Hierarchy(Task.build(task), prior)
         self.make_optimizer = Optimizer.build("optimizer", optimizer := as_settings(optimizer or "muon"))
         self.schedule = Scheduler.build("scheduler", scheduler := as_settings(scheduler or "trapezoid"))
         self.learning_rate = self.make_optimizer.usual_rate if learning_rate is None else learning_rate
@@ -148,7 +152,7 @@ class BPINNModule(LightningModule):
     def calibrated(self, data: ThermalDataModule, draw_steps: int = 300) -> Model:
         """The model, with intervals and draws. With no `draw_steps`, it has no draws and cannot `measure`."""
         check_range("draw_steps", draw_steps, 0)
-        self._prepare(data)
+        self.find_unknowns(data)
         if self.device.type == "cpu":  # where Lightning leaves a module when it is done
             self.to(self._place)
         with torch.inference_mode(False), torch.random.fork_rng([]):
@@ -158,8 +162,18 @@ class BPINNModule(LightningModule):
             self.model.provenance["seen"] = sorted(seen)
         return self.model.eval()
 
+    def find_unknowns(self, data: ThermalDataModule) -> None:
+        """Those that the data show. The data module then tells the network of the camera that was found."""
+        self._prepare(data)
+        if self.hierarchy.unknowns:
+            if not self.hierarchy.probits:
+                with self._own_precision():
+                    self.hierarchy.learn_from_data(data)
+            self._adopt_unknowns()
+            data.believed = None if self.model.task.blind else self.model.task
+
     def setup(self, stage: str) -> None:
-        self._prepare(self._data)
+        self.find_unknowns(self._data)
         self.seed = self._data.seed
         if stage == "fit" and self.trainer.max_steps < 1:
             raise InputError("the training data is endless, so give the Trainer max_steps")
@@ -170,6 +184,12 @@ class BPINNModule(LightningModule):
         self._place = self.device
 
     def training_step(self, step: Step) -> Tensor:
+        if self.hierarchy.of_weights and (not self.global_step or is_logged(self.trainer, self.global_step)):
+            weights = [
+                x.detach().flatten() for one in self.model.method.members for x in kernels(one).values()
+            ]
+            self.hierarchy.learn_from_weights(torch.cat(weights).cpu().double())
+            self._adopt_unknowns()
         with self._own_precision(), tf32(self.precision):
             terms = self.terms(step)
         total = torch.stack(list(terms.values())).sum()
@@ -216,6 +236,7 @@ class BPINNModule(LightningModule):
             self.log_dict(
                 row | {"gradient_norm": nn.utils.get_total_norm(gradients)}, sync_dist=True, batch_size=1
             )
+            self.log_dict(flatten({"unknowns": self.model.unknowns}, "/"), batch_size=1)
             self.log("learning_rate", max(group["lr"] for group in optimizer.param_groups), batch_size=1)
             self.log("step", float(step), batch_size=1)  # Lightning's own counts from 0
             self._recent.clear()
@@ -268,12 +289,19 @@ class BPINNModule(LightningModule):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         has_old_layers = migrations.OLD_LAYERS in self.model.settings
         checkpoint.setdefault("bpinn", {}).update(
-            {"format": CHECKPOINT_VERSION, migrations.OLD_LAYERS: has_old_layers}
+            {
+                "format": CHECKPOINT_VERSION,
+                migrations.OLD_LAYERS: has_old_layers,
+                "unknowns": self.hierarchy.probits,
+            }
         )
         checkpoint[self.CHECKPOINT_HYPER_PARAMS_KEY] = self._arguments
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         migrations.checkpoint(checkpoint)
+        if probits := checkpoint["bpinn"].get("unknowns"):
+            self.hierarchy.probits = probits
+            self._adopt_unknowns()
         if checkpoint["bpinn"][migrations.OLD_LAYERS]:
             self.model.use_old_layers()
             self._freeze()
@@ -286,6 +314,12 @@ class BPINNModule(LightningModule):
 
     def _prepare(self, data: ThermalDataModule) -> None:
         data.serve(self.loss.uses_labels, self.loss.uses_unlabelled, self.model.method.member_count)
+
+    def _adopt_unknowns(self) -> None:
+        model, values = self.model, self.hierarchy.values
+        self.priors, model.unknowns = self.hierarchy.priors(values), self.hierarchy.summaries
+        if (task := with_values("task", model.settings["task"], values)) != model.settings["task"]:
+            model.settings["task"], model.task = task, Task.build(task)
 
     @contextmanager
     def _own_precision(self) -> Iterator[None]:
@@ -306,8 +340,8 @@ class BPINNModule(LightningModule):
 
         return blind_terms(self.loss, member, partial(self._draw, member), batch)
 
-    def _restore(self, member: Estimator, camera: Camera, observed: Tensor, noise: float) -> Estimate:
-        return self._draw(member, self.model.measurement(camera, observed, noise))
+    def _restore(self, member: Estimator, batch: Batch, noise: float) -> Estimate:
+        return self._draw(member, self.model.measurement(batch.camera, batch.observed, noise, batch.guide))
 
     def _draw(self, member: Estimator, measurement: Measurement) -> Estimate:
         with autocast(measurement.observed.device, self.precision):

@@ -73,6 +73,8 @@ def run(
                 publish(logger, experiment.logger, folder, experiment.trainer.steps)
     metrics = folder.metrics()
     print(as_lines(metrics["test"], experiment.data.source.unit))
+    for name, found in metrics["unknowns"].items():
+        print("{} is {mean:.4g}, and with 90% between {lower:.4g} and {upper:.4g}".format(name, **found))
     print(f"Intervals: {metrics['intervals']}. The run is in {path}")
     return metrics
 
@@ -148,6 +150,7 @@ def _write_results(folder: RunFolder, experiment: Experiment, evaluation: Evalua
         "test": evaluation.scores,
         "validation_error_db": experiment.validation.get("error_db"),
         "validation": {"error_db": None} | experiment.validation,
+        "unknowns": experiment.model.unknowns,
         "unit": experiment.data.source.unit,
         "validation_kind": experiment.validation_kind,
         "training_seconds": last["seconds"],

@@ -52,6 +52,7 @@ class RunSettings:
     scheduler: dict[str, Any] | None = None
     callbacks: dict[str, Any] | None = None
     denoiser: dict[str, Any] | None = None
+    unknowns: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from bpinn.models.file import load_model, new_model
 from bpinn.models.model import Model
 from bpinn.networks import Network
 from bpinn.networks.foreign import WEIGHTS, Foreign
+from bpinn.physics.task import Task
 from bpinn.registry import as_settings
 
 
@@ -40,7 +41,7 @@ def starting_model(
 
 
 def _going_on(task: dict[str, Any], init: str | os.PathLike[str]) -> Model:
-    start, is_blind = load_model(None if init == "shipped" else init, "cpu"), task.get("blind") is not None
+    start, is_blind = load_model(None if init == "shipped" else init, "cpu"), bool(Task.build(task).blind)
     if is_blind != bool(start.task.blind) and not start.takes_psf_prior:
         kinds = ("is told its camera", "is blind")
         raise InputError(

@@ -29,6 +29,7 @@ class CameraEstimate:
         stripe_std: Their standard deviations.
         fit_logits: With a PSF prior, those of each Fit.
         defocus_logits: Those of each Defocus, by the frame and the focus that was told.
+        probits: Of a task's unknowns, the means and the standard deviations: (2, unknowns).
     """
 
     kernels: Tensor
@@ -39,6 +40,7 @@ class CameraEstimate:
     stripe_std: Tensor
     fit_logits: Tensor | None
     defocus_logits: Tensor | None
+    probits: Tensor | None = None
 
     def in_signal(self, contrast: Tensor) -> "CameraEstimate":
         """From the normalised scale, and on the CPU."""
@@ -57,9 +59,10 @@ class CameraEstimate:
             torch.stack([getattr(part, name) for part in parts]).quantile(0.5, 0)
             for name in ("noise", "own_noise")
         )
+        names = "fit_logits", "defocus_logits", "probits"
         logits = (
             None if each[0] is None else torch.stack(each).mean(0)
-            for each in ([getattr(part, name) for part in parts] for name in ("fit_logits", "defocus_logits"))
+            for each in ([getattr(part, name) for part in parts] for name in names)
         )
         return CameraEstimate(kernels, own_kernels, noise, own_noise, stripes, stripe_std, *logits)
 

@@ -55,6 +55,7 @@ class KernelEstimator(nn.Module):
         self.conditioning: nn.Module | None = PSFConditioning(CODE_CHANNELS) if takes_prior else None
         self.destriper: nn.Module = Destriper()
         self.focusing = _Focusing(whole) if takes_focus else None
+        self.unknowns: nn.Module | None = None
 
     def forward(
         self,

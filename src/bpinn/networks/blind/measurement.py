@@ -82,6 +82,8 @@ class BlindMeasurement(Measurement):
             camera, code = reader(
                 self.view, self.scale, (down, across), self.measured, self.prior, self.given_noise, self.focus
             )
+            if reader.unknowns:
+                camera = replace(camera, probits=reader.unknowns(code, camera.own_noise, self.contrast))
             if not self.destripes:
                 none = torch.zeros_like(camera.stripes)
                 camera = replace(camera, stripes=none, stripe_std=none)

@@ -70,7 +70,7 @@ def untrained_physics(model: Model, physics: GivenPhysics, frame: Frame) -> Warn
     task = model.task
     warnings: Warnings = {}
     if family := task.variation or task.blind:
-        sigmas = family.psf_sigma if isinstance(family, Variation) else family.gaussian_sigma
+        sigmas = family.psf_sigma if isinstance(family, Variation) else getattr(family, "gaussian_sigma", [])
         if physics.sigma is not None and (task.variation or (model.takes_psf_prior and physics.psf is None)):
             warnings |= _outside("the PSF's sigma", physics.sigma, sigmas, "pixels")
         if physics.noise is not None and frame.unit != "counts":

@@ -10,11 +10,13 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import NamedTuple
 
+import numpy as np
 import torch
 
 from bpinn.errors import InputError
 from bpinn.files.footage import Footage, spread
 from bpinn.files.frame import Frame
+from bpinn.files.guides import fitted
 from bpinn.files.limits import check_pixels
 from bpinn.models.model import Model
 from bpinn.physics.given import GivenPhysics
@@ -50,8 +52,12 @@ class Pipeline:
     settings: Settings
     bursting: Bursting | None = None
     shading_of: Callable[[Frame], Shading] | None = None
+    guide_of: Callable[[Frame], np.ndarray] | None = None
 
     def __post_init__(self) -> None:
+        self.model.check_guide(self.guide_of is not None)
+        if self.guide_of and self.bursting:
+            raise InputError("a guide shows the view of one frame, and so cannot serve a burst")
         replace(self.given, focus=self.settings.focus).check(self.model.task)
 
     def with_focus(self, focus: str | None) -> "Pipeline":
@@ -78,7 +84,11 @@ class Pipeline:
         return prepared or Signal.of(frame, self.model, camera.defects, camera.limits)
 
     def estimate(self, frame: Frame, camera: IdentifiedCamera) -> FramePosterior:
-        return self._flattened(estimate(self.signal(frame, camera), camera, self.model, self.settings))
+        signal, guided = self.signal(frame, camera), None
+        if self.guide_of:
+            guide = fitted(self.guide_of(frame), [size * self.scale for size in frame.shape])
+            guided = signal.observation()._replace(guide=torch.from_numpy(guide)[None])
+        return self._flattened(estimate(signal, camera, self.model, self.settings, guided))
 
     def jobs(self, recording: Footage, camera: IdentifiedCamera, positions: Iterable[int]) -> Iterator[Job]:
         """A dropped frame has none."""

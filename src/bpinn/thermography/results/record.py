@@ -157,6 +157,7 @@ class Record:
             "focus": focus_of(posterior),
             "focus_given": self.settings.focus,
             "found": found and found.describe(),
+            "unknowns": posterior.model.unknowns_in(found),
         }
         return {
             "bpinn": __version__,
