@@ -10,10 +10,11 @@ task:
   name: satellite
   operator:
     blur:
-      width: 1.6  # before the binning, so in pixels of the result; MODIS has an MTF of 0.3 at its limit
+      width: 2.5  # in pixels of the result; so blurred, the guides correlate best with MODIS's frames
     downsample:
       factor: 4
-  noise_kelvin: 0.2
+unknowns:
+  noise: {key: task.noise_kelvin, between: [0.05, 2]}  # regridding adds far more than the sensor has
 data:
   source:
     test: 0

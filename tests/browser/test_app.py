@@ -17,10 +17,10 @@ expect.set_options(timeout=30_000)
 
 
 @contextmanager
-def running(browser, folder, **options):
+def running(browser, folder, *flags, **options):
     """It ends by being killed, so whatever lasts was saved as the user worked."""
     with subprocess.Popen(
-        [*BPINN, "open", folder, "--no-browser"], stdout=subprocess.PIPE, text=True
+        [*BPINN, "open", folder, *flags, "--no-browser"], stdout=subprocess.PIPE, text=True
     ) as process:
         try:
             address = next(line.split()[1] for line in process.stdout if line.startswith("Open "))
@@ -72,6 +72,51 @@ def card(page, name):
     return page.locator(f".card[data-name='{name}']")
 
 
+def judge(page, name, severity=None, cause="", dismissed=False):
+    card(page, name).locator("button").first.click()
+    page.fill("#verdict [name=cause]", cause)
+    if dismissed:
+        page.check("#verdict [name=dismissed]")
+    else:
+        page.select_option("#verdict [name=severity]", severity)
+    expect(card(page, name).locator(".badge")).to_have_text(severity or "Dismissed")
+
+
+def test_a_building_from_a_folder_to_a_pdf(tmp_path, browser, cli):
+    cli("example", "--building", "--out", tmp_path)
+    climate = "--survey=building", "--indoor=20", "--outdoor=0", "--indoor-humidity=55"
+    with running(browser, tmp_path, *climate) as page:
+        expect(page.locator("#shots .badge")).to_have_text(["Risk of mould", "Risk of mould", "No finding"])
+        expect(page.locator("#isotherm-key")).to_contain_text("below 14.1 °C")
+        judge(page, "cold1", severity="Condensation", cause="No insulation")
+        card(page, "cold1").get_by_text("Keep and name").click()
+        page.keyboard.type("Corner")
+        expect(card(page, "Corner").locator(".badge")).to_have_text("Condensation")
+        expect(card(page, "cold1")).to_have_count(0)
+        photo = camera_files.picture(np.zeros((30, 40, 3), "u1"), "JPEG")
+        page.set_input_files("#own-photo", {"name": "a.jpg", "mimeType": "image/jpeg", "buffer": photo})
+        page.wait_for_function("() => element('photo').naturalWidth === 40")
+        enter(page, "settings", "outdoor", "19")
+        expect(page.locator("#error")).to_contain_text("warmer than the outdoor")
+        assert not re.search("--|/", page.inner_text("#error") + page.inner_text("#about"))
+        page.click("#undo")
+
+        page.click("#shots button:has-text('kitchen')")
+        expect(page.locator("#name")).to_have_text("kitchen.tif")
+        judge(page, "cold1", cause="The window was ajar", dismissed=True)
+        drag(page, "box", (20, 30), (43, 57))
+        card(page, "box1").locator("button").click()
+        page.keyboard.press("Delete")
+        expect(card(page, "box1")).to_have_count(0)
+        page.click("#open-report")
+        page.fill("#cover [name=conclusions]", "Insulate the corner")
+        with page.expect_download() as download:
+            page.click("[data-export=pdf]")
+        summary, _, pages = pdf_text(download.value.path()).partition("1. bedroom.tif")
+    assert all(words in summary for words in ("Condensation", "No insulation", "Insulate the corner"))
+    assert "Risk of mould" not in summary and "The window was ajar" in pages
+
+
 def test_from_a_folder_to_a_pdf_and_back_after_a_kill(tmp_path, browser, cli):
     np.save(tmp_path / "fine.npy", switchgear((-20, -20)))
     np.save(tmp_path / f"{MARKUP}.npy", switchgear((-23, -23)))
@@ -90,14 +135,18 @@ def test_from_a_folder_to_a_pdf_and_back_after_a_kill(tmp_path, browser, cli):
             expect(card(page, name).locator("table")).to_be_visible()
         enter(page, "selected", "emissivity", "0.9")
         page.fill("#selected [name=remark]", MARKUP)
-        page.select_option("#first", "L1")
-        page.select_option("#second", "L2")
         page.click("#add-difference")
         enter(page, "settings", "limit", "60")
         page.fill("#settings [name=remark]", "Loose lug")
         page.select_option("#palette", "rainbow")
         expect(card(page, "L1 - L2").locator(".badge")).to_have_text("Major discrepancy")
         expect(page.locator("#limit-key")).to_be_visible()
+        page.mouse.move(*on_screen(page, 92, 44))
+        pointed = re.search(r"camera ([\d.]+).*surface of L2", page.inner_text("#pointer"))
+        assert float(pointed[1]) == pytest.approx(47.5, abs=0.3)
+        judge(page, "L1 - L2", severity="Probable deficiency", cause="Unequal loads")
+        judge(page, "hot1", dismissed=True)
+        enter(page, "settings", "asset", "DB-7")
         assert [tuple(region["box"]) for region in saved(page, tmp_path, "worst.npy")["regions"]] == [
             *TERMINALS.values()
         ]
@@ -120,11 +169,13 @@ def test_from_a_folder_to_a_pdf_and_back_after_a_kill(tmp_path, browser, cli):
         "Acme & Sons",
         "Loose lug",
         f"L2: {MARKUP}",
-        "Major discrepancy",
+        "DB-7",
+        "Unequal loads",
+        "Dismissed",
         "broken.jpg",
-        shown[1].split()[2],
     ):
         assert words in text
+    assert "Probable deficiency" in text.partition("1. worst.npy")[0]
     printed = " ".join(
         cli("measure", tmp_path / "worst.npy", "--regions", tmp_path / "regions.yaml")[1].split()
     )
@@ -215,6 +266,8 @@ def test_touch_on_a_phone_and_a_recording(tmp_path, browser):
         assert page.locator("#view").bounding_box() == before
         touch([(8, 23)], [(15, 30)], [(22, 37)])
         assert saved(page, tmp_path, "a.tif")["regions"][0]["box"] == [8, 23, 15, 15]
+        touch([(15, 30)], [(16.6, 30)])  # a tap that wobbles
+        assert saved(page, tmp_path, "a.tif")["regions"][0]["box"] == [8, 23, 15, 15]
         touch([(50, 30), (60, 30)], [(48, 30), (62, 30)], [(45, 30), (65, 30)])
         page.wait_for_function("() => Math.abs(viewer.view.zoom / viewer.fitZoom - 2) < 0.1")
         page.fill("#frame", "9")
@@ -222,7 +275,7 @@ def test_touch_on_a_phone_and_a_recording(tmp_path, browser):
         assert (
             float(re.findall(r"[\d.]+", card(page, "hot1").locator("table > tr").nth(1).inner_text())[1]) > 33
         )
-        card(page, "hot1").locator("button").tap()
+        card(page, "hot1").locator("button").first.tap()
         page.tap("#plot")
         page.wait_for_function("() => document.querySelector('#over-time polygon')?.points.length === 20")
 
@@ -291,7 +344,7 @@ def test_a_bad_region_is_named_and_the_rest_is_reported(tmp_path, browser):
     (tmp_path / "regions.yaml").write_text(yaml.safe_dump({"format": 1, "every_shot": {"regions": regions}}))
     with running(browser, tmp_path) as page:
         expect(card(page, "astray")).to_contain_text("reaches outside the frame")
-        peak = card(page, "L1").locator("table > tr").nth(1).inner_text().split()[2]
+        peak = card(page, "L1").locator("table > tr").nth(1).inner_text().split()[1][:3]
         page.click("#open-report")
         with page.expect_download() as download:
             page.click("[data-export=pdf]")
@@ -314,6 +367,9 @@ def test_the_plot_has_every_frame_as_the_command_reads_it(tmp_path, browser, cli
         page.click("#plot")
         page.wait_for_function("() => window.points?.every((point) => 'upper' in point)", timeout=120_000)
         points = page.evaluate("window.points")
+        drag(page, "move", (28, 28), (30, 30))
+        expect(page.locator("#over-time")).to_contain_text("its interval")
+        expect(page.locator("#over-time")).to_be_in_viewport()
     rows = read_json(tmp_path / "rows.json")["rows"]
     for key, column in (("at", "frame"), ("camera", "max_camera"), ("upper", "max_upper")):
         assert [point[key] for point in points] == pytest.approx([row[column] for row in rows], abs=0.01)

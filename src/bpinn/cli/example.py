@@ -13,6 +13,7 @@ from bpinn.files.units import from_kelvin
 from bpinn.files.writers.atomic import atomically
 from bpinn.files.writers.guard import guard
 from bpinn.files.writers.stacks import TiffStack
+from bpinn.thermography.examples.building import example_rooms
 from bpinn.thermography.examples.flight import Shot, example_flight
 from bpinn.thermography.examples.frames import example_burst, example_frame, example_scene
 
@@ -31,6 +32,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
         "--flight", action="store_true", help="a folder of a drone's shots, with shading and drift"
     )
     kind.add_argument("--inspection", action="store_true", help="a folder of shots of circuit boards")
+    kind.add_argument("--building", action="store_true", help="a folder of shots of rooms in winter")
     parser.add_argument("--truth", type=Path, metavar="FILE.tif|DIR", help="also write the true scene here")
     parser.add_argument("--seed", type=int, default=0, help="of the noise; default: %(default)s")
     parser.add_argument("--overwrite", action="store_true", help="replace these files")
@@ -40,6 +42,9 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
         out, what, command = Path("flight"), "flight along three lines", "flatfield {} --out flat"
     elif given.inspection:
         out, what, command = Path("inspection"), "inspection of four circuit boards", "open {}"
+    elif given.building:
+        out, what = Path("building"), "survey of three rooms"
+        command = "open {} --survey building --indoor 20 --outdoor 0 --indoor-humidity 55"
     elif given.burst:
         out, what, command = (
             Path("burst.tif"),
@@ -51,7 +56,10 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     given.out = given.out or out
     if given.truth and given.truth.resolve() == given.out.resolve():
         raise InputError(f"{given.out}: --out and --truth must be different files")
-    _write(_folder(given) if given.flight or given.inspection else _file(given), given.overwrite)
+    _write(
+        _folder(given) if given.flight or given.inspection or given.building else _file(given),
+        given.overwrite,
+    )
     print(f"{given.out}: a synthetic {what}\nNow run: bpinn {command.format(shlex.quote(str(given.out)))}")
     return 0
 
@@ -68,6 +76,9 @@ def _file(given: Namespace) -> Files:
 def _folder(given: Namespace) -> Files:
     if given.flight:
         shots = {f"{number:03}": shot for number, shot in enumerate(example_flight(given.seed), 1)}
+    elif given.building:
+        rooms = enumerate(example_rooms().items(), given.seed)
+        shots = {name: Shot(room, example_frame(room, seed, 0.5), Metadata()) for seed, (name, room) in rooms}
     else:
         scenes = [example_scene(fault) for fault, _ in BOARDS]
         shots = {

@@ -14,13 +14,15 @@ from bpinn.cli.measure_files import MeasureFiles
 from bpinn.cli.restoring import add_restoring, job_of, pipeline_for, with_flatfield
 from bpinn.errors import InputError, blame, check_range, explain
 from bpinn.files.batch import list_inputs
+from bpinn.files.photo import read_picture
 from bpinn.files.shots import group_shots, open_footage
-from bpinn.files.units import OUTPUT_UNITS
 from bpinn.models.file import files_of
 from bpinn.models.posterior import DEFAULT_DRAWS
 from bpinn.thermography.measuring import table
+from bpinn.thermography.measuring.building import DIN_4108_FRSI, SURVEYS, Building
 from bpinn.thermography.measuring.journal import Journal, Progress
 from bpinn.thermography.measuring.limits import left_out, scale_advice
+from bpinn.thermography.measuring.rating import RATED_ON
 from bpinn.thermography.measuring.regions import SHAPES, Region
 from bpinn.thermography.measuring.regions_file import Cover, RegionsFile
 from bpinn.thermography.measuring.series import Series
@@ -31,8 +33,13 @@ from bpinn.thermography.measuring.survey import DEFAULT_HOTTEST, Survey
 #: Beside those of restoring, a job cannot be resumed with any of these changed.
 DECISIVE = (
     *("places", "hottest", "difference", "above", "limit", "ambient", "every", "no_restore"),
-    *("field_of_view", "emissivity_std", "reflected_std", "draws"),
+    *("field_of_view", "emissivity_std", "reflected_std", "draws", "coldest", "below"),
+    *("survey", "indoor", "outdoor", "indoor_humidity", "frsi_limit", "rate_on"),
 )
+UNRATED = {
+    "electrical": "With no --ambient, only a --difference between like parts is rated.",
+    "building": "Give --indoor, with --outdoor and --indoor-humidity, for surfaces to be rated.",
+}
 
 
 def main(parser: ArgumentParser, arguments: list[str]) -> int:
@@ -79,6 +86,7 @@ def _add_flags(parser: ArgumentParser) -> None:
         metavar="N",
         help=f"spots to find; default: {DEFAULT_HOTTEST} if no region is given",
     )
+    group.add_argument("--coldest", type=int, metavar="N", help="cold spots to find")
     group.add_argument(
         "--difference", nargs=2, action="append", default=[], metavar=("A", "B"), help="A less B"
     )
@@ -94,7 +102,7 @@ def _add_flags(parser: ArgumentParser) -> None:
         "--plot", type=Path, metavar="FILE.png", help="default: beside --out, or measurements.png"
     )
     group = parser.add_argument_group("the report")
-    for name in ("title", "client", "author"):
+    for name in ("title", "client", "author", "scope", "conclusions"):
         group.add_argument(f"--{name}", metavar="TEXT")
     group.add_argument("--logo", type=Path, metavar="PICTURE")
     group = parser.add_argument_group("long jobs")
@@ -120,15 +128,24 @@ def add_measuring(parser: ArgumentParser) -> None:
     parser.add_argument("--emissivity-std", type=float, default=0.0, help="the uncertainty of that setting")
     parser.add_argument("--reflected-std", type=float, default=0.0, metavar="KELVIN", help="likewise")
     parser.add_argument("--draws", type=int, default=DEFAULT_DRAWS, metavar="N", help="default: %(default)s")
-    parser.add_argument("--severity", type=Path, metavar="FILE.yaml", help="a table in place of NETA's")
-    parser.add_argument(
-        "--ambient", type=float, metavar="T", help="the air, for severity, in the result's unit"
-    )
+    parser.add_argument("--below", type=float, metavar="T", help="give the area that is colder than this")
+    group = parser.add_argument_group("rating", "Temperatures are in the result's unit.")
+    group.add_argument("--survey", choices=SURVEYS, default=SURVEYS[0], help="default: %(default)s")
+    group.add_argument("--rate-on", choices=RATED_ON, default=RATED_ON[0], help="default: %(default)s")
+    group.add_argument("--severity", type=Path, metavar="FILE.yaml", help="a table in place of NETA's")
+    group.add_argument("--ambient", type=float, metavar="T", help="the air, over which parts are rated")
+    for side in ("indoor", "outdoor"):
+        group.add_argument(f"--{side}", type=float, metavar="T", help=f"a building's {side} air")
+    group.add_argument("--indoor-humidity", type=float, metavar="PERCENT")
+    group.add_argument("--frsi-limit", type=float, default=DIN_4108_FRSI, help="default: %(default)s")
 
 
 def survey_for(given: Namespace, is_rated: bool, reads_all: bool) -> Survey:
     """With no regions yet."""
     request = options.request(given, burst=given.burst)
+    climate = Building(given.indoor, given.outdoor, given.indoor_humidity, given.frsi_limit)
+    if climate != Building() and given.survey != "building" and not given.regions:
+        raise InputError("--indoor, --outdoor, --indoor-humidity and --frsi-limit need --survey building")
     return Survey(
         [],
         limit=given.limit,
@@ -139,6 +156,10 @@ def survey_for(given: Namespace, is_rated: bool, reads_all: bool) -> Survey:
         severity=SeverityTable.load(given.severity) if is_rated else None,
         ambient=given.ambient,
         out_unit=given.out_unit,
+        below=given.below,
+        kind=given.survey,
+        climate=climate,
+        rate_on=given.rate_on,
     )
 
 
@@ -168,8 +189,10 @@ class _Job:
             self.pipeline.model.check_can_draw()
         self.cover = self._cover()
         inputs = list_inputs(given.inputs, given.recursive, are_dumps=bool(given.dtype))
-        logo = self.cover.logo and Path(self.cover.logo).resolve()
-        inputs = {path: place for path, place in inputs.items() if path.resolve() != logo}
+        pictures = self.file.pictures() | {Path(logo).resolve() for logo in [self.cover.logo] if logo}
+        inputs = {path: place for path, place in inputs.items() if path.resolve() not in pictures}
+        for picture in pictures if self.files.reports else ():
+            read_picture(picture, "JPEG")
         self.names = self.file.names_of(inputs)
         self.file.check(self.base)
         self.surveys = (
@@ -179,7 +202,7 @@ class _Job:
         )
         regions = [region for survey in self.surveys.values() for region in survey.regions]
         masks = list(dict.fromkeys(region.file for region in regions if region.file))
-        also_read = *masks, given.psf, given.camera, given.regions, given.severity, self.cover.logo
+        also_read = *masks, given.psf, given.camera, given.regions, given.severity, *pictures
         self.files.check(
             [*inputs, *files_of(given.model), *map(Path, filter(None, also_read))],
             any(region.shape == "line" for region in regions),
@@ -241,16 +264,13 @@ class _Job:
             if not self.given.no_restore:
                 print(f"The intervals do not include {self._about()['not_included']}.")
                 print(*scale_advice(self.pipeline.scale), end="\n" * (self.pipeline.scale > 1))
-            units = (
-                (self.surveys[path], self.journal.inputs[str(path)].record.get("unit"))
-                for path in self.groups
-            )
-            if self.base.severity and any(
-                unit in OUTPUT_UNITS and one.air(unit) is None for one, unit in units
-            ):
-                print("With no --ambient, only a --difference between like parts is rated.")
+            for path, survey in self.surveys.items():
+                unit = self.journal.inputs[str(path)].record.get("unit", "counts")
+                if survey.classes and survey.lacks_reference(unit):
+                    print(UNRATED[survey.kind])
+                    break
             self.files.write_tables(found, self._about(), self.unread)
-            self.files.write_plots(found, {region.name for region in self.base.regions})
+            self.files.write_plots(found, {region.name for region in self.base.regions}, self.base.extreme)
             if self.files.reports:
                 self._report()
         self.journal.close()
@@ -258,11 +278,11 @@ class _Job:
     def _base(self) -> Survey:
         given = self.given
         is_rated = bool(given.regions or given.severity or given.ambient is not None or self.files.reports)
-        if given.no_restore and (self.files.reports or given.flatfield or given.burst):
+        if given.no_restore and (given.flatfield or given.burst or given.rate_on == "restored"):
             raise InputError(
-                "--no-restore gives the camera's values alone, and so no report, --flatfield or --burst"
+                "--no-restore gives the camera's values alone, so drop --flatfield, --burst and --rate-on"
             )
-        survey = survey_for(given, is_rated and not given.no_restore, reads_all=bool(given.regions))
+        survey = survey_for(given, is_rated, reads_all=bool(given.regions))
         survey = replace(
             survey,
             regions=[
@@ -270,6 +290,7 @@ class _Job:
             ],
             differences=given.difference,
             hottest=given.hottest,
+            coldest=given.coldest,
             above=given.above,
             severity=survey.severity and ((not given.severity and self.file.severity) or survey.severity),
         )
@@ -278,14 +299,9 @@ class _Job:
     def _cover(self) -> Cover:
         cover = self.file.cover
         cover = replace(cover, logo=cover.logo and str(self.file.file_named(cover.logo)))
-        cover = replace(
+        return replace(
             cover, **{k: str(getattr(self.given, k)) for k in vars(cover) if getattr(self.given, k)}
         )
-        if self.files.reports:
-            from bpinn.thermography.reports.report import read_logo
-
-            read_logo(cover)
-        return cover
 
     def _found(self) -> list[Progress]:
         each = (self.journal.inputs[str(path)] for path in self.groups)
@@ -293,7 +309,7 @@ class _Job:
 
     def _about(self) -> dict[str, object]:
         given, uncertainty = self.given, self.base.uncertainty
-        about = {"level": given.level, "limit": given.limit, "above": given.above}
+        about = {"level": given.level, "limit": given.limit, "above": given.above, "below": given.below}
         about |= {"draws": self.base.draw_count(given.level), "seed": given.seed}
         about |= {"emissivity_std": uncertainty.emissivity, "reflected_std": uncertainty.reflected_kelvin}
         uncertainties = [survey.uncertainty for survey in self.surveys.values()]
@@ -301,22 +317,25 @@ class _Job:
 
     def _print(self, found: Progress, survey: Survey, is_recording: bool) -> None:
         level, label = self.given.level, found.record["label"]
+        area = f"pixels {'<>'[own.sign > 0]} {own.value:g}" if (own := survey.threshold) else ""
         for number, group in groupby(found.rows, lambda row: row["frame"]):
             rows = list(group)
             title = [f"frame {number} {rows[0]['time'] or ''}".strip()] * is_recording
-            lines = table.as_lines(rows, level, survey.limit, survey.above, survey.draw_count(level), label)
+            lines = table.as_lines(rows, level, survey.limit, area, survey.draw_count(level), label)
             print("", *title, *lines, sep="\n")
         print(flush=True)
 
     def _report(self) -> None:
-        from bpinn.thermography.reports.report import Report  # which is slow to import
+        from bpinn.thermography.reports.report import Report, common_unit  # which is slow to import
         from bpinn.thermography.reports.sheets import sheet_of
 
-        sheets, failures = [], []
-        for path, shots in self.groups.items():
-            name, survey = self.names[path], self.surveys[path]
-            if (found := self.journal.inputs[str(path)]).is_done:
-                sheets.append(sheet_of(name, shots, survey, self.file.entry(name), self.pipeline, found))
-            else:
-                failures.append(name)
-        self.files.write_reports(Report.of(self.cover, sheets, failures, self.base, self.pipeline))
+        done = {path: found for path in self.groups if (found := self.journal.inputs[str(path)]).is_done}
+        unit = common_unit(found.record["unit"] for found in done.values())
+        sheets = [
+            sheet_of(
+                self.names[path], self.groups[path], self.surveys[path], self.file, self.pipeline, found, unit
+            )
+            for path, found in done.items()
+        ]
+        failures = [self.names[path] for path in self.groups if path not in done]
+        self.files.write_reports(Report.of(self.cover, sheets, failures, self.pipeline, unit))

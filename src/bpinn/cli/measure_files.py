@@ -1,5 +1,6 @@
 """The files that `bpinn measure` writes."""
 
+import sys
 from argparse import Namespace
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
@@ -70,7 +71,7 @@ class MeasureFiles:
             self._remove_companions()
         _write(files | {path: table.as_csv(profiles) for path in self.profile_tables if profiles})
 
-    def write_plots(self, found: Sequence[Progress], shared: Collection[str]) -> None:
+    def write_plots(self, found: Sequence[Progress], shared: Collection[str], extreme: str) -> None:
         """`shared` names the regions that are the same thing in every file. A report has its own plots."""
         (rows, profiles), named, level = _joined(found), self.given.plot, self.given.level
         if self.reports and not (self.tables or named):
@@ -84,13 +85,16 @@ class MeasureFiles:
         if over_time or along_lines:
             from bpinn.thermography.measuring import plot  # matplotlib is slow to import
 
-            files = {over_time: plot.plot_over_time(rows, level, shared)} if over_time else {}
+            files = {over_time: plot.plot_over_time(rows, level, shared, extreme)} if over_time else {}
             _write(files | ({along_lines: plot.plot_profiles(profiles, level)} if along_lines else {}))
 
     def write_reports(self, report: "Report") -> None:
         from bpinn.thermography.reports.formats import as_file
 
-        _write({path: as_file(report, path.suffix.lower()) for path in self.reports})
+        made = {path: as_file(report, path.suffix.lower()) for path in self.reports}
+        _write({path: content for path, (content, _) in made.items()})
+        for path, (_, warning) in made.items():
+            print(f"warning: {path}: {warning}\n" * bool(warning), end="", file=sys.stderr)
 
     def _remove_companions(self) -> None:
         """An earlier run's would not fit these rows."""

@@ -66,12 +66,12 @@ def _inspection(given: Namespace) -> Inspection:
     if given.severity and file.severity:
         raise InputError(f"{path}: has a table of severity of its own, so give no --severity")
     file.check(base)
-    logo = file.cover.logo and file.file_named(file.cover.logo).resolve()
+    pictures = file.pictures()
     inputs = list_inputs(given.inputs, given.recursive, are_dumps=bool(given.dtype))
     inputs = {
         shot: place
         for shot, place in inputs.items()
-        if shot.resolve() != logo
+        if shot.resolve() not in pictures
         and (shot == given.folder or shot.resolve().is_relative_to(folder.resolve()))
     }
     if not inputs:

@@ -1,12 +1,12 @@
-"""The visible-light photo that a FLIR file holds beside its thermal frame."""
+"""Photos: the one that a FLIR file holds beside its thermal frame, and a user's own."""
 
 import io
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from PIL import Image
+from PIL import Image, ImageOps
 
-from bpinn.errors import InputError
+from bpinn.errors import InputError, blame
 from bpinn.files.formats.flir import photo_record
 from bpinn.files.recording import decoding
 from bpinn.files.source import Source
@@ -23,3 +23,19 @@ def read_photo(path: Path) -> Image.Image | None:
             photo.thumbnail((LONGEST_SIDE, LONGEST_SIDE))
             return (Image.merge("YCbCr", photo.split()) if is_ycbcr else photo).convert("RGB")
     return None
+
+
+def as_picture(content: bytes, kind: str) -> bytes:
+    """Upright, small enough for a report and without its tags, as a "PNG" or a "JPEG"."""
+    with decoding("PNG or JPEG"), Image.open(io.BytesIO(content), formats=["PNG", "JPEG"]) as picture:
+        picture.thumbnail((LONGEST_SIDE, LONGEST_SIDE))
+        upright = ImageOps.exif_transpose(picture).convert("RGBA" if kind == "PNG" else "RGB")
+        upright.save(small := io.BytesIO(), kind)
+    return small.getvalue()
+
+
+def read_picture(path: Path, kind: str) -> bytes:
+    with blame(f"{path}: "):
+        if not path.is_file():
+            raise InputError("no such file")
+        return as_picture(path.read_bytes(), kind)

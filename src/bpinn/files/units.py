@@ -43,6 +43,12 @@ def from_kelvin(kelvin: np.ndarray, unit: str, difference: bool = False) -> np.n
     return np.asarray(kelvin * per_kelvin + (0 if difference else at_zero))
 
 
+def converted(value: float, unit: str, wanted: str, difference: bool = False) -> float:
+    if unit == wanted:
+        return value
+    return float(from_kelvin(to_kelvin(np.array(value), unit, difference), wanted, difference))
+
+
 def guess_unit(values: np.ndarray) -> str:
     """Choose the unit of unlabelled numbers from their median."""
     # Zeros and large negative numbers are the usual fill values around a mosaic.

@@ -250,8 +250,8 @@ def pipeline_of(
     noise: float | None,
     camera: Profile | Flat | PathLike | None,
     flatfield: Flatfield | None = None,
-    device: str = "auto",
     guide: PathLike | ArrayLike | None = None,
+    device: str = "auto",
 ) -> Pipeline:
     """A flight's own shading takes the place of a profile's."""
     camera = load_camera(camera) if isinstance(camera, str | os.PathLike) else camera

@@ -62,7 +62,7 @@ def test_a_bad_region_costs_its_own_row_and_a_bad_file_gets_one(report):
     Path("shots/b.jpg").write_bytes(b"\xff\xd8\xff")
     rows, text = report("shots", BOXES[0], "--box=astray=200,5,9,9", "--ambient=22", expect=1)
     assert rows[0]["max"] == pytest.approx(57, abs=1) and rows[1]["max"] is None
-    assert all(words in text for words in (f"{rows[0]['max']:.2f}", "astray", "b.jpg"))
+    assert all(words in text for words in (f"{rows[0]['max_camera']:.1f}", "astray", "b.jpg"))
     table = list(csv.DictReader(Path("r.csv").read_text("utf-8-sig").splitlines()))
     assert [(Path(row["file"]).name, bool(row["notes"])) for row in table] == [
         ("a.npy", False),
@@ -77,7 +77,7 @@ def test_the_reports_worst_frame_is_the_worst_of_all(report):
     tifffile.imwrite("a.tif", flash(130, at=67), photometric="minisblack")
     rows, text = report("a.tif", "--box=part=8,8,16,16", "--ambient=22")
     worst = max(rows, key=lambda row: row["max"])
-    assert (len(rows), worst["frame"]) == (130, 68) and f"{worst['max']:.1f}"[:-1] in beside("a.tif", text)
+    assert (len(rows), worst["frame"]) == (130, 68) and f"{worst['max_camera']:.1f}" in beside("a.tif", text)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -10,16 +10,17 @@ import pytest
 import tifffile
 import yaml
 from helpers import STORED, TERMINALS, pdf_text, read_json, switchgear, walking
-from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 from PIL import Image
 from scipy import stats
 
 from bpinn import read_frames
 from bpinn.files.photo import read_photo
-from bpinn.thermography.measuring.quantities import Quantity
+from bpinn.thermography.measuring.quantities import Measured, Quantity
+from bpinn.thermography.measuring.rating import by_rise
 from bpinn.thermography.measuring.severity import SeverityTable
 from bpinn.thermography.measuring.survey import Survey
-from bpinn.thermography.reports.picture import write_names
+from bpinn.thermography.reports.picture import placed_names
 
 BOXES = [{"name": name, "box": list(box)} for name, box in TERMINALS.items()]
 PLAN = {
@@ -57,14 +58,14 @@ def rows(cli):
 
 def test_each_shot_has_its_own_regions_and_gives_the_rows_of_the_flags(rows):
     found = rows("shots", "--regions", "shots/regions.yaml")
-    assert [row["region"] for row in found] == ["hot1", "hot2", "hot3", "L1", "L2", "L1 - L2"]
+    assert [row["region"] for row in found] == ["hot1", "hot2", "L1", "L2", "L1 - L2"]
     flags = [f"--box={name}={','.join(map(str, box))}" for name, box in TERMINALS.items()]
     for plain, row in zip(
-        rows("shots/b.npy", *flags, "--difference", "L1", "L2", "--limit=50"), found[3:], strict=True
+        rows("shots/b.npy", *flags, "--difference", "L1", "L2", "--limit=50"), found[2:], strict=True
     ):
         assert plain.items() <= row.items()
-    assert [row["severity"] for row in found[::5]] == [None, "Major discrepancy"]
-    assert found[3]["severity"] is None and found[5]["rise"] == found[5]["max"]
+    assert [row["severity"] for row in found[::4]] == [None, "Major discrepancy"]
+    assert found[2]["severity"] is None and found[4]["rise"] == found[4]["max"]
 
 
 def test_the_released_format_of_the_regions_file_opens_whole(rows):
@@ -99,7 +100,7 @@ def test_a_regions_own_surface_is_what_the_reader_would_give_the_whole_frame(row
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        (lambda plan: plan.update(format=2), "needs a newer bpinn"),
+        (lambda plan: plan.update(format=3), "needs a newer bpinn"),
         (lambda plan: plan.pop("format"), "is not a regions file"),
         (lambda plan: plan["every_shot"].update(emisivity=0.9), "emisivity is not a setting"),
         (lambda plan: plan["every_shot"].update(emissivity=9), "emissivity must be between"),
@@ -132,11 +133,18 @@ def test_a_shot_that_is_listed_twice_is_refused(cli):
 def test_the_chances_of_the_classes_are_those_of_the_distribution(sign):
     rise = stats.norm(4, 1.5)
     drawn = Quantity(0, sign * rise.ppf(np.arange(1, 2000) / 2000))
-    severity, chances = SeverityTable.load().rate(drawn, is_between_parts=True)
-    within = [rise.cdf(limit) - rise.cdf(-limit) for limit in (0, 1, 3, 15, np.inf)]
-    assert severity == "Probable deficiency" and list(chances.values()) == pytest.approx(
-        np.diff(within), abs=0.003
+    row = by_rise(
+        Measured("", "", {"max": drawn}, [], is_difference=True),
+        None,
+        SeverityTable.load(),
+        "camera",
+        0.9,
+        "K",
     )
+    within = [rise.cdf(limit) - rise.cdf(-limit) for limit in (0, 1, 3, 15, np.inf)]
+    assert (row["severity_measured"], row["severity_likely"]) == ("No finding", "Probable deficiency")
+    chances = [share for key, share in row.items() if key.startswith("chance_") and key != "chance_Monitor"]
+    assert chances == pytest.approx(np.diff(within), abs=0.003)
 
 
 def test_the_report_ranks_the_shots_and_holds_their_readings(rows):
@@ -149,10 +157,11 @@ def test_the_report_ranks_the_shots_and_holds_their_readings(rows):
         "Acme",
         "Тест",
         "NETA",
-        "over the ambient 20 °C",
+        "over the ambient",
+        "20.0 °C",
         "own accuracy",
-        "in focus",
-        f"{found[3]['max']:.2f}",
+        "In focus",
+        f"{found[2]['max_camera']:.1f}",
     ]
     assert all(words in text and words in page for words in wanted)
     assert "Board <b>7</b>" in text and "<img src='/etc/hostname'/>" in text and "<b>7" not in page
@@ -169,14 +178,14 @@ def test_the_photo_comes_out_in_its_colours(kind):
     assert read_photo(Path("c.jpg")) is None and read_photo(Path("shots/a.npy")) is None
 
 
-def test_names_stay_inside_the_picture_and_off_each_other():
-    axes = Figure((5, 4)).subplots()
-    axes.set(xlim=(0, 160), ylim=(120, 0))
-    corners = [(0, 0), (80, 1), (84, 1), (82, 2), (160, 120), (40, 60), (41, 61)]
-    write_names(axes, [f"Terminal {n}" for n in range(len(corners))], corners)
-    boxes = [text.get_window_extent() for text in axes.texts]
-    assert all(axes.bbox.contains(*box.min) and axes.bbox.contains(*box.max) for box in boxes)
-    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(corners)
+def test_names_stay_inside_the_picture_and_off_each_other_and_their_parts():
+    parts = [
+        (x, y, x + 14, y + 14) for x, y in [(0, 0), (300, 2), (330, 2), (586, 436), (150, 220), (160, 230)]
+    ]
+    placed = placed_names([f"Terminal {n}" for n in range(len(parts))], parts, 600, 450)
+    names, parts = ([Bbox.from_extents(*box).padded(-0.1) for box in boxes] for boxes in (placed, parts))
+    assert all(min(name.min) >= 0 and name.x1 <= 600 and name.y1 <= 450 for name in names)
+    assert [name.count_overlaps(names + parts) for name in names] == [1] * len(parts)
 
 
 def test_every_nth_frame_and_the_cameras_values_alone(rows):

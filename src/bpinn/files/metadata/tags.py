@@ -21,6 +21,7 @@ NO_DATE = datetime(1970, 1, 1)  # from which times count, in a file that has no 
 FILM_DIAGONAL_MM = math.hypot(36, 24)
 _ABOUT_THE_SHOT = {Exif.Make, Exif.Model, Exif.Orientation, Exif.DateTime, Exif.Artist, Exif.Copyright}
 _KEPT = {*_ABOUT_THE_SHOT, Exif.CameraSerialNumber, FRAME_RATE, *geo.TAGS}
+_DRONE_MAKERS = ("dji", "autel", "parrot", "skydio", "yuneec", "sensefly", "micasense")
 _CONVERTED_BY_NAME = re.compile(r"Altum|ZH20T$|MAVIC2-ENTERPRISE-ADVANCED$")
 # These describe the picture's coding, or point to bytes that are not copied.
 _OUTDATED = {Exif.MakerNote, IFD.Interop, Exif.ColorSpace, Exif.Gamma}
@@ -89,9 +90,11 @@ class Metadata:
         return replace(found, xmp=packet.rstrip(b"\0") or found.xmp)
 
     @staticmethod
-    def of_shot(time: datetime | None, make: str = "", model: str = "", lens: str = "") -> "Metadata":
+    def of_shot(
+        time: datetime | None, make: str = "", model: str = "", lens: str = "", serial: str = ""
+    ) -> "Metadata":
         """For a format that keeps these facts in a way of its own."""
-        exif = {Exif.LensModel: lens}
+        exif = {Exif.LensModel: lens, Exif.BodySerialNumber: serial}
         if time is not None:
             exif[Exif.DateTimeOriginal] = f"{time.year:04}:{time:%m:%d %H:%M:%S}"
             exif[Exif.SubsecTimeOriginal] = f"{time.microsecond // 1000:03}"
@@ -177,9 +180,24 @@ class Metadata:
     @property
     def camera(self) -> str:
         """Its make, model and serial number, as far as they are known."""
-        codes = Exif.Make, Exif.Model, Exif.CameraSerialNumber, Exif.BodySerialNumber
+        return f"{self.make_and_model} {self.serial_number}".strip()
+
+    @property
+    def make_and_model(self) -> str:
+        make, model = (self.main[code].text if code in self.main else "" for code in (Exif.Make, Exif.Model))
+        return model if model.split()[:1] == make.split()[:1] else f"{make} {model}".strip()
+
+    @property
+    def serial_number(self) -> str:
         tags = self.main | self.exif
-        return " ".join(dict.fromkeys(text for code in codes if code in tags and (text := tags[code].text)))
+        texts = [tags[code].text for code in (Exif.CameraSerialNumber, Exif.BodySerialNumber) if code in tags]
+        return next(filter(None, [*texts, *xmp.values(self.xmp, "CameraSerialNumber")]), "")
+
+    @property
+    def is_airborne(self) -> bool:
+        return any(xmp.values(self.xmp, name) for name in ("RelativeAltitude", "MAVRelativeAltitude")) or (
+            self.make_and_model.lower().startswith(_DRONE_MAKERS)
+        )
 
     @property
     def position(self) -> tuple[float, float] | None:

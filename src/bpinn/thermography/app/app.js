@@ -34,10 +34,19 @@ function coalesced(work) {
   return () => ((isWanted = true), (running ??= loop()));
 }
 
+function renameIn(entry, earlier, name) {
+  const renamed = (parts) => parts.map((part) => (part === earlier ? name : part));
+  const rows = new Map([[earlier, name], ...(entry.differences ?? []).map((pair) => [pair.join(" - "), renamed(pair).join(" - ")])]);
+  entry.differences &&= entry.differences.map(renamed);
+  entry.findings &&= Object.fromEntries(Object.entries(entry.findings).map(([row, verdict]) => [rows.get(row) ?? row, verdict]));
+}
+
 class OpenShot {
   frame = 0;
   selected = null;
   rows = [];
+  // What the server says of the survey: its limit, its classes and so on.
+  survey = {};
   // Each of these holds changes, as {before, after}.
   past = [];
   future = [];
@@ -153,9 +162,9 @@ class OpenShot {
         showAbout(content);
         made.picture = wanted.picture;
       }
-      const { rows, limit, lacksAir } = await get(`${path}/readings`);
+      const { rows, ...survey } = await get(`${path}/readings`);
       if (!isCurrent()) return;
-      Object.assign(this, { rows, limit, lacksAir });
+      Object.assign(this, { rows, survey });
       if (!this.isRefused) showError("");
       if (element("status").textContent === "Restoring…") showStatus(this.past.length ? "Saved" : "");
       showStale(false);
@@ -178,15 +187,22 @@ class OpenShot {
     showReadings();
   }
 
-  add(shape, numbers) {
+  freeName(stem) {
     let count = 1;
-    while (this.region(`${shape}${count}`)) count++;
+    while (this.region(`${stem}${count}`)) count++;
+    return `${stem}${count}`;
+  }
+
+  // A spot that was `found` becomes a region of the user's, with its verdict and its differences.
+  add(shape, numbers, found = null) {
+    const name = this.freeName(found ? "part" : shape);
     this.edit((entry) => {
-      // The hot spots would otherwise go with the first region, as they do in `bpinn measure`.
-      if (!entry.regions?.length) entry.hottest ??= 3;
-      (entry.regions ??= []).push({ name: `${shape}${count}`, [shape]: numbers });
+      // The spots would otherwise go with the first region, as they do in `bpinn measure`.
+      if (!entry.regions?.length) entry[this.survey.isBuilding ? "coldest" : "hottest"] ??= this.foundBoxes().length || 3;
+      (entry.regions ??= []).push({ name, [shape]: numbers });
+      if (found) renameIn(entry, found, name);
     });
-    this.select(`${shape}${count}`);
+    this.select(name);
   }
 
   editRegion(name, change, label) {
@@ -202,16 +218,20 @@ class OpenShot {
     const earlier = this.selected;
     this.editRegion(earlier, (region, entry) => {
       region.name = name;
-      entry.differences &&= entry.differences.map((pair) => pair.map((part) => (part === earlier ? name : part)));
+      renameIn(entry, earlier, name);
     }, "name");
     this.selected = name;
     showEntry();
   }
 
+  // The selected region or difference.
   remove() {
+    const goes = (pair) => pair.includes(this.selected) || pair.join(" - ") === this.selected;
+    if (!this.region() && !this.rows.some((row) => row.isDifference && row.name === this.selected)) return;
     this.edit((entry) => {
-      entry.regions = entry.regions.filter((region) => region.name !== this.selected);
-      entry.differences &&= entry.differences.filter((pair) => !pair.includes(this.selected));
+      for (const name of [this.selected, ...(entry.differences ?? []).filter(goes).map((pair) => pair.join(" - "))]) delete entry.findings?.[name];
+      entry.regions &&= entry.regions.filter((region) => region.name !== this.selected);
+      entry.differences &&= entry.differences.filter((pair) => !goes(pair));
     });
     this.select(null);
   }
@@ -229,7 +249,7 @@ async function openShot({ id, name }) {
   try {
     await visited.get(id).sync();
     if (opening !== id) return;
-    shot = Object.assign(visited.get(id), { made: { picture: null, rows: null }, rows: [] });
+    shot = Object.assign(visited.get(id), { made: { picture: null, rows: null }, rows: [], isPlotted: false });
     history.replaceState(null, "", `#${id}`);
     viewer.clear();
     editor.setMode("move");

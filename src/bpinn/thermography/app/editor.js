@@ -10,7 +10,7 @@ class Editor {
   // `openShot` gives the OpenShot whose regions it edits.
   constructor(viewer, openShot) {
     Object.assign(this, { viewer, openShot });
-    Object.assign(viewer, { tool: this, overlay: (pen) => this.draw(pen) });
+    Object.assign(viewer, { tool: this, overlay: (pen) => this.draw(pen), surfaceAt: (place) => this.surfaceAt(place) });
     for (const button of document.querySelectorAll("[data-tool]")) {
       // All hints share one place, so that the picture stays put when the tool changes.
       const mode = button.dataset.tool, hint = element("hint").appendChild(document.createElement("span"));
@@ -55,6 +55,18 @@ class Editor {
     return Boolean(this.drag);
   }
 
+  // Inside a region with an emissivity of its own, what the frame's temperatures are there.
+  surfaceAt(place) {
+    const name = this.regionAt(this.centred(place), 0)?.name, surface = this.shot.rows.find((row) => row.name === name)?.surface;
+    if (!surface) return null;
+    const [from, to] = surface.map((values) => values.map((value) => value ?? NaN));
+    const own = (value) => {
+      const at = (value - from[0]) / (from[1] - from[0]), knot = clamp(Math.floor(at), 0, from.length - 2);
+      return Number.isFinite(value) ? to[knot] + (at - knot) * (to[knot + 1] - to[knot]) : value;
+    };
+    return { name, own };
+  }
+
   regionAt(point, reach) {
     const pen = this.viewer.canvas.getContext("2d"), distance = ({ shape, numbers }) => distanceToOutline(SHAPES[shape].outline(numbers), point);
     const onScreen = this.onScreen(point).map((value) => value * window.devicePixelRatio);
@@ -70,9 +82,8 @@ class Editor {
     this.viewer.redraw();
   }
 
-  up(place) {
-    const point = this.centred(place), isClick = Math.hypot(...point.map((value, axis) => value - this.start[axis])) * this.viewer.view.zoom < 4;
-    const draft = this.draft;
+  up(place, isClick) {
+    const point = this.centred(place), draft = this.draft;
     this.draft = null;
     if (this.mode === "polygon" && this.isClosing) this.add(byPoints.from(this.corners));
     else if (this.mode === "polygon") this.corners.push(point);
@@ -102,8 +113,6 @@ class Editor {
       this.shot.select(null);
     } else if (event.key === "Enter" && this.mode !== "move") {
       this.add(this.corners.length > 2 ? byPoints.from(this.corners) : this.usual(this.centred(this.viewer.placeAt(...middle))));
-    } else if (selected && ["Delete", "Backspace"].includes(event.key)) {
-      this.shot.remove();
     } else if (selected && ARROWS[event.key]) {
       const { name, shape, numbers } = selected, [from, to] = [[0, 0], ARROWS[event.key]].map(([x, y]) => this.viewer.placeAt(x * this.viewer.view.zoom, y * this.viewer.view.zoom));
       const step = to.map((value, axis) => Math.round(value - from[axis])), handles = SHAPES[shape].handles(numbers);

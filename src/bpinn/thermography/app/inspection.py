@@ -1,6 +1,9 @@
 """A folder of shots and its regions file: all that the app does, with no HTTP."""
 
+import hashlib
 import math
+import os
+import re
 import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -12,8 +15,8 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from bpinn.errors import InputError, explain, memory_errors
-from bpinn.files.photo import read_photo
+from bpinn.errors import InputError, RunError, explain, memory_errors
+from bpinn.files.photo import as_picture, read_photo, read_picture
 from bpinn.files.request import Request
 from bpinn.files.shots import open_footage
 from bpinn.files.units import from_kelvin, symbol
@@ -30,19 +33,29 @@ from bpinn.thermography.measuring.regions_file import Entry, RegionsFile
 from bpinn.thermography.measuring.screening import screened
 from bpinn.thermography.measuring.survey import Survey
 from bpinn.thermography.reports.formats import as_file
-from bpinn.thermography.reports.picture import upright_jpeg
-from bpinn.thermography.reports.report import Report, as_logo
-from bpinn.thermography.reports.sheets import sheet_of
+from bpinn.thermography.reports.picture import as_jpeg, upright
+from bpinn.thermography.reports.report import Report, common_unit
+from bpinn.thermography.reports.sheets import RECORDS, sheet_of
+from bpinn.thermography.reports.wording import without_flags
 from bpinn.thermography.restoring.pipeline import Pipeline
 from bpinn.thermography.viewer.planes import picture_content
 
 THUMBNAIL_SIDE, OPEN_SHOTS = 128, 3
-REPORTED_FRAMES = 60  # of a recording, which are restored for its plot beside the worst ones
 #: These keys of an entry change the frame's temperatures, and those change no reading.
-REREADING = ("emissivity", "reflected", "distance", "humidity", "air_temperature", "ambient", "focus")
-COSMETIC = ("remark", "palette", "colour_range")
+REREADING = (
+    "emissivity",
+    "reflected",
+    "distance",
+    "humidity",
+    "air_temperature",
+    "ambient",
+    "focus",
+    "indoor",
+    "survey",
+)
+COSMETIC = ("remark", "palette", "colour_range", "photo", *RECORDS)
 LOGO = ".bpinn-logo.png"  # hidden, so that it is not taken for a shot
-FAILURES = (InputError, OSError, MemoryError)
+FAILURES = (InputError, RunError, OSError, MemoryError)
 
 
 class Inspection:
@@ -100,10 +113,19 @@ class Inspection:
             with memory_errors():
                 survey = self.survey(shot)
                 found = self._measured(shot, survey, 0)
-                draws = survey.draw_count(self.pipeline.settings.level)
-                self._summaries[shot] = version, readings.summary(found.rows, found.record, survey, draws)
+                self._summaries[shot] = version, readings.summary(found.rows, found.record, survey)
         except FAILURES as error:
-            self._summaries[shot] = version, {"error": explain(error)}
+            self._summaries[shot] = version, {"error": self.message(error)}
+
+    def message(self, error: Exception) -> str:
+        """With no flag, and with no folder before a file's name."""
+        folders = {
+            str(place)
+            for top in (self.store.within, self.store.path.parent)
+            for place in (top, top.resolve())
+        }
+        starts = "|".join(re.escape(folder + os.sep) for folder in sorted(folders, key=len, reverse=True))
+        return without_flags(re.sub(rf"(?<![\w/.\\])({starts})", "", explain(error)))
 
     def picture(self, shot: int, index: int) -> dict[str, Any]:
         opened, level = self._shot(shot), self.pipeline.settings.level
@@ -133,18 +155,20 @@ class Inspection:
             opened.readings(survey, index),
             survey.draw_count(self.pipeline.settings.level),
         )
+        restored = opened.restored(index)
         if len(opened.positions) == 1:
-            record = opened.restored(index).record
-            self._summaries[shot] = version, readings.summary(found.rows, record, survey, draws)
-        return readings.described(places, found, survey, draws)
+            self._summaries[shot] = version, readings.summary(found.rows, restored.record, survey)
+        return readings.described(restored.posterior.signal.frame, places, found, survey, draws)
 
     def course(self, shot: int) -> list[dict[str, Any]]:
-        """The camera's maximum of each region, in every frame."""
+        """The camera's extreme of each region, in every frame."""
         survey, opened = self.survey(shot), self._shot(shot)
         return [
             {
                 "at": opened.recording.first.number + position,
-                "peaks": {row["region"]: row["max_camera"] for row in opened.as_read(survey, index)},
+                "peaks": {
+                    row["region"]: row[f"{survey.extreme}_camera"] for row in opened.as_read(survey, index)
+                },
             }
             for index, position in enumerate(opened.positions)
             if not self.is_closing
@@ -161,51 +185,65 @@ class Inspection:
         shades = np.nan_to_num((frame.values - low) / (high - low + 1e-9)).clip(0, 1) * 255
         picture = Image.fromarray(ramp(Entry.palette)[shades.astype(np.uint8)])
         picture.thumbnail((THUMBNAIL_SIDE, THUMBNAIL_SIDE))
-        return upright_jpeg(picture, frame.metadata.orientation)
+        return as_jpeg(upright(np.asarray(picture), frame.metadata.orientation))
 
     def photo(self, shot: int) -> bytes:
         """Empty if there is none."""
-        photo = read_photo(self.paths(shot)[0])
-        return upright_jpeg(photo, self._shot(shot).recording.first.metadata.orientation) if photo else b""
+        if own := (file := self.store.file).entry(self.names[shot]).photo:
+            return read_picture(file.file_named(own), "JPEG")
+        photo, frame = read_photo(self.paths(shot)[0]), self._shot(shot).recording.first
+        return as_jpeg(upright(np.asarray(photo), frame.metadata.orientation)) if photo else b""
+
+    def save_photo(self, content: bytes) -> str:
+        """Returns its name, for a shot's entry."""
+        self.store.check_writable()
+        name = f".bpinn-photo-{hashlib.sha256(content).hexdigest()[:12]}.jpg"
+        write_bytes(self.store.path.with_name(name), as_picture(content, "JPEG"))
+        return name
 
     def change_shot(self, shot: int, before: Plain, after: Plain) -> dict[str, Any]:
         name = self.names[shot]
-        renamed = self.store.change_shot(name, before, after, lambda file: file.survey(name, self.base))
+        renamed = self.store.change_shot(name, before, after, lambda file: file.survey(name, self._rated()))
         return self.state(shot) | {"renamed": renamed}
 
     def save_logo(self, content: bytes) -> None:
         self.store.check_writable()
         if content:
-            write_bytes(self.store.path.with_name(LOGO), as_logo(content))
+            write_bytes(self.store.path.with_name(LOGO), as_picture(content, "PNG"))
         self.store.change_cover({"logo": LOGO if content else ""})
 
-    def export(self, suffix: str) -> tuple[bytes, list[str]]:
-        """The report, or the table of every frame's rows; and what could not be measured for it."""
-        file, sheets, rows, lacking = self.store.file, [], [], list[str]()
-        unread: dict[int, str] = {}
-        for shot, name in enumerate(self.names):
+    def export(self, suffix: str) -> tuple[bytes, list[str], str | None]:
+        """The report or the table of all rows, what could not be measured for it, and any warning."""
+        file, unread, done = self.store.file, dict[int, str](), dict[int, Progress]()
+        for shot in range(len(self.names)):
             if self.is_closing:
                 raise InputError("bpinn has stopped")
             try:
-                survey = self.survey(shot)
-                found = self._measured(shot, survey, math.inf if suffix == ".csv" else REPORTED_FRAMES)
-                if suffix != ".csv":
-                    sheets.append(
-                        sheet_of(name, self.paths(shot), survey, file.entry(name), self.pipeline, found)
-                    )
-                rows += found.rows
-                lacking += {f"{row['region']} in {name}": None for row in found.rows if table.has_failed(row)}
+                done[shot] = self._measured(shot, self.survey(shot), math.inf if suffix == ".csv" else 0)
             except FAILURES as error:
                 unread[shot] = explain(error).removeprefix(f"{self._paths[shot][0]}: ")
-        if len(unread) == len(self.names):
+        if not done:
             raise InputError("none of the shots could be measured")
-        failures = [self.names[shot] for shot in unread]
+        failures, rows = (
+            [self.names[shot] for shot in unread],
+            [(n, row) for n in done for row in done[n].rows],
+        )
+        lacking = [
+            *failures,
+            *dict.fromkeys(f"{row['region']} in {self.names[n]}" for n, row in rows if table.has_failed(row)),
+        ]
         if suffix == ".csv":
             causes = {str(self._paths[shot][0]): cause for shot, cause in unread.items()}
-            return table.as_csv(rows, causes), failures + lacking
+            return table.as_csv([row for _, row in rows], causes), lacking, None
+        unit = common_unit(found.record["unit"] for found in done.values())
+        sheets = [
+            sheet_of(self.names[shot], self.paths(shot), self.survey(shot), file, self.pipeline, found, unit)
+            for shot, found in done.items()
+        ]
         cover = replace(file.cover, logo=file.cover.logo and str(file.file_named(file.cover.logo)))
-        report = Report.of(cover, sheets, failures, self._rated(), self.pipeline)
-        return as_file(report, suffix), failures + lacking
+        report = Report.of(cover, sheets, failures, self.pipeline, unit)
+        content, warning = as_file(report, suffix)
+        return content, lacking, warning
 
     def _rated(self) -> Survey:
         return replace(self.base, severity=self.store.file.severity or self.base.severity)

@@ -17,6 +17,8 @@ def merged(before: Plain, after: Plain, current: Plain) -> tuple[Plain, dict[str
             continue
         if key == "regions":
             entry[key] = _regions(_named(old), _named(new), _named(now), renamed)
+        elif all(isinstance(side or {}, dict) for side in (old, new, now)) and (old or new):
+            entry[key] = merged(old or {}, new or {}, now or {})[0] or None
         elif key == "differences" and all(isinstance(pairs or [], list) for pairs in (old, new, now)):
             kept = [pair for pair in now or [] if pair in (new or []) or pair not in (old or [])]
             entry[key] = kept + [pair for pair in new or [] if pair not in kept + (old or [])]

@@ -1,5 +1,9 @@
 // The list of shots, the side panel and the report's dialog. Names and remarks only ever become text nodes.
 const FIRST_PLOTTED = 3;
+const UNRATED = {
+  electrical: "To rate a part, give the ambient below, or add its difference from a like part.",
+  building: "To rate a surface, give the indoor air below, with the outdoor air and the humidity.",
+};
 const fields = (form) => [...element(form).elements].filter((field) => field.name);
 
 function make(tag, properties = {}, ...children) {
@@ -46,7 +50,7 @@ function showShot() {
   element("frame").value = shot.frame;
   showOrphans(shot.state.orphans);
   for (const id of ["photo", "stepper", "course"]) element(id).hidden = true;
-  for (const id of ["warnings", "about", "error"]) element(id).replaceChildren();
+  for (const id of ["warnings", "about", "used", "error", "first", "second"]) element(id).replaceChildren();
   showEntry(true);
   showReadings();
 }
@@ -58,11 +62,12 @@ async function showPhoto({ id }) {
   Object.assign(element("photo"), { src: URL.createObjectURL(photo), hidden: !photo.size });
 }
 
-function showAbout({ settings, warnings, notes, frames, when }) {
+function showAbout({ warnings, notes, frames, when, unit }) {
   showPhoto(shot).catch((error) => showError(error.message));
+  for (const node of document.querySelectorAll(".unit")) node.textContent = unit;
   element("warnings").replaceChildren(...warnings.map((warning) => make("p", {}, `Warning: ${warning}`)));
-  element("about").replaceChildren(...[...settings.map((pair) => pair.join(": ")), ...notes].map((text) => make("li", {}, text)));
-  element("stepper").hidden = element("course").hidden = frames < 2;
+  element("about").replaceChildren(...notes.map((text) => make("li", {}, text)));
+  element("stepper").hidden = frames < 2;
   Object.assign(element("frame"), { max: frames - 1, value: shot.frame });
   element("when").textContent = when;
 }
@@ -73,13 +78,20 @@ function showEntry(fillsAll = false, fillsChanged = false) {
   element("undo").disabled = !shot.past.length;
   element("redo").disabled = !shot.future.length;
   if (shape || fillsAll || fillsChanged) element("selected").hidden = !shape;
-  element("over-time").toggleAttribute("hidden", true);
+  element("remove-photo").hidden = !entry.photo;
   const show = (field, value = "") => {
     if (fillsAll || (fillsChanged && field.dataset.saved !== String(value))) field.value = value;
     field.dataset.saved = value;
   };
   for (const field of fields("settings")) show(field, entry[field.name] ?? "");
   for (const field of shape ? fields("selected") : []) show(field, field.name === "place" ? numbersOf(region).join(", ") : region[field.name] ?? "");
+  const verdict = entry.findings?.[shot.selected] ?? {}, { severity, dismissed } = element("verdict").elements, classes = shot.survey.classes ?? [];
+  if (!same([...severity.options].slice(1).map((option) => option.value), classes)) severity.replaceChildren(new Option("As measured", ""), ...classes.map((name) => new Option(name, name)));
+  for (const field of fields("verdict").filter((one) => one.type === "text")) show(field, verdict[field.name] ?? "");
+  severity.value = classes.find((name) => name.toLowerCase() === verdict.severity?.toLowerCase()) ?? "";
+  dismissed.checked = Boolean(verdict.dismissed);
+  element("verdict").hidden = shot.selected === null;
+  element("judged").textContent = shot.selected;
   if (fillsAll || fillsChanged) {
     element("place-title").textContent = SHAPES[shape]?.title ?? "";
     element("palette").value = entry.palette ?? element("palette").options[0].value;
@@ -91,35 +103,45 @@ function showEntry(fillsAll = false, fillsChanged = false) {
 }
 
 function showReadings() {
-  const { rows, limit = null } = shot, names = rows.filter((row) => !row.isDifference).map((row) => row.name);
+  const { rows, survey: { limit = null, isotherm = null, settings = [], lacksAir, isBuilding } } = shot, kind = isBuilding ? "building" : "electrical";
+  const names = rows.filter((row) => !row.isDifference).map((row) => row.name);
   const focused = document.activeElement.closest(".card")?.dataset.name;
   // A region that could not be measured must still be there to pick, and so to mend.
   const unmeasured = shot.regions().filter((region) => shapeOf(region) && !names.includes(region.name)).map(({ name }) => ({ name, lines: [], profile: [] }));
   element("readings").replaceChildren(...[...rows, ...unmeasured].map((row) => card(row, limit)));
   [...element("readings").children].find((one) => one.dataset.name === focused)?.querySelector("button").focus({ preventScroll: true });
+  // The last two regions that were drawn are proposed, until the user picks others.
+  const drawn = shot.regions().map(({ name }) => name).filter((name) => names.includes(name)).slice(-2), proposed = [...new Set([...drawn, ...names])];
+  const isNew = element("differences").dataset.drawn !== String(drawn);
+  element("differences").dataset.drawn = drawn;
   for (const [place, id] of ["first", "second"].entries()) {
-    const chosen = names.includes(element(id).value) ? element(id).value : names[place];
+    const chosen = !isNew && names.includes(element(id).value) ? element(id).value : proposed[place];
     element(id).replaceChildren(...names.map((name) => new Option(name, name, false, name === chosen)));
   }
-  element("unrated").hidden = !shot.lacksAir;
+  Object.assign(element("unrated"), { hidden: !lacksAir, textContent: UNRATED[kind] });
+  for (const label of document.querySelectorAll("[data-survey]")) label.hidden = ![kind, ""].includes(label.dataset.survey);
+  element("used").replaceChildren(...settings.map((pair) => make("li", {}, pair.join(": "))));
   element("differences").hidden = names.length < 2;
-  Object.assign(element("plot"), { textContent: `Plot the maximum of ${plotted() ?? "a region"} over time`, disabled: !rows.length });
-  viewer.setLimit(limit ?? NaN);
+  viewer.setLimit(limit ?? NaN, isotherm);
+  showEntry();
+  showCourse();
 }
 
-function card({ name, lines, notes, finding, profile, isDifference }, limit) {
-  const { unit = "", level = 0 } = viewer.content ?? {}, width = limit === null ? 4 : 5;
+function card({ name, lines, notes, finding, chances, box, profile, isDifference }, limit) {
+  const { unit = "", level = 0 } = viewer.content ?? {}, width = limit === null || isDifference ? 4 : 5;
   const row = ([title, ...cells]) => make("tr", {}, make("th", {}, title), ...cells.slice(0, width - 1).map((cell) => make("td", {}, cell)));
   const titles = [unit, "camera", "restored", `${Number((100 * level).toPrecision(6))}% interval`, `> ${limit}`];
-  const remove = () => shot.edit((entry) => (entry.differences = entry.differences.filter((pair) => pair.join(" - ") !== name)));
+  const remove = () => (shot.select(name), shot.remove());
+  const keep = () => (shot.add("box", box, name), element("selected").elements.name.select());
   const chart = profile.length > 0 && document.createElementNS(element("over-time").namespaceURI, "svg");
   if (chart) drawChart((chart.classList.add("chart"), chart), profile, "pixels from the start", unit);
   const node = make(
     "div",
     { className: `card${name === shot.selected ? " selected" : ""}` },
-    make("div", { className: "row" }, make("button", { onclick: () => shot.select(name) }, name), finding && badge(finding.severity, finding.tint), isDifference && make("button", { onclick: remove }, "Remove")),
+    make("div", { className: "row" }, make("button", { onclick: () => shot.select(name) }, name), finding && badge(finding.severity, finding.tint), isDifference && make("button", { onclick: remove }, "Remove"), box && make("button", { onclick: keep }, "Keep and name")),
     lines.length > 0 && make("table", {}, make("thead", {}, row(titles)), ...lines.map(row)),
-    finding && make("p", { className: "quiet" }, `Rise of ${finding.rise} ${finding.basis}. ${finding.chances}`),
+    finding?.basis && make("p", { className: "quiet" }, `${finding.basis}.${finding.overruled && ` As measured: ${finding.overruled}.`}${chances && ` Restored: ${chances}.`}`),
+    finding?.flag && make("p", { className: "warning" }, finding.flag),
     notes && make("p", { className: "warning" }, notes),
     chart,
   );
@@ -130,18 +152,25 @@ function card({ name, lines, notes, finding, profile, isDifference }, limit) {
 // A recording. The camera's curve has every frame at once. The restored one grows from the worst frames,
 // and breaks where the part has left the region.
 
-const plotted = () => (shot.rows.find((row) => row.name === shot.selected) ?? shot.rows[0])?.name;
-let plotting;
+let plotting = null;
 
-element("plot").onclick = async () => {
-  const [own, version, name, turn] = [shot, shot.state.rows, plotted(), (plotting = {})], { unit } = viewer.content;
-  const isWanted = () => plotting === turn && own.isOpen && own.state.rows === version && plotted() === name;
-  element("over-time").replaceChildren();
-  element("over-time").toggleAttribute("hidden", false);
+// It is drawn again only if another region is picked, or the rows have changed.
+async function showCourse() {
+  const [own, name, { isBuilding }] = [shot, shot.rows.find((row) => row.name === shot.selected)?.name ?? plotting?.name, shot.survey];
+  const turn = { id: own.id, version: own.made.rows?.split(" ")[1], name: own.rows.some((row) => row.name === name) ? name : own.rows[0]?.name };
+  element("plot").setAttribute("aria-pressed", Boolean(own.isPlotted));
+  element("course").hidden = !own.isPlotted;
+  if (!own.isPlotted || !turn.name || !viewer.content) return (plotting = null);
+  if (!same(turn, plotting)) await drawCourse(own, (plotting = turn), isBuilding ? -1 : 1);
+}
+
+async function drawCourse(own, turn, sign) {
+  const { name } = turn, { unit } = viewer.content, isWanted = () => plotting === turn;
+  element("plotted").textContent = `${sign > 0 ? "Maximum" : "Minimum"} of ${name}`;
   try {
     const points = (await get(`/shots/${own.id}/course`)).map(({ at, peaks }) => ({ at, camera: peaks[name] }));
     const frames = [...points.keys()].filter((frame) => Number.isFinite(points[frame].camera));
-    const worst = frames.toSorted((a, b) => points[b].camera - points[a].camera).slice(0, FIRST_PLOTTED);
+    const worst = frames.toSorted((a, b) => sign * (points[b].camera - points[a].camera)).slice(0, FIRST_PLOTTED);
     for (const frame of new Set([...worst, ...frames])) {
       if (!isWanted()) return;
       drawChart(element("over-time"), points, "frame", unit);
@@ -151,6 +180,12 @@ element("plot").onclick = async () => {
   } catch (error) {
     showError(error.message);
   }
+}
+
+element("plot").onclick = () => {
+  shot.isPlotted = !shot.isPlotted;
+  showCourse();
+  if (shot.isPlotted) element("course").scrollIntoView({ block: "nearest" });
 };
 
 function step(frame) {
@@ -163,11 +198,12 @@ element("frame").oninput = () => step(element("frame").valueAsNumber);
 element("earlier").onclick = () => step(shot.frame - 1);
 element("later").onclick = () => step(shot.frame + 1);
 
-// Editing. A remark or a free name is saved at each keystroke, and a number once it is whole.
+// Editing. Text and a free name are saved at each keystroke, and a number once it is whole.
 
 function assign(owner, field) {
-  if (field.value === "") delete owner[field.name];
-  else owner[field.name] = field.type === "number" ? field.valueAsNumber : field.value;
+  const value = { number: field.valueAsNumber, checkbox: field.checked }[field.type] ?? field.value;
+  if (field.value === "" || value === false) delete owner[field.name];
+  else owner[field.name] = value;
 }
 
 function editSelected(field, isWhole) {
@@ -193,10 +229,18 @@ function editSelected(field, isWhole) {
   }
 }
 
-const editSetting = (field) => shot.edit((entry) => assign(entry, field), field.name === "remark" && "remark");
-for (const [form, edit] of [["settings", editSetting], ["selected", editSelected]]) {
+const isText = (field) => ["text", "textarea"].includes(field.type) && field.name !== "place";
+const editSetting = (field) => shot.edit((entry) => assign(entry, field), isText(field) && field.name);
+const editVerdict = (field) => shot.selected !== null && shot.edit((entry) => {
+  const verdict = { ...entry.findings?.[shot.selected] };
+  assign(verdict, field);
+  entry.findings = { ...entry.findings, [shot.selected]: verdict };
+  if (!Object.keys(verdict).length) delete entry.findings[shot.selected];
+  if (!Object.keys(entry.findings).length) delete entry.findings;
+}, isText(field) && field.name);
+for (const [form, edit] of [["settings", editSetting], ["selected", editSelected], ["verdict", editVerdict]]) {
   for (const field of fields(form)) {
-    field.oninput = () => (["remark", "name"].includes(field.name) ? edit(field, false) : showStatus("Editing…"));
+    field.oninput = () => (isText(field) ? edit(field, false) : showStatus("Editing…"));
     field.onchange = () => (field.validity.badInput ? showEntry(true) : edit(field, true));
     field.onblur = () => element("status").textContent === "Editing…" && showStatus("");
   }
@@ -220,7 +264,23 @@ element("add-difference").onclick = () => {
   if (pair[0] === pair[1]) return showError("Pick two different regions.");
   shot.edit((entry) => (entry.differences = [...(entry.differences ?? []).filter((other) => String(other) !== String(pair)), pair]));
 };
+async function setPhoto(file) {
+  const own = shot;
+  try {
+    const name = file && (await (await call("/photo", file)).json());
+    own.edit((entry) => (name ? (entry.photo = name) : delete entry.photo));
+    await own.save();
+    await showPhoto(own);
+  } catch (error) {
+    showError(error.message);
+  }
+  element("own-photo").value = "";
+}
+
+element("own-photo").onchange = () => element("own-photo").files[0] && setPhoto(element("own-photo").files[0]);
+element("remove-photo").onclick = () => setPhoto(null);
 document.onkeydown = (event) => {
+  if (["Delete", "Backspace"].includes(event.key) && !event.target.matches("input, textarea, select, dialog *")) return shot.remove();
   const key = (event.ctrlKey || event.metaKey) && !event.target.matches("input, textarea") && event.key.toLowerCase();
   if (key !== "z" && key !== "y") return;
   event.preventDefault();
@@ -267,7 +327,8 @@ for (const button of document.querySelectorAll("[data-export]")) {
     element("report-status").textContent = "Measuring every shot…";
     const response = await call(`/${download}`), lacking = JSON.parse(response.headers.get("X-Lacking"));
     make("a", { download, href: URL.createObjectURL(await response.blob()) }).click();
-    return `${download} is among your downloads${lacking && `, but these could not be measured: ${lacking}`}.`;
+    const warning = JSON.parse(response.headers.get("X-Warning"));
+    return `${download} is among your downloads${lacking && `, but these could not be measured: ${lacking}`}.${warning ? ` But ${warning}.` : ""}`;
   });
 }
 

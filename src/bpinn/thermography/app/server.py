@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from bpinn.errors import InputError, explain, memory_errors
+from bpinn.errors import InputError, memory_errors
 from bpinn.files.writers.atomic import json_bytes
 from bpinn.thermography.app.inspection import FAILURES, Inspection
 from bpinn.thermography.viewer.planes import render
@@ -60,6 +60,7 @@ class Server:
                 web.get("/cover", self._cover),
                 web.put("/cover", self._save_cover),
                 web.put("/logo", self._save_logo),
+                web.put("/photo", self._save_photo),
                 web.get("/report.{kind:pdf|html|csv}", self._export),
             ]
         )
@@ -78,7 +79,7 @@ class Server:
         try:
             response = await handler(request)
         except FAILURES as error:
-            response = _json({"error": explain(error)}, 400)
+            response = _json({"error": self.inspection.message(error)}, 400)
         policy = f"default-src 'none'; script-src 'nonce-{self.nonce}'; style-src 'unsafe-inline'; "
         policy += "img-src 'self' data: blob:; connect-src 'self'; "
         policy += "frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
@@ -138,13 +139,17 @@ class Server:
         await self._in("saving", self.inspection.save_logo, await request.read())
         return _json({})
 
+    async def _save_photo(self, request: web.Request) -> web.Response:
+        return _json(await self._in("saving", self.inspection.save_photo, await request.read()))
+
     async def _export(self, request: web.Request) -> web.Response:
         kind = request.match_info["kind"]
-        content, lacking = await self._in("report", self.inspection.export, f".{kind}")
+        content, lacking, warning = await self._in("report", self.inspection.export, f".{kind}")
         named = ", ".join(lacking[:NAMED]) + f", and {len(lacking) - NAMED} more" * (len(lacking) > NAMED)
         headers = {
             "Content-Disposition": f"attachment; filename=report.{kind}",
             "X-Lacking": json.dumps(named),
+            "X-Warning": json.dumps(warning),
         }
         return web.Response(body=content, content_type=EXPORTS[kind], headers=headers)
 

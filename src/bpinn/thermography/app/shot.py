@@ -100,7 +100,9 @@ class Shot:
     def _places(self, survey: Survey, index: int) -> list[Placed]:
         """Spots are followed from the first frame, as `measure` follows them."""
         with self._lock:
-            key = pickle.dumps([survey.regions, survey.hottest])
+            key = pickle.dumps(
+                [survey.regions, survey.hottest, survey.coldest, survey.kind, survey.threshold]
+            )
             if not self._course or self._course[0] != key:
                 self._course = key, Course(survey, self.pipeline, self.camera, len(self.positions) > 1), []
             _, course, places = self._course

@@ -24,7 +24,7 @@ class Store:
     """Each change is made to the file as it is at that moment, under a lock.
 
     Args:
-        within: A folder outside which it may name no mask or logo.
+        within: A folder outside which it may name no mask or picture.
     """
 
     def __init__(self, path: Path, within: Path) -> None:
@@ -60,7 +60,9 @@ class Store:
             own = dict(file.shots.get(name) or {})
             for key in (key for key in current | entry if current.get(key) != entry.get(key)):
                 own[key] = entry.get(key)
-                if own[key] in (None, file.common.get(key)) or (own[key] == [] and key not in file.common):
+                if own[key] in (None, file.common.get(key)) or (
+                    own[key] in ([], {}) and key not in file.common
+                ):
                     del own[key]
             return {"shots": file.shots | {name: own}}
 

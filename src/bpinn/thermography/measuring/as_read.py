@@ -5,7 +5,7 @@ import numpy as np
 from bpinn.errors import InputError
 from bpinn.thermography.cameras.signal import Signal
 from bpinn.thermography.measuring.following import Placed
-from bpinn.thermography.measuring.quantities import STATISTICS, Measured, Quantity
+from bpinn.thermography.measuring.quantities import STATISTICS, Measured, Quantity, Threshold
 from bpinn.thermography.measuring.surfaces import Surface
 
 
@@ -31,6 +31,12 @@ class AsRead:
         ends = [end.pixels.flat[pixels] for end in self.signal.saturations if end.sign == sign]
         return ends[0] if ends else np.zeros(len(pixels), bool)
 
+    def unseen(self) -> list[tuple[float, float]]:
+        """For each of STATISTICS, how far saturation lets it lie below and above what was read."""
+        cold, hot = (self.saturated(self.pixels, sign) for sign in (-1, 1))
+        ends = (cold.any(), hot.any()), (cold.all(), hot.any()), (cold.any(), hot.all())
+        return [(np.inf if below else 0.0, np.inf if above else 0.0) for below, above in ends]
+
     def notes(self, pixels: np.ndarray) -> list[str]:
         signal, notes = self.signal, list(self._notes)
         suspect = signal.bad.suspect.flat[pixels]
@@ -48,13 +54,14 @@ class AsRead:
             notes.append(f"{lost} pixel(s) are colder than its reflection alone would be, and were left out")
         return notes
 
-    def measured(self, above: float | None) -> Measured:
+    def measured(self, threshold: Threshold | None) -> Measured:
         """With nothing restored, and so with no intervals."""
         read, unknown = self.values(self.pixels), np.full(1, np.nan)
         quantities = {
-            name: Quantity(x, unknown) for name, x in zip(STATISTICS, statistics(read), strict=True)
+            name: Quantity(x, unknown, unseen_below=below, unseen_above=above)
+            for name, x, (below, above) in zip(STATISTICS, statistics(read), self.unseen(), strict=True)
         }
-        area = None if above is None else Quantity(float((read > above).sum()), unknown)
+        area = Quantity(float(threshold.passed_by(read).sum()), unknown) if threshold else None
         notes = [
             note.split(", and were filled")[0].split(", so the interval")[0]
             for note in self.notes(self.pixels)

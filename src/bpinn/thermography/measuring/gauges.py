@@ -12,7 +12,7 @@ from bpinn.files.radiometry import Radiometry
 from bpinn.thermography.measuring import settings_uncertainty
 from bpinn.thermography.measuring.as_read import AsRead, statistics
 from bpinn.thermography.measuring.hot_spots import is_unresolved
-from bpinn.thermography.measuring.quantities import STATISTICS, Measured, Quantity, shares_for
+from bpinn.thermography.measuring.quantities import STATISTICS, Measured, Quantity, Threshold, shares_for
 from bpinn.thermography.measuring.regions import nearest_pixels
 from bpinn.thermography.measuring.targets import Target
 from bpinn.thermography.restoring.posterior import FramePosterior
@@ -30,13 +30,12 @@ class Scene:
 
     Attributes:
         alternatives: Settings of the region that could be the true ones.
-        above: The threshold for areas.
     """
 
     posterior: FramePosterior
     read: AsRead
     alternatives: list[Radiometry]
-    above: float | None
+    threshold: Threshold | None
     level: float
 
     def kelvin(self, signal: torch.Tensor, pixels: np.ndarray | None = None) -> np.ndarray:
@@ -59,7 +58,7 @@ class Scene:
 
 
 class RegionGauge:
-    """The mean, the maximum and the minimum of a region's pixels, and its area above a threshold."""
+    """The mean, the maximum and the minimum of a region's pixels, and its area beyond a threshold."""
 
     def __init__(self, scene: Scene) -> None:
         self.scene, self.region, self.pixels = scene, scene.read.region, scene.read.pixels
@@ -77,11 +76,12 @@ class RegionGauge:
 
     def read(self, draw: torch.Tensor) -> None:
         values, scene = self.scene.kelvin(draw, self.fine), self.scene
-        if (threshold := scene.above) is not None:
+        if threshold := scene.threshold:
             if scene.alternatives:  # each draw takes settings of its own
                 other = scene.alternatives[len(self.drawn) % len(scene.alternatives)]
-                threshold = settings_uncertainty.as_read(scene.read.surface.own, other, threshold)
-            self.areas.append(float((values > threshold).mean()) * len(self.pixels))
+                value = settings_uncertainty.as_read(scene.read.surface.own, other, threshold.value)
+                threshold = threshold._replace(value=value)
+            self.areas.append(float(threshold.passed_by(values).mean()) * len(self.pixels))
         self.drawn.append(statistics(values))
 
     def measured(self) -> Measured:
@@ -95,12 +95,9 @@ class RegionGauge:
         typical = np.nanquantile(restored, (np.arange(SHIFTED_PIXELS) + 0.5) / SHIFTED_PIXELS)
         own = statistics(restored)
         shifts = np.column_stack([scene.shifts(typical).mean(1), scene.shifts(own[1:])])
-        cold, hot = (scene.read.saturated(self.pixels, sign) for sign in (-1, 1))
-        below, above = (cold.any(), cold.all(), cold.any()), (hot.any(), hot.any(), hot.all())
-        quantities, read = {}, scene.read.values(self.pixels)
+        quantities, read, unseen = {}, scene.read.values(self.pixels), scene.read.unseen()
         for i, (name, camera) in enumerate(zip(STATISTICS, statistics(read), strict=True)):
-            down, up = (np.inf if is_open else 0.0 for is_open in (below[i], above[i]))
-            quantities[name] = Quantity(camera, drawn[:, i], own[i], shifts[:, i], down, up)
+            quantities[name] = Quantity(camera, drawn[:, i], own[i], shifts[:, i], *unseen[i])
         marginals = scene.posterior.marginals.at(torch.from_numpy(self.fine[~np.isnan(restored)]))
         highest, lowest = np.nan_to_num(scene.kelvin(marginals.extremes(shares_for(scene.level, len(drawn)))))
         exact = {"max": highest, "min": lowest} | ({"mean": highest} if len(self.fine) == 1 else {})
@@ -109,13 +106,13 @@ class RegionGauge:
         return Measured(self.region.name, self.region.place, quantities, notes, self._area(read))
 
     def _area(self, read: np.ndarray) -> Quantity | None:
-        if (threshold := self.scene.above) is None:
+        if not (threshold := self.scene.threshold):
             return None
         signal, unseen = self.scene.posterior.signal, {-1: 0.0, 1: 0.0}
         for end in signal.saturations:  # a threshold beyond the limit may lie on either side of these
-            if (threshold >= self.scene.read.surface(signal.kelvin(end.limit))) == (end.sign > 0):
-                unseen[end.sign] = float(end.pixels.flat[self.pixels].sum())
-        camera = float((read > threshold).sum())
+            if (threshold.value >= self.scene.read.surface(signal.kelvin(end.limit))) == (end.sign > 0):
+                unseen[end.sign * threshold.sign] = float(end.pixels.flat[self.pixels].sum())
+        camera = float(threshold.passed_by(read).sum())
         return Quantity(camera, np.array(self.areas), unseen_below=unseen[-1], unseen_above=unseen[1])
 
     def _unresolved(self) -> list[str]:
@@ -177,7 +174,7 @@ class TargetGauge(RegionGauge):
     """A part of one temperature, which is therefore its mean, its maximum and its minimum."""
 
     def __init__(self, scene: Scene, diameter: float, notes: list[str]) -> None:
-        super().__init__(replace(scene, above=None))
+        super().__init__(replace(scene, threshold=None))
         (x, y, _), posterior, self.notes = self.region.numbers, scene.posterior, notes
         if diameter > min(posterior.signal.raw.shape):
             raise InputError(

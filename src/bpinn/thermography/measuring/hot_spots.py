@@ -21,17 +21,19 @@ class Peak(NamedTuple):
 
 
 def hot_boxes(
-    frame: np.ndarray, count: int, restored: np.ndarray | None = None
+    frame: np.ndarray, count: int, restored: np.ndarray | None = None, least: float = 0.0
 ) -> list[tuple[int, int, int, int]]:
     """(X, Y, width, height) of up to `count` parts. NaN is not part of the scene.
 
     The first holds the hottest pixel of the frame or of its `restored` twin, however small that part is.
+    The others have a prominence of at `least` so much.
     """
     smooth = ndimage.gaussian_filter(np.where(np.isnan(frame), np.nanmin(frame), frame), SMOOTHING)
     for image in (frame,) if restored is None else (frame, np.where(np.isnan(frame), np.nan, restored)):
         hottest = np.nanargmax(image)
         smooth.flat[hottest] = max(smooth.flat[hottest], image.flat[hottest])
     peaks = prominent_peaks(smooth, float(np.nanmedian(frame)))[:count]
+    peaks[1:] = [peak for peak in peaks[1:] if peak.prominence >= least]
     return [_box(smooth, peak, [other.place for other in peaks if other is not peak]) for peak in peaks]
 
 

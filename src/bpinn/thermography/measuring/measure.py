@@ -13,6 +13,7 @@ from bpinn.models.model import Model
 from bpinn.models.posterior import DEFAULT_DRAWS
 from bpinn.physics.given import PathLike
 from bpinn.thermography.measuring import table
+from bpinn.thermography.measuring.building import Building
 from bpinn.thermography.measuring.regions import Region
 from bpinn.thermography.measuring.series import Series
 from bpinn.thermography.measuring.settings_uncertainty import SettingsUncertainty
@@ -24,7 +25,7 @@ from bpinn.thermography.results.restoration import Restoration
 
 Places = Mapping[str, Sequence[float | str]] | None
 SETTINGS = {"level", "samples", "seed", "out_unit", "keep_defects", "keep_stripes", "focus"}
-PHYSICS = ("scale", "psf_sigma", "psf", "noise", "camera", "flatfield")
+PHYSICS = ("scale", "psf_sigma", "psf", "noise", "camera", "flatfield", "guide")
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,9 @@ def measure(
     emissivity_std: float = 0.0,
     reflected_std: float = 0.0,
     every: int = 1,
+    coldest: int | None = None,
+    below: float | None = None,
+    survey: str = "electrical",
     **options: Any,
 ) -> Measurements:
     """Measure the mean, maximum and minimum of regions, with intervals.
@@ -101,10 +105,15 @@ def measure(
         Each gives the first region less the second.
     hottest : int, optional
         How many hot spots to find, as "hot1" and so on. By default 3, or none if there are regions.
+    coldest : int, optional
+        Likewise, as "cold1" and so on.
     limit : float, optional
         Also give the probability that each value exceeds this.
-    above : float, optional
-        Also give each region's area that is hotter than this, in pixels.
+    above, below : float, optional
+        Also give each region's area that is hotter, or colder, than this, in pixels.
+    survey : str
+        "building" finds cold spots, and rates each row by the further keywords `indoor`, `outdoor`,
+        `indoor_humidity` and `frsi_limit`.
     draws : int
         How many draws the intervals come from. A high `level` takes more.
     field_of_view : float, optional
@@ -142,11 +151,12 @@ def measure(
         for name, place in (named or {}).items():
             with blame(f"{shape} {name!r}: "):
                 regions += Region.of(shape, str(name), place)
+    climate = Building(**{one.name: options.pop(one.name) for one in fields(Building) if one.name in options})
     pipeline, request, reopen = (_of_result if isinstance(source, Restoration) else _new)(
         source, model, options
     )
     uncertainty = SettingsUncertainty(emissivity_std, reflected_std)
-    survey = Survey(
+    planned = Survey(
         regions,
         differences,
         hottest,
@@ -157,10 +167,14 @@ def measure(
         field_of_view,
         request,
         out_unit=pipeline.settings.out_unit,
+        coldest=coldest,
+        below=below,
+        kind=survey,
+        climate=climate,
     ).checked()
     pipeline.model.check_can_draw()
     with reopen() as recording:
-        series, found = Series(survey, pipeline, recording, every), []
+        series, found = Series(planned, pipeline, recording, every), []
         for readings in series:
             for cause in table.failures(readings.rows):
                 raise InputError(f"{recording.name}: {cause}")
@@ -180,7 +194,11 @@ def _new(source: Any, model: Model | PathLike | None, options: dict[str, Any]) -
     if unknown := options.keys() - {one.name for one in fields(Request)}:
         raise TypeError(f"measure() got an unexpected keyword argument {unknown.pop()!r}")
     request = Request(**options)
-    return Origin(pipeline_of(model, settings, bursting, *physics), request, partial(opened, source, request))
+    return Origin(
+        pipeline_of(model, settings, bursting, *physics),
+        request,
+        partial(opened, source, request),
+    )
 
 
 def _of_result(result: Any, model: Model | PathLike | None, options: dict[str, Any]) -> Origin:

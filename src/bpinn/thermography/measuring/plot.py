@@ -1,5 +1,6 @@
 """Measurements over time, and along lines."""
 
+import warnings
 from collections.abc import Collection, Sequence
 from datetime import datetime
 from io import BytesIO
@@ -7,6 +8,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -19,8 +21,10 @@ from bpinn.thermography.measuring.table import ENDINGS, Row
 TIME_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 
 
-def plot_over_time(rows: Sequence[Row], level: float, shared: Collection[str] = ()) -> bytes:
-    """A PNG of each region's maximum and mean. Differences, and each unit, get charts of their own.
+def plot_over_time(
+    rows: Sequence[Row], level: float, shared: Collection[str] = (), extreme: str = "max", kind: str = "png"
+) -> bytes:
+    """Each region's extreme and mean. Differences, and each unit, get charts of their own.
 
     A line joins the frames of one file. It goes on to other files only for the `shared` regions.
     """
@@ -35,7 +39,7 @@ def plot_over_time(rows: Sequence[Row], level: float, shared: Collection[str] = 
     for charts, (title, regions) in zip(
         figure.subplots(len(groups), 2, squeeze=False), groups.items(), strict=True
     ):
-        for axes, name in zip(charts, ("max", "mean"), strict=True):
+        for axes, name in zip(charts, (extreme, "mean"), strict=True):
             lines = [Line2D([], [], color=f"C{number % 10}", marker=".") for number in range(len(regions))]
             for line, (region, series) in zip(lines, regions.items(), strict=True):
                 for run in runs_of(series, region in shared):
@@ -56,7 +60,7 @@ def plot_over_time(rows: Sequence[Row], level: float, shared: Collection[str] = 
     caption += " A thin line is the camera's." * is_partly
     has_left = any(LEFT in row["notes"] for row in rows)
     figure.suptitle(caption + " A cross is a region whose part has left it." * has_left, fontsize=10)
-    return _png(figure)
+    return _saved(figure, kind)
 
 
 def runs_of(series: Sequence[Row], is_shared: bool) -> list[list[Row]]:
@@ -86,8 +90,8 @@ def _draw_run(axes: Axes, times: list[float], run: list[Row], name: str, colour:
             axes.plot(np.array(times)[is_open], value[is_open], marker, color=colour)
 
 
-def plot_profiles(points: Sequence[Row], level: float) -> bytes:
-    """A PNG of each line's profile with its band, in the first frame that has it."""
+def plot_profiles(points: Sequence[Row], level: float, kind: str = "png") -> bytes:
+    """Each line's profile with its band, in the first frame that has it."""
     lines: dict[str, list[Row]] = {}
     for point in points:
         line = lines.setdefault(point["region"], [])
@@ -109,12 +113,17 @@ def plot_profiles(points: Sequence[Row], level: float) -> bytes:
         axes.set_title(f"{name} ({line[0]['place']})", fontsize=10, parse_math=False)
         axes.grid(alpha=0.25)
         axes.legend(frameon=False)
-    return _png(figure)
+    return _saved(figure, kind)
 
 
-def _png(figure: Figure) -> bytes:
+def _saved(figure: Figure, kind: str) -> bytes:
+    """An SVG keeps its text, for whatever shows it to shape."""
     content = BytesIO()
-    figure.savefig(content, format="png", dpi=110, metadata={"Software": "bpinn measure"})
+    with rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")
+        figure.savefig(
+            content, format=kind, dpi=110, metadata={"Software": "bpinn measure"} if kind == "png" else None
+        )
     return content.getvalue()
 
 

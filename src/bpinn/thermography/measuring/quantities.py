@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -72,7 +73,9 @@ class Quantity:
             lower, upper = np.quantile(self.possible(), shares)
         else:
             lower, upper = self.bounds or quantiles(self.drawn, shares)
-        return float(lower - self.unseen_below), float(upper + self.unseen_above)
+        ends = (-1, lower, self.unseen_below), (1, upper, self.unseen_above)
+        lower, upper = (sign * unseen + (0 if np.isinf(unseen) else end) for sign, end, unseen in ends)
+        return float(lower), float(upper)
 
     def probability_above(self, limit: float) -> float:
         """NaN where saturation leaves it unknown."""
@@ -85,12 +88,22 @@ class Quantity:
         return np.asarray(quantiles(self.drawn, SHARES)[:, None] + self.shifts)
 
 
+class Threshold(NamedTuple):
+    """For an area: the side that counts is above it if `sign` is 1, and below if that is −1."""
+
+    value: float
+    sign: int
+
+    def passed_by(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(values > self.value if self.sign > 0 else values < self.value)
+
+
 @dataclass(frozen=True)
 class Measured:
     """One row of the table.
 
     Attributes:
-        area: How many of its pixels are hotter than a threshold, if one was given.
+        area: How many of its pixels are beyond a threshold, if one was given.
         profile: For a line, the place (distance, X, Y) and the value of each of its points.
     """
 

@@ -12,12 +12,13 @@ from bpinn.files.settings_file import read_yaml
 from bpinn.files.writers.palettes import PALETTES
 from bpinn.physics.focus import FOCUSES
 from bpinn.registry import check_type, construct
+from bpinn.thermography.measuring.rating import Verdict
 from bpinn.thermography.measuring.regions import SHAPES, Region
 from bpinn.thermography.measuring.settings_uncertainty import SettingsUncertainty
 from bpinn.thermography.measuring.severity import SeverityTable
 from bpinn.thermography.measuring.survey import Survey
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which only adds keys to 1
 MOST_REGIONS = 2000  # of one shot
 ZERO_CELSIUS = 273.15
 
@@ -30,6 +31,8 @@ class Cover:
     client: str = ""
     author: str = ""
     logo: str = ""
+    scope: str = ""
+    conclusions: str = ""
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,21 @@ class Entry:
     emissivity_std: float | None = None
     reflected_std: float | None = None
     focus: str | None = None
+    coldest: int | None = None
+    below: float | None = None
+    survey: str | None = None
+    indoor: float | None = None
+    outdoor: float | None = None
+    indoor_humidity: float | None = None
+    frsi_limit: float | None = None
+    rate_on: str | None = None
+    findings: dict[str, Any] = field(default_factory=dict)
+    # Records, which may well be bare numbers.
+    asset: str | float = ""
+    location: str | float = ""
+    load: str | float = ""
+    conditions: str | float = ""
+    photo: str = ""
     remark: str = ""
     palette: str = next(iter(PALETTES))
     colour_range: list[float] | None = None
@@ -78,7 +96,7 @@ class RegionsFile:
     """Checked whole when it is made. A shot's name is its path within its folder, with forward slashes.
 
     Args:
-        within: A folder outside which it may name no mask or logo.
+        within: A folder outside which it may name no mask or picture.
     """
 
     def __init__(self, path: Path, content: dict[str, Any] | None = None, within: Path | None = None) -> None:
@@ -87,7 +105,7 @@ class RegionsFile:
             if "format" not in self.content:
                 raise InputError(f"is not a regions file, which starts with `format: {FORMAT_VERSION}`")
             check_type("format", self.content["format"], int)
-            if self.content["format"] != FORMAT_VERSION:
+            if self.content["format"] not in range(1, FORMAT_VERSION + 1):
                 raise InputError(f"has regions format {self.content['format']!r}, which needs a newer bpinn")
             parts = construct(_Content, "", self.content)
             self.common, self.shots = parts.every_shot or {}, parts.shots or {}
@@ -173,8 +191,23 @@ class RegionsFile:
                 field_of_view=entry.field_of_view,
                 request=request,
                 uncertainty=uncertainty,
+                coldest=entry.coldest,
+                below=entry.below,
+                kind=entry.survey,
+                rate_on=entry.rate_on,
+                climate=_changed(base.climate, **{key: getattr(entry, key) for key in vars(base.climate)}),
+                verdicts={
+                    str(row): construct(Verdict, f"findings.{row}", own)
+                    for row, own in entry.findings.items()
+                },
             )
             return survey.checked()
+
+    def pictures(self) -> set[Path]:
+        """The logo and the photos, which lie among the shots and are none."""
+        entries = [self.common, *(own for own in self.shots.values() if isinstance(own, dict))]
+        names = filter(None, [self.cover.logo, *(own.get("photo") for own in entries)])
+        return {self.file_named(str(name)).resolve() for name in names}
 
     def file_named(self, name: str) -> Path:
         path = self.path.parent / name

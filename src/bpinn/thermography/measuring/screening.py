@@ -19,16 +19,19 @@ def screened(survey: Survey, pipeline: Pipeline, recording: Footage, evenly: flo
     if len(pipeline.positions(recording)) > max(evenly, 1):
         rows = [row for found in Series(survey, pipeline, recording, only=()) for row in found.rows]
         numbers = sorted({row["frame"] for row in rows})
-        only = _worst_frames(rows) | {numbers[index] for index in spread(len(numbers), int(evenly))}
+        only = _worst_frames(rows, survey.extreme) | {
+            numbers[index] for index in spread(len(numbers), int(evenly))
+        }
     series = Series(survey, pipeline, recording, only=only)
     found = list(series)
     rows, profiles = ([row for one in found for row in one[part]] for part in (0, 1))
     return Progress(rows, profiles, series.record())
 
 
-def _worst_frames(rows: Sequence[Row]) -> set[int]:
+def _worst_frames(rows: Sequence[Row], extreme: str) -> set[int]:
     heights: dict[str, list[tuple[float, int]]] = {}
     for row in (row for row in rows if not math.isnan(row["max_camera"])):
-        height = abs(row["max_camera"]) if row["place"] == "difference" else row["max_camera"]
+        height = row["max_camera"] if extreme == "max" else -row["min_camera"]
+        height = abs(height) if row["place"] == "difference" else height
         heights.setdefault(row["region"], []).append((height, row["frame"]))
     return {number for own in heights.values() for _, number in sorted(own)[-WORST_FRAMES:]}

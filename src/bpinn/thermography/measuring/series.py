@@ -17,14 +17,13 @@ from bpinn.thermography.cameras.signal import Signal
 from bpinn.thermography.measuring.following import Follower, Placed
 from bpinn.thermography.measuring.hot_spots import hot_boxes
 from bpinn.thermography.measuring.regions import Region
-from bpinn.thermography.measuring.survey import Readings, Survey, searched
+from bpinn.thermography.measuring.survey import STANDS_OUT_KELVIN, Readings, Survey, searched
 from bpinn.thermography.restoring.pipeline import Job, Pipeline
 from bpinn.thermography.restoring.posterior import FramePosterior
 from bpinn.thermography.restoring.side_by_side import side_by_side
 from bpinn.thermography.results.record import Record
 
-OVERLOOKED = "hottest"
-LEAST_LEAD_KELVIN, LEAST_LEAD_NOISES = 1.0, 6.0  # of such a part over every region
+LEAST_LEAD_NOISES = 6.0  # of a part that was overlooked, over every region
 
 
 class Course:
@@ -39,7 +38,7 @@ class Course:
     @property
     def wants_posterior(self) -> bool:
         """Hot spots are found in the first frame, whose restoration may show which is the hottest."""
-        return self.regions is None and self.survey.hot_count > 0
+        return self.regions is None and bool(self.survey.searches)
 
     def advance(self, frame: Frame, posterior: FramePosterior | None = None) -> list[Placed]:
         signal, noise = self.pipeline.signal(frame, self.camera), self.camera.physics.noise or 0.0
@@ -57,19 +56,20 @@ class Course:
         return places + self._overlooked(signal, places, noise)
 
     def _overlooked(self, signal: Signal, places: list[Placed], noise: float) -> list[Placed]:
-        """Whatever is rated must not leave out a part that is hotter than all of its regions."""
+        """Whatever is rated must not leave out a part that is worse than all of its regions."""
         survey, shape = self.survey, signal.raw.shape
-        if not survey.severity or survey.hottest == 0 or any(one.name == OVERLOOKED for one, _ in places):
+        sign, name, more = (-1, "coldest", "colder") if survey.is_building else (1, "hottest", "hotter")
+        if not survey.classes or getattr(survey, name) == 0 or any(one.name == name for one, _ in places):
             return []
         if self.covered is False:
             self.covered = _union([one for one in survey.regions if one.fits(*shape)], shape)
-        frame = searched(signal)
+        frame = sign * searched(signal)
         inside = frame[self.covered | _union([one for one, _ in places if one.was_found], shape)]
         lead = np.nanmax(frame) - np.nanmax(inside, initial=-np.inf)
-        if not lead > max(LEAST_LEAD_KELVIN, LEAST_LEAD_NOISES * noise):
+        if not lead > max(STANDS_OUT_KELVIN, LEAST_LEAD_NOISES * noise):
             return []
-        region = Region(OVERLOOKED, "box", hot_boxes(frame, 1)[0], was_found=True)
-        return [Placed(region, "it lies outside the other regions, and is hotter than any of them")]
+        region = Region(name, "box", hot_boxes(frame, 1)[0], was_found=True)
+        return [Placed(region, f"it lies outside the other regions, and is {more} than any of them")]
 
 
 def _union(regions: list[Region], shape: tuple[int, ...]) -> np.ndarray:

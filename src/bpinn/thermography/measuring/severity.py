@@ -1,17 +1,13 @@
-"""Classes of severity by a rise in temperature, and the chance of each."""
+"""Classes of severity by a rise in temperature."""
 
-import math
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from bpinn.errors import InputError, blame, check_range
 from bpinn.files.settings_file import read_yaml
 from bpinn.registry import construct
-from bpinn.thermography.measuring.quantities import Quantity
 
 NO_FINDING = "No finding"
 BASES = ("between_parts", "over_ambient")
@@ -61,13 +57,6 @@ class SeverityTable:
     def names(self) -> list[str]:
         return [NO_FINDING, *(one.name for one in self.classes)]
 
-    def rate(self, rise: Quantity, is_between_parts: bool) -> tuple[str, dict[str, float]] | None:
-        """The class of the estimate, and the chance of each. Of two parts, either may be the hotter one."""
+    def limits(self, is_between_parts: bool) -> dict[str, float]:
         basis = BASES[not is_between_parts]
-        limits = {one.name: limit for one in self.classes if (limit := getattr(one, basis)) is not None}
-        if not limits or math.isnan(rise.restored):
-            return None
-        names, values = [NO_FINDING, *limits], np.append(rise.restored, rise.possible())
-        found = np.searchsorted(list(limits.values()), np.abs(values) if is_between_parts else values)
-        chances = np.bincount(found[1:], minlength=len(names)) / len(found[1:])
-        return names[found[0]], dict(zip(names, chances.tolist(), strict=True))
+        return {one.name: limit for one in self.classes if (limit := getattr(one, basis)) is not None}

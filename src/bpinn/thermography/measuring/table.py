@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bpinn.files.frame import Frame
-from bpinn.files.units import from_kelvin, symbol, to_kelvin
+from bpinn.files.units import converted, from_kelvin, symbol, to_kelvin
 from bpinn.files.writers.atomic import as_text, json_bytes
 from bpinn.thermography.measuring.quantities import NOT_MEASURED, STATISTICS, Measured, Quantity
-from bpinn.thermography.measuring.severity import SeverityTable
 from bpinn.version import __version__
 
 FORMAT_VERSION = 1
@@ -42,24 +41,13 @@ def as_row(head: Row, measured: Measured, level: float, limit: float | None, has
     """`limit` is in the row's unit, and is a difference for a row that is one."""
     row, unit = dict(head), head["unit"]
     for name, quantity in measured.quantities.items():
-        row |= _columns(name, from_kelvin(_figures(quantity, level), unit, measured.is_difference))
+        row |= columns(name, from_kelvin(figures(quantity, level), unit, measured.is_difference))
         if limit is not None:
             in_kelvin = float(to_kelvin(np.array(limit), unit, measured.is_difference))
             row[f"{name}_above_limit"] = quantity.probability_above(in_kelvin)
     if has_area:
-        row |= _columns("area", _figures(measured.area, level) if measured.area else np.full(4, np.nan))
+        row |= columns("area", figures(measured.area, level) if measured.area else np.full(4, np.nan))
     return row | {"notes": "; ".join(measured.notes)}
-
-
-def rated(
-    rise: Quantity | None, is_between_parts: bool, table: SeverityTable, level: float, unit: str
-) -> Row:
-    """The columns of severity, which are empty for a row that is not rated."""
-    rating = rise and table.rate(rise, is_between_parts)
-    figures = from_kelvin(_figures(rise, level), unit, True) if rise and rating else np.full(4, np.nan)
-    severity, chances = rating or (None, {})
-    each = {f"chance_{name}": chances.get(name, 0.0 if rating else np.nan) for name in table.names}
-    return _columns("rise", figures) | {"severity": severity} | each
 
 
 def as_points(head: Row, measured: Measured, level: float) -> list[Row]:
@@ -67,7 +55,7 @@ def as_points(head: Row, measured: Measured, level: float) -> list[Row]:
     return [
         head
         | dict(zip(("distance", "x", "y"), place.tolist(), strict=True))
-        | _columns("value", from_kelvin(_figures(quantity, level), head["unit"]))
+        | columns("value", from_kelvin(figures(quantity, level), head["unit"]))
         for place, quantity in measured.profile
     ]
 
@@ -89,7 +77,7 @@ def shown(row: Row, name: str, draws: int) -> Shown:
     if math.isnan(row[name]):
         return Shown(name, camera, "", "", "")
     passing = chance(row[f"{name}_above_limit"], draws) if f"{name}_above_limit" in row else ""
-    return Shown(name, camera, restored, _interval(lower, upper, digits), passing)
+    return Shown(name, camera, restored, interval(lower, upper, digits), passing)
 
 
 def all_shown(row: Row, draws: int) -> list[Shown]:
@@ -100,26 +88,42 @@ def all_shown(row: Row, draws: int) -> list[Shown]:
     return [shown(row, name, draws) for name in (*names, *["area"] * has_area)]
 
 
-def chances(row: Row, draws: int) -> dict[str, str]:
+def chances(row: Row, draws: int) -> str:
     """Of each class that a draw fell in. Saturation leaves only a bound on the class."""
     each = {key.removeprefix("chance_"): value for key, value in row.items() if key.startswith("chance_")}
-    is_bound = math.isinf(row["rise_upper"] - row["rise_lower"])
-    return {
-        name + " or another" * (is_bound and name != list(each)[-1]): chance(share, draws)
+    is_bound = "rise" in row and math.isinf(row["rise_upper"] - row["rise_lower"])
+    return ", ".join(
+        f"{name}{' or another' * (is_bound and name != list(each)[-1])} {chance(share, draws)}"
         for name, share in each.items()
         if share > 0
-    }
+    )
+
+
+def in_unit(row: Row, unit: str) -> Row:
+    if "counts" in (unit, row["unit"]):
+        return row
+    changed, is_difference = {"unit": unit}, row["place"] == "difference"
+    keys = {name + ending: name == "rise" for name in (*STATISTICS, "value", "rise") for ending in ENDINGS}
+    keys |= {"dew_point": False, "mould_point": False}
+    return (
+        row
+        | changed
+        | {
+            key: converted(row[key], row["unit"], unit, is_difference or keys[key])
+            for key in keys.keys() & row.keys()
+        }
+    )
 
 
 def as_lines(
     rows: Sequence[Row],
     level: float,
     limit: float | None,
-    above: float | None,
+    area: str,
     draws: int,
     signal: str | None,
 ) -> list[str]:
-    """The table of one frame. `signal` is the label of values that are no temperatures."""
+    """The table of one frame. `area` is that line's title, and `signal` labels what is no temperature."""
     titles = ["region", symbol(rows[0]["unit"], signal), "camera"]
     if not all(math.isnan(row["mean"]) for row in rows):
         titles += ["restored", f"{100 * level:g}% interval", *([] if limit is None else [f"P(> {limit:g})"])]
@@ -127,17 +131,24 @@ def as_lines(
     for row in rows:
         place = textwrap.shorten(row["place"].replace(",", ", "), 40, placeholder=" ...").replace(", ", ",")
         for label, line in zip_longest((row["region"], f"  {place}"), all_shown(row, draws)):
-            name, *figures = line or [""] * 5
-            title = f"pixels > {above:g}" if name == "area" else name
-            cells.append([label or "", title, *figures][: len(titles)])
+            name, *texts = line or [""] * 5
+            title = area if name == "area" else name
+            cells.append([label or "", title, *texts][: len(titles)])
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = [
         "  ".join(cell.rjust(widths[i]) if i > 1 else cell.ljust(widths[i]) for i, cell in enumerate(line))
         for line in cells
     ]
     for row in (row for row in rows if row.get("severity")):
-        classes = ", ".join(f"{name} {share}" for name, share in chances(row, draws).items())
-        lines.append(f"{row['region']}: a rise of {shown(row, 'rise', draws).restored}: {classes}")
+        figure = (
+            f"a rise of {shown(row, 'rise', draws).camera} as read"
+            if "rise" in row
+            else f"f_Rsi {row['frsi']:.2f}"
+        )
+        restored = f" Restored: {text}." if (text := chances(row, draws)) else ""
+        closer = " Shoot closer." * bool(row["severity_likely"])
+        basis = f", with {figure}" * bool(row["severity_measured"])
+        lines.append(f"{row['region']}: {row['severity']}{basis}.{restored}{closer}")
     return [*map(str.rstrip, lines), *(f"{row['region']}: {row['notes']}" for row in rows if row["notes"])]
 
 
@@ -159,11 +170,11 @@ def as_json(rows: Sequence[Row], about: Mapping[str, Any]) -> bytes:
     return json_bytes({"bpinn": __version__, "format": FORMAT_VERSION, **about, "rows": rows})
 
 
-def _figures(quantity: Quantity, level: float) -> np.ndarray:
+def figures(quantity: Quantity, level: float) -> np.ndarray:
     return np.array([quantity.camera, quantity.restored, *quantity.interval(level)])
 
 
-def _columns(name: str, figures: np.ndarray) -> Row:
+def columns(name: str, figures: np.ndarray) -> Row:
     return {name + ending: float(value) for ending, value in zip(ENDINGS, figures, strict=True)}
 
 
@@ -182,7 +193,7 @@ def _number(value: float, digits: int) -> str:
     return "missing" if math.isnan(value) else f"{value:.{digits}f}"
 
 
-def _interval(lower: float, upper: float, digits: int) -> str:
+def interval(lower: float, upper: float, digits: int) -> str:
     if math.isinf(upper):
         return "unbounded" if math.isinf(lower) else f"at least {lower:.{digits}f}"
     return f"at most {upper:.{digits}f}" if math.isinf(lower) else f"{lower:.{digits}f} to {upper:.{digits}f}"

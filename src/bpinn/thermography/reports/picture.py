@@ -1,24 +1,57 @@
-"""A restored frame with its regions and its scale."""
+"""A frame with its regions and its scale, as an SVG, so that whatever shows it shapes the names."""
 
+import base64
 import io
+import math
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
+from unicodedata import east_asian_width
 
+import cv2
+import jinja2
 import numpy as np
-from matplotlib import patches, patheffects
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.transforms import Affine2D, Bbox, Transform
 from PIL import Image
 
 from bpinn.files.metadata.orientation import UPRIGHT
-from bpinn.files.writers.palettes import PALETTES
+from bpinn.files.units import converted, symbol
+from bpinn.files.writers.palettes import ramp
+from bpinn.thermography.measuring.quantities import Threshold
 from bpinn.thermography.measuring.regions import Region
 from bpinn.thermography.measuring.regions_file import Entry
 
-OUTLINE = [patheffects.withStroke(linewidth=2.2, foreground="black")]
-MOST_NAMES = 40
-NAME_RISES = (4, -12, 16, -24, 28, -36)  # points, in the order of preference
+SIDE, TEXT, GAP = 600, 15, 5  # the picture's longer side, a label's height and its distance, in SVG's units
+MOST_NAMES, LONGEST_NAME = 40, 24
+ISOTHERM = (0, 230, 160)
+#: The sky is what is so far below the ground, and the ground is taken to lie between these.
+SKY_KELVIN, GROUND_CELSIUS = 10.0, (-10.0, 15.0)
+Box = tuple[float, float, float, float]  # left, top, right, bottom
+_TEMPLATE = jinja2.Template(Path(__file__).with_suffix(".svg").read_text("utf-8"), autoescape=True)
+
+
+def upright(image: np.ndarray, orientation: int) -> np.ndarray:
+    is_transposed, down, across = UPRIGHT[orientation]
+    return (image.swapaxes(0, 1) if is_transposed else image)[::down, ::across]
+
+
+def as_jpeg(pixels: np.ndarray) -> bytes:
+    Image.fromarray(pixels).save(content := io.BytesIO(), "JPEG", quality=88, subsampling=0)
+    return content.getvalue()
+
+
+def colour_range(
+    image: np.ndarray, unit: str, air: float | None, shown: Sequence[float]
+) -> tuple[float, float]:
+    """Of an upright picture, without the sky but with the readings that must be `shown`."""
+    values = image[np.isfinite(image)]
+    if unit != "counts":
+        coldest, warmest = (converted(end, "C", unit) for end in GROUND_CELSIUS)
+        low_part = values[-len(values) // 5 :]
+        ground = min(max(np.median(low_part), coldest) if air is None else air, warmest)
+        subject = values[values > ground - converted(SKY_KELVIN, "K", unit, True)]
+        values = subject if len(subject) > len(values) / 200 else values
+    low, high = np.percentile(values, [0.5, 99.8])
+    low, high = min([low, *shown]), max([high, *shown])
+    return float(low), float(max(high, low + (0 if unit == "counts" else 2)) + 1e-6)
 
 
 def draw_picture(
@@ -27,110 +60,97 @@ def draw_picture(
     orientation: int,
     regions: Sequence[Region],
     entry: Entry,
+    ends: Sequence[float],
     unit: str,
-    failed: np.ndarray | None,
+    isotherm: Threshold | None,
 ) -> bytes:
-    """A JPEG, upright. `shape` is that of the frame, in whose pixels the regions are."""
-    is_transposed, down, across = UPRIGHT[orientation]
-    rows, columns = shape[:: -1 if is_transposed else 1]
-    figure = Figure((6.0, float(np.clip(5.0 * rows / columns, 2, 5.6))), layout="compressed")
-    axes, (coldest, hottest) = figure.subplots(), (np.nanmin(image), np.nanmax(image))
-    place = Affine2D(np.eye(3)[[1, 0, 2] if is_transposed else [0, 1, 2]]) + axes.transData
-    low, high = entry.colour_range or (coldest, hottest)
-    extent = -0.5, shape[1] - 0.5, shape[0] - 0.5, -0.5
-    shown = axes.imshow(
-        image,
-        PALETTES[entry.palette],
-        vmin=low,
-        vmax=high,
-        extent=extent,
-        transform=place,
-        interpolation="nearest",
+    """The `image` is upright. `shape` is that of the stored frame, in whose pixels the regions are."""
+    zoom, colours = SIDE / max(shape), ramp(entry.palette)
+    width, height = (round(SIDE * side / max(image.shape)) for side in image.shape[::-1])
+    smoothing = cv2.INTER_AREA if width < image.shape[1] else cv2.INTER_LINEAR
+    image = cv2.resize(
+        np.ascontiguousarray(image, np.float32), (max(width, 1), max(height, 1)), interpolation=smoothing
     )
-    clipped = ("neither", "min", "max", "both")[int(coldest < low) + 2 * int(hottest > high)]
-    figure.colorbar(shown, extend=clipped).set_label(unit, parse_math=False)
-    if failed is not None:
-        axes.contourf(failed, [0.5, 2], colors="none", hatches=["//"], transform=place)
-    corners = [_draw_region(axes, region, shape, place)[:: -1 if is_transposed else 1] for region in regions]
-    axes.set(xlim=(-0.5, columns - 0.5)[::across], ylim=(rows - 0.5, -0.5)[::down], xticks=[], yticks=[])
-    if len(regions) <= MOST_NAMES:
-        write_names(axes, [region.name[:24] for region in regions], corners)
-    content = io.BytesIO()
-    figure.savefig(
-        content,
-        format="jpeg",
-        dpi=170,
-        bbox_inches="tight",
-        pad_inches=0.04,
-        pil_kwargs={"quality": 92, "subsampling": 0},
-    )
-    return content.getvalue()
-
-
-def write_names(axes: Axes, names: Sequence[str], corners: Sequence[tuple[float, ...]]) -> None:
-    """Each above its corner, or on the nearest line that is inside the picture and free of other names."""
-    style: dict[str, Any] = {"color": "white", "path_effects": OUTLINE, "parse_math": False, "clip_on": True}
-    texts = [
-        axes.annotate(name, (x, y), (0, 0), textcoords="offset points", ha="center", fontsize=10, **style)
-        for name, (x, y) in zip(names, corners, strict=True)
+    pixels = colours[
+        (np.nan_to_num((image - ends[0]) / (ends[1] - ends[0])).clip(0, 1) * 255).round().astype(int)
     ]
-    figure = axes.get_figure(root=True)
-    assert figure is not None
-    figure.draw_without_rendering()
-    point, taken = figure.dpi / 72, list[Bbox]()
-    inside = axes.bbox.padded(-point)
-    for text in texts:
-        box = text.get_window_extent()
-        inwards = max(inside.x0 - box.x0, 0) + min(inside.x1 - box.x1, 0)
-        tried = {rise: box.translated(inwards, rise * point) for rise in NAME_RISES}
-        faults = {
-            rise: (at.y0 < inside.y0 or at.y1 > inside.y1, at.count_overlaps(taken))
-            for rise, at in tried.items()
-        }
-        rise = min(faults, key=faults.__getitem__)
-        text.set_position((inwards / point, rise))
-        taken.append(tried[rise])
+    pixels[np.isnan(image)] = 128
+    is_marked = isotherm is not None and (marks := isotherm.passed_by(image)).any()
+    if is_marked:  # hatched, so that the temperatures still show
+        pixels[marks & (np.add(*np.indices(marks.shape)) % 7 < 2)] = ISOTHERM
+        pixels[marks & ~cv2.erode(marks.astype(np.uint8), np.ones((3, 3))).astype(bool)] = ISOTHERM
 
-
-def upright_jpeg(photo: Image.Image, orientation: int) -> bytes:
-    (is_transposed, down, across), pixels, content = UPRIGHT[orientation], np.asarray(photo), io.BytesIO()
-    Image.fromarray((pixels.swapaxes(0, 1) if is_transposed else pixels)[::down, ::across]).save(
-        content, "JPEG", quality=85
+    is_transposed, down, across = UPRIGHT[orientation]
+    outlines, boxes = [], list[Box]()
+    for region in regions:
+        lines = [
+            (line + 0.5)[:, :: -1 if is_transposed else 1] * zoom for line in _outline(region, shape, zoom)
+        ]
+        lines = [np.where([across < 0, down < 0], [width, height] - line, line) for line in lines]
+        outlines.append("".join("M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in line) + "Z" for line in lines))
+        (left, top), (right, bottom) = np.concatenate(lines).min(0), np.concatenate(lines).max(0)
+        boxes.append((left, top, right, bottom))
+    names = [region.name[:LONGEST_NAME] for region in regions] if len(regions) <= MOST_NAMES else []
+    step = 10 ** math.floor(math.log10((span := ends[1] - ends[0]) / 7))
+    step *= next(factor for factor in (1, 2, 5, 10) if span / (step * factor) <= 7)
+    ticks = np.arange(math.ceil(ends[0] / step), math.floor(ends[1] / step) + 1) * step
+    svg: str = _TEMPLATE.render(
+        width=width,
+        height=height,
+        raster=base64.b64encode(as_jpeg(pixels)).decode(),
+        outlines=outlines,
+        labels=zip(names, placed_names(names, boxes, width, height), strict=True),
+        stops=[colour.tobytes().hex() for colour in colours[::15]],
+        ticks=[(f"{tick:zg}", (ends[1] - tick) / span) for tick in ticks],
+        unit=symbol(unit),
+        key=is_marked
+        and isotherm
+        and f"{'above' if isotherm.sign > 0 else 'below'} {isotherm.value:z.1f} {symbol(unit)}",
+        key_colour=bytes(ISOTHERM).hex(),
     )
-    return content.getvalue()
+    return svg.encode("utf-8", "replace")
 
 
-def _draw_region(axes: Axes, region: Region, shape: tuple[int, ...], place: Transform) -> tuple[float, float]:
-    """Returns where its name goes."""
-    numbers = region.numbers
-    style: dict[str, Any] = {"color": "white", "linewidth": 1, "path_effects": OUTLINE, "transform": place}
+def placed_names(names: Sequence[str], boxes: Sequence[Box], width: float, height: float) -> list[Box]:
+    """Each beside its own box, where it is inside the picture and covers least of other boxes and names."""
+    placed: list[Box] = []
+    for name, own in zip(names, boxes, strict=False):
+        length = TEXT * sum(1 if east_asian_width(letter) in "WF" else 0.65 for letter in name)
+        middle, level = (own[0] + own[2] - length) / 2, (own[1] + own[3] - TEXT) / 2
+        rows = [
+            (middle, y) for n in range(3) for y in (own[1] - GAP - (n + 1) * TEXT, own[3] + GAP + n * TEXT)
+        ]
+        corners = [*rows[:2], (own[2] + GAP, level), (own[0] - GAP - length, level), *rows[2:]]
+        inside = np.clip(corners, 2, [max(width - length - 2, 2), max(height - TEXT - 2, 2)])
+        tried = [(x, y, x + length, y + TEXT) for x, y in inside.tolist()]
+        costs = [_overlap(at, boxes) + 3 * _overlap(at, [own]) + 10 * _overlap(at, placed) for at in tried]
+        placed.append(tried[int(np.argmin(np.round(costs)))])
+    return placed
+
+
+def _overlap(box: Box, others: Sequence[Box]) -> float:
+    return sum(
+        max(min(box[2], one[2]) - max(box[0], one[0]), 0) * max(min(box[3], one[3]) - max(box[1], one[1]), 0)
+        for one in others
+    )
+
+
+def _outline(region: Region, shape: tuple[int, ...], zoom: float) -> list[np.ndarray]:
+    """Closed lines of (X, Y)."""
     if region.image is not None:
-        marks = region.pixels(*shape)
-        outline = np.pad(marks, 1).astype(float)
-        axes.contour(
-            *(np.arange(-1, n + 1) for n in shape[::-1]),
-            outline,
-            [0.5],
-            colors="white",
-            linewidths=1,
-            transform=place,
+        found, _ = cv2.findContours(
+            region.pixels(*shape).astype(np.uint8), cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE
         )
-        top, left = np.argwhere(marks)[0]
-        return left, top
-    x, y = numbers[:2]
-    patch: patches.Patch | None = None
+        return [line[:, 0].astype(float) for line in found]
+    points = np.array(region.numbers, float)
+    if region.shape in ("line", "polygon"):
+        return [points.reshape(-1, 2)]
     if region.shape == "box":
-        patch = patches.Rectangle((x - 0.5, y - 0.5), numbers[2], numbers[3], fill=False, **style)
-        x, y = x + numbers[2] / 2 - 0.5, y - 0.5
-    elif region.shape == "ellipse" or (region.shape == "target" and not region.in_millimetres):
-        width, height = (2 * numbers[2], 2 * numbers[3]) if region.shape == "ellipse" else (numbers[2],) * 2
-        patch = patches.Ellipse((x, y), width, height, fill=False, **style)
-        y -= height / 2
-    elif region.shape in ("line", "polygon"):
-        corners = np.reshape(numbers, (-1, 2))
-        patch, (x, y) = patches.Polygon(corners, fill=False, **style), corners[corners[:, 1].argmin()]
-    if patch:
-        axes.add_patch(patch)
-    if region.shape in ("spot", "target"):
-        axes.plot(*numbers[:2], "+", markersize=8, markeredgewidth=1, **style)
-    return x, y
+        return [points[:2] - 0.5 + points[2:] * [[0, 0], [1, 0], [1, 1], [0, 1]]]
+    radii = (
+        points[2:]
+        if region.shape == "ellipse"
+        else max(points[2:].sum() / 2 * (not region.in_millimetres), 7 / zoom)
+    )
+    angles = np.linspace(0, 2 * math.pi, 48)
+    return [points[:2] + radii * np.column_stack([np.cos(angles), np.sin(angles)])]

@@ -1,7 +1,7 @@
 // A reading along a line or over time, on axes. A point is {at, camera, restored, lower, upper}.
 // A point whose restored value is not a number breaks the curve.
 function drawChart(svg, points, acrossTitle, unit) {
-  const [width, height, left, right, top, bottom] = [360, 170, 52, 10, 10, 34];
+  const [width, height, left, right, top, bottom] = [360, 185, 52, 10, 25, 34];
   const add = (tag, attributes, text = "") => {
     const node = svg.appendChild(document.createElementNS(svg.namespaceURI, tag));
     for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -25,6 +25,10 @@ function drawChart(svg, points, acrossTitle, unit) {
   for (const tick of across.ticks) add("text", { x: across.place(tick), y: height - bottom + 14, "text-anchor": "middle" }, tick);
   add("text", { x: (left + width - right) / 2, y: height - 4, "text-anchor": "middle" }, acrossTitle);
   add("text", { transform: `translate(11 ${(top + height - bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, unit);
+  for (const [place, [name, fill, thickness]] of [["camera", "#a9adb8", 2], ["restored", "#ff8a5c", 2], ["its interval", "#ff8a5c55", 9]].entries()) {
+    add("rect", { x: left + 90 * place, y: 11 - thickness / 2, width: 16, height: thickness, fill });
+    add("text", { x: left + 90 * place + 20, y: 15 }, name);
+  }
   const runs = (key) => points.reduce((all, point) => (Number.isFinite(point[key]) ? all.at(-1).push(point) : all.push([]), all), [[]]).filter((run) => run.length);
   const corner = (key) => (point) => `${across.place(point.at)},${up.place(Number.isFinite(point[key]) ? point[key] : point.restored)}`;
   for (const run of runs("restored")) add("polygon", { points: [...run.map(corner("lower")), ...run.map(corner("upper")).reverse()].join(" "), fill: "#ff8a5c55" });

@@ -3,6 +3,7 @@
 const element = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const PALETTES = JSON.parse(element("palettes").textContent);
+const WOBBLE = { mouse: 4, pen: 8, touch: 12 }; // screen pixels that a tap may stray
 const LIMIT_COLOURS = { surely: [0, 230, 118, 235], probably: [0, 176, 255, 215], possibly: [179, 199, 255, 130] };
 
 async function unpack(text) {
@@ -42,13 +43,16 @@ function painted(across, down, colourOf, canvas = document.createElement("canvas
 const asPixel = (channels) => new Uint32Array(Uint8Array.from(channels).buffer)[0];
 
 class Viewer {
-  // `tool` may claim a drag, through down(place, event), and then gets move(place), up(place) and cancel().
+  // `tool` may claim a drag, through down(place, event), and then gets move(place), up(place, isClick) and cancel().
   tool = null;
   overlay = () => {};
   onColours = () => {};
+  surfaceAt = () => null;
   view = { zoom: 1, left: 0, top: 0 };
   canvas = element("view");
   limit = NaN;
+  // [temperature, sign]: what lies on that side of it is hatched.
+  isotherm = null;
 
   constructor() {
     this.listenToPointers();
@@ -94,7 +98,7 @@ class Viewer {
     this.last = { size: this.size, fitZoom: this.fitZoom };
     this.redraw();
     clearTimeout(this.settling);
-    this.settling = setTimeout(() => element("fixed").checked || this.recolour(), 150);
+    this.settling = setTimeout(() => this.recolour(), 150);
   }
 
   panBy(across, down) { this.moveTo(this.view.zoom, this.view.left + across, this.view.top + down); }
@@ -153,13 +157,17 @@ class Viewer {
   }
 
   // By each pixel's interval: it lies wholly above the limit, its estimate does, or only its upper end.
-  setLimit(limit) {
-    this.limit = limit;
+  setLimit(limit, isotherm = this.isotherm) {
+    Object.assign(this, { limit, isotherm });
     element("limit-key").hidden = Number.isNaN(limit);
+    element("isotherm-key").hidden = !isotherm;
     if (!this.content) return;
-    const { mean, below, above } = this.planes, [surely, probably, possibly] = Object.values(LIMIT_COLOURS).map(asPixel);
+    const { mean, below, above, observation } = this.planes, [surely, probably, possibly] = Object.values(LIMIT_COLOURS).map(asPixel);
     const colourOf = (i) => (mean[i] - below[i] > limit ? surely : mean[i] > limit ? probably : mean[i] + above[i] > limit ? possibly : 0);
     this.passed = Number.isNaN(limit) ? null : painted(this.content.columns, this.content.rows, colourOf);
+    const [value, sign] = isotherm ?? [], hatch = asPixel([0, 230, 160, 255]), isOnLine = (i) => ((i % this.width) + Math.floor(i / this.width)) % 4 === 0;
+    this.hatched = isotherm && painted(this.width, this.height, (i) => (sign * (observation[i] - value) > 0 && isOnLine(i) ? hatch : 0));
+    if (isotherm) element("isotherm-key").textContent = `The camera reads ${sign > 0 ? "above" : "below"} ${value.toFixed(1)} ${this.content.unit}`;
     this.redraw();
   }
 
@@ -172,7 +180,7 @@ class Viewer {
     const split = (element("split").value / 100) * across, [origin, ...axes] = [[0, 0], [1, 0], [0, 1]].map((place) => this.onScreen(place));
     pen.scale(ratio, ratio);
     pen.imageSmoothingEnabled = this.view.zoom < this.content.scale;
-    for (const [picture, from, to] of [[this.pictures.restored, 0, split], [this.pictures.camera, split, across], [this.passed, 0, across]]) {
+    for (const [picture, from, to] of [[this.pictures.restored, 0, split], [this.pictures.camera, split, across], [this.passed, 0, across], [this.hatched, 0, across]]) {
       if (!picture) continue;
       pen.save();
       pen.clip(new Path2D(`M${from} 0H${to}V${down}H${from}Z`));
@@ -215,8 +223,9 @@ class Viewer {
     if (x < 0 || y < 0 || x >= this.width || y >= this.height) return;
     const { columns, scale, unit } = this.content, { mean, below, above, observation } = this.planes;
     const i = Math.floor(y * scale) * columns + Math.floor(x * scale), [column, row] = this.pixelAt([x, y]);
-    const [camera, restored, interval] = figures(observation[row * this.width + column], mean[i], mean[i] - below[i], mean[i] + above[i]);
-    element("pointer").textContent = `X ${column}, Y ${row}: camera ${camera}, restored ${restored} ${unit} (${interval})`;
+    const { name, own } = this.surfaceAt([x, y]) ?? { own: (value) => value };
+    const [camera, restored, interval] = figures(...[observation[row * this.width + column], mean[i], mean[i] - below[i], mean[i] + above[i]].map(own));
+    element("pointer").textContent = `X ${column}, Y ${row}: camera ${camera}, restored ${restored} ${unit} (${interval})${name ? `, with the surface of ${name}` : ""}`;
   }
 
   // One pointer works the tool, or else moves the picture. Two fingers move it and zoom.
@@ -225,11 +234,13 @@ class Viewer {
     const at = (event) => [event.clientX - canvas.getBoundingClientRect().left, event.clientY - canvas.getBoundingClientRect().top];
     const middle = () => [0, 1].map((axis) => [...pointers.values()].reduce((sum, point) => sum + point[axis] / pointers.size, 0));
     const spread = () => [...pointers.values()].reduce((sum, point) => sum + Math.hypot(...middle().map((value, axis) => value - point[axis])), 0);
-    let active = null;
+    // `tap` is where a pointer came down, until it has strayed further than a wobble.
+    let active = null, tap = null;
     canvas.onpointerdown = (event) => {
       if (!this.content) return;
       canvas.setPointerCapture(event.pointerId);
       pointers.set(event.pointerId, at(event));
+      tap = pointers.size === 1 ? at(event) : null;
       active?.cancel();
       const place = this.placeAt(...at(event)), mayUse = pointers.size === 1 && event.button === 0 && !event.shiftKey;
       active = mayUse && this.tool?.down(place, event) ? this.tool : null;
@@ -239,6 +250,8 @@ class Viewer {
       if (!this.content) return;
       this.showPixel(this.placeAt(...at(event)));
       if (!pointers.has(event.pointerId)) return;
+      if (tap && Math.hypot(...at(event).map((value, axis) => value - tap[axis])) < (WOBBLE[event.pointerType] ?? WOBBLE.touch)) return;
+      tap = null;
       const [before, apart] = [middle(), spread()];
       pointers.set(event.pointerId, at(event));
       if (active) return active.move(this.placeAt(...at(event)));
@@ -247,7 +260,7 @@ class Viewer {
     };
     canvas.onpointerup = canvas.onpointercancel = (event) => {
       pointers.delete(event.pointerId);
-      if (event.type === "pointerup") active?.up(this.placeAt(...at(event)));
+      if (event.type === "pointerup") active?.up(this.placeAt(...(tap ?? at(event))), Boolean(tap));
       else active?.cancel();
       active = null;
     };

@@ -20,7 +20,7 @@ from bpinn.files.radiometry import Radiometry
 # Radiometry's fields in order, as a struct format that starts at byte 0x20 of the camera record.
 CAMERA_FIELDS = "6f 4x f 24x 3f 12x 5f 644x i f"
 SATURATION_KELVIN, MODEL, LENS, RAW_RANGE, TIME = 0xA8, 0xD4, 0x170, 0x310, 0x384  # offsets in that record
-FIELD_OF_VIEW = 0x1B4
+SERIAL_NUMBER, FIELD_OF_VIEW = 0x104, 0x1B4
 #: R1, R2, B and |O| of a Tau core that was never calibrated.
 PLACEHOLDER_CONSTANTS = (366545, 1, 1428, 342)
 NOT_RADIOMETRIC = re.compile(r"\b(Vue|Duo)\b(?!.*R\b)")  # the radiometric ones have an R in their name
@@ -32,9 +32,8 @@ def decode(raw: bytes, camera: bytes, gps: bytes, overrides: Mapping[str, float]
     try:
         counts = _raw_frame(raw)
         settings = Radiometry(*struct.unpack_from(_byte_order(camera) + CAMERA_FIELDS, camera, 0x20))
-        metadata = _located(
-            Metadata.of_shot(_time(camera), "FLIR", _text(camera, MODEL), _text(camera, LENS)), gps
-        )
+        texts = _text(camera, MODEL), _text(camera, LENS), _text(camera, SERIAL_NUMBER)[:16]
+        metadata = _located(Metadata.of_shot(_time(camera), "FLIR", *texts), gps)
         ends = _raw_range(camera, settings, counts)
     except InputError:
         raise
