@@ -1,6 +1,8 @@
 """A model that infers its camera from each frame."""
 
 from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
 
 import torch
 from torch import Tensor
@@ -10,31 +12,26 @@ from bpinn.models.posterior import Prediction
 from bpinn.models.tiling import Mosaic, Tile
 from bpinn.networks import Measurement
 from bpinn.networks.blind.camera_estimate import CameraEstimate
-from bpinn.networks.blind.kernel_estimator import KernelEstimator
+from bpinn.networks.blind.kernel_estimator import Evidence, KernelEstimator
 from bpinn.networks.blind.measurement import BlindMeasurement, Inference
 from bpinn.networks.blind.scale_head import BlindScaleHead
 from bpinn.networks.blind.unknowns_head import UnknownsHead
 from bpinn.networks.precision import autocast
+from bpinn.networks.side_by_side import side_by_side
 from bpinn.physics.camera import Camera
 from bpinn.physics.camera_family import UnknownNumbers
 from bpinn.physics.focus import Focus
 from bpinn.physics.given import GivenPhysics
 from bpinn.physics.unknowns import NODES, Summary
 
+MANY_TILES = 4  # from which cores do better with a tile each, and the most that are in memory at once
+
 
 class BlindModel(Model):
     @torch.no_grad()
     def infer(self, observation: Observation, physics: GivenPhysics, precision: str = "auto") -> Inference:
         """Each tile has a camera of its own, as far as `physics` leaves that open."""
-        mosaic = Mosaic(observation.signal, physics.scale_for(self.task), 0, self.is_local)
-        readings, cameras = [], []
-        for tile in mosaic.tiles:
-            blind = self._blind_tile(observation, tile, physics)
-            with autocast(self.device, precision):
-                readings.append(blind.reading(self._reader))
-            cameras.append(camera := readings[-1].camera.in_signal(blind.contrast))
-            mosaic.add(tile, [camera.stripes, camera.stripe_std])
-        return Inference(CameraEstimate.joined(cameras, *mosaic.images), readings)
+        return self._tile_by_tile(observation, physics, None, precision, None)[1]
 
     def unknowns_in(self, found: CameraEstimate | None) -> dict[str, Summary]:
         if not (
@@ -76,14 +73,41 @@ class BlindModel(Model):
         precision: str,
         inference: Inference | None,
     ) -> tuple[Prediction, float, CameraEstimate]:
-        found, readings = inference or self.infer(observation, physics, precision)
+        images, (found, _) = self._tile_by_tile(observation, physics, moments, precision, inference)
+        return Prediction(*images), physics.noise or float(found.own_noise.mean()), found
+
+    def _tile_by_tile(
+        self,
+        observation: Observation,
+        physics: GivenPhysics,
+        moments: Moments | None,
+        precision: str,
+        earlier: Inference | None,
+    ) -> tuple[list[Tensor], Inference]:
+        """With `moments`, also the images of a Prediction."""
         mosaic = Mosaic(observation.signal, physics.scale_for(self.task), 0, self.is_local)
-        for tile, reading in zip(mosaic.tiles, readings, strict=True):
-            blind = self._blind_tile(observation, tile, physics)
-            blind.readings[self._reader] = reading
-            parts = moments(blind)
-            mosaic.add(tile, [*parts, blind.read_by(self._reader).residual(parts[0])])
-        return Prediction(*mosaic.images), physics.noise or float(found.own_noise.mean()), found
+
+        @torch.no_grad()
+        def worked(number: int) -> tuple[CameraEstimate, Evidence, list[Tensor]]:
+            blind = self._blind_tile(observation, mosaic.tiles[number], physics)
+            blind.evidence |= {self._reader: earlier.tiles[number]} if earlier else {}
+            with autocast(self.device, precision):
+                camera = blind.read_by(self._reader).camera if moments else blind.reading(self._reader).camera
+            parts = moments(blind) if moments else []
+            parts += [blind.read_by(self._reader).residual(parts[0])] if moments else []
+            return camera.in_signal(blind.contrast), blind.evidence[self._reader], parts
+
+        cameras, evidence, none = [], [], torch.empty(0)
+        is_shared = self.device.type == "cpu" and len(mosaic.tiles) >= MANY_TILES and not self.has_plugins
+        each = side_by_side(
+            worked, range(len(mosaic.tiles)), min(torch.get_num_threads(), MANY_TILES) if is_shared else 1
+        )
+        with closing(each):
+            for tile, (camera, shown, parts) in zip(mosaic.tiles, each, strict=True):
+                mosaic.add(tile, [camera.stripes, camera.stripe_std, *parts])
+                cameras.append(replace(camera, stripes=none, stripe_std=none))
+                evidence.append(shown)
+        return mosaic.images[2:], Inference(CameraEstimate.joined(cameras, *mosaic.images[:2]), evidence)
 
     def _blind_tile(self, observation: Observation, tile: Tile, physics: GivenPhysics) -> BlindMeasurement:
         view = tile.of(observation.signal).to(self.device)

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 WHOLE_UP_TO = 700  # pixels of the result along one axis
-TILE = 448
+TILE = 832
 HALO = 48  # pixels of the result, beyond the operator's margin
 ALIGNMENT = 16  # tiles start where the networks' pooling grids do
 
@@ -80,7 +80,7 @@ def spans(size: int, scale: int, margin: int, tileable: bool) -> list[Span]:
         return [Span(slice(0, size), slice(0, size))]
     unit = ALIGNMENT // math.gcd(ALIGNMENT, scale)
     halo = math.ceil((HALO + 2 * margin) / scale / unit) * unit
-    count = math.ceil(size * scale / max(TILE, 4 * halo * scale))
+    count = max(math.ceil(size * scale / max(TILE, 4 * halo * scale)), 1 + (size > 4 * halo))
     step = math.ceil(size / count / unit) * unit
     return [
         Span(

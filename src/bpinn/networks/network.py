@@ -2,6 +2,7 @@
 
 from torch import Tensor, nn
 
+from bpinn.networks import winograd
 from bpinn.networks.measurement import Measurement
 from bpinn.registry import Component
 
@@ -35,8 +36,11 @@ class ResidualBlock(nn.Module):
         self.project = convolution(channels, channels, gain=0.3)
 
     def forward(self, features: Tensor, gate: Tensor | None = None) -> Tensor:
-        hidden = self.activation(self.expand(features))
-        change: Tensor = self.project(hidden if gate is None else hidden * gate)
+        if is_quick := winograd.suits(features):  # its layout is then kept from block to block
+            features = features.contiguous()
+        convolved = winograd.convolved if is_quick else nn.Conv2d.__call__
+        hidden = self.activation(convolved(self.expand, features))
+        change: Tensor = convolved(self.project, hidden if gate is None else hidden * gate)
         return change.add_(features)
 
 

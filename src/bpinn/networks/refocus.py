@@ -5,6 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from bpinn.errors import check_range
+from bpinn.networks import winograd
 from bpinn.networks.blind.kernel_estimator import CODE_CHANNELS
 from bpinn.networks.measurement import Measurement, input_channels
 from bpinn.networks.network import Network, ResidualBlock, convolution
@@ -100,8 +101,10 @@ class _GatedBlocks(nn.Module):
         if code is not None:
             gate = 2 * self.gate(code).sigmoid()
             if gate.shape[-2:] != (1, 1):
-                gate = gate.contiguous(memory_format=torch.channels_last)
+                gate = gate.contiguous(
+                    memory_format=torch.contiguous_format if winograd.suits(features) else torch.channels_last
+                )
                 gate = functional.interpolate(gate, features.shape[-2:], mode="bilinear")
         for block in self.blocks:
             features = block(features, gate)
-        return features
+        return features.contiguous(memory_format=torch.channels_last)

@@ -36,6 +36,15 @@ class Places(NamedTuple):
     width: float
 
 
+class Evidence(NamedTuple):
+    """What a frame shows, whatever is told of its camera. It is small, and nearly all of the work."""
+
+    spectra: LocalSpectra
+    whole: Tensor
+    local: Tensor
+    binned: tuple[Tensor, Tensor] | None
+
+
 class KernelEstimator(nn.Module):
     """Infers the PSF of each block, the noise and the stripes. A given PSF or focus may guide it."""
 
@@ -57,23 +66,27 @@ class KernelEstimator(nn.Module):
         self.focusing = _Focusing(whole) if takes_focus else None
         self.unknowns: nn.Module | None = None
 
+    def evidence(
+        self, frames: Tensor, scale: int, places: tuple[Places, Places], measured: Tensor | None
+    ) -> Evidence:
+        """`measured` is 0 at pixels that were filled in, which say nothing of the camera."""
+        spectra, whole, local = self._evidence(frames, scale, places, measured)
+        binned = self._evidence_when_binned(frames, scale) if self.focusing else None
+        return Evidence(spectra._replace(power=frames.new_empty(0)), whole, local, binned)
+
     def forward(
         self,
         frames: Tensor,
-        scale: int,
-        places: tuple[Places, Places],
-        measured: Tensor | None = None,
+        evidence: Evidence,
         prior: PSFPrior | None = None,
         given_noise: Tensor | None = None,
         focus: Tensor | None = None,
     ) -> tuple[CameraEstimate, Tensor]:
         """Return the estimate, and a code that describes each block: (channels, grid rows, grid columns).
 
-        `measured` is 0 at pixels that were filled in, which say nothing of the camera. `given_noise` may
-        be NaN for some images, and `focus` holds each one's Focus.
+        `given_noise` may be NaN for some images, and `focus` holds each one's Focus.
         """
-        spectra, whole, local = self._evidence(frames, scale, places, measured)
-        binned = self.focusing and self._evidence_when_binned(frames, scale)
+        spectra, whole, local, binned = evidence
         with torch.autocast(frames.device.type, enabled=False):
             before, after = self.focusing(*binned, focus) if self.focusing and binned else (0, 0)
             overall = self.whole(whole + before) + after

@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from bpinn.networks.blind.camera_estimate import CameraEstimate
-from bpinn.networks.blind.kernel_estimator import REGULARISATION_KNOTS, KernelEstimator, Places
+from bpinn.networks.blind.kernel_estimator import REGULARISATION_KNOTS, Evidence, KernelEstimator, Places
 from bpinn.networks.measurement import Measurement, contrast_of
 from bpinn.physics.overlap_add import OverlapAdd, overlap_add_for
 from bpinn.physics.psf_prior import PSFPrior
@@ -29,7 +29,7 @@ class Inference(NamedTuple):
     """What the kernel estimator makes of an observation, and of each of its tiles."""
 
     camera: CameraEstimate
-    tiles: list[Reading]
+    tiles: list[Evidence]
 
 
 class BlindMeasurement(Measurement):
@@ -68,29 +68,27 @@ class BlindMeasurement(Measurement):
         self.measured = None if flaws is None or not flaws.any() else (flaws.abs() < 0.5).float()
         self.flaws = flaws[..., *self.window] if flaws is not None and heeds_flaws and flaws.any() else None
         self.overlap_add = overlap_add_for((self.observed.shape[-2], self.observed.shape[-1]), view.device)
-        self.readings: dict[KernelEstimator, Reading] = {}
+        self.evidence: dict[KernelEstimator, Evidence] = {}
         self._inferred: dict[KernelEstimator, InferredMeasurement] = {}
 
     def reading(self, reader: KernelEstimator) -> Reading:
-        """Each estimator runs once, however many samples ask."""
-        if reader not in self.readings:
+        if reader not in self.evidence:
             axes = zip(self.window, (self.overlap_add.down, self.overlap_add.across), strict=True)
             down, across = (
                 Places(part.start + (torch.arange(axis.count).to(self.view) + 0.5) * axis.step, axis.step)
                 for part, axis in axes
             )
-            camera, code = reader(
-                self.view, self.scale, (down, across), self.measured, self.prior, self.given_noise, self.focus
-            )
-            if reader.unknowns:
-                camera = replace(camera, probits=reader.unknowns(code, camera.own_noise, self.contrast))
-            if not self.destripes:
-                none = torch.zeros_like(camera.stripes)
-                camera = replace(camera, stripes=none, stripe_std=none)
-            self.readings[reader] = Reading(camera, code)
-        return self.readings[reader]
+            self.evidence[reader] = reader.evidence(self.view, self.scale, (down, across), self.measured)
+        camera, code = reader(self.view, self.evidence[reader], self.prior, self.given_noise, self.focus)
+        if reader.unknowns:
+            camera = replace(camera, probits=reader.unknowns(code, camera.own_noise, self.contrast))
+        if not self.destripes:
+            none = torch.zeros_like(camera.stripes)
+            camera = replace(camera, stripes=none, stripe_std=none)
+        return Reading(camera, code)
 
     def read_by(self, reader: KernelEstimator) -> "InferredMeasurement":
+        """Each estimator runs once, however many samples ask."""
         if reader not in self._inferred:
             camera, code = self.reading(reader)
             with torch.autocast(self.view.device.type, enabled=False):

@@ -25,7 +25,7 @@ class IdentifiedCamera:
         limits: Where the sensor was seen to clip.
         profile: The one that was given, even if its PSF was set aside.
         signals: Of the frames that it was identified from, which need not be prepared again.
-        inference: Of the only one of those, if it holds for `physics`, so that it need not be made again.
+        inference: Of the only one of those, so that its evidence need not be gathered again.
     """
 
     physics: GivenPhysics

@@ -60,7 +60,7 @@ class Evidence:
     """The frames and what the user gave, with what the kernel estimator makes of them.
 
     Attributes:
-        inference: That of a lone frame, once it has been made and as long as it holds.
+        inference: That of a lone frame, once it has been made.
     """
 
     def __init__(
@@ -99,7 +99,7 @@ def _for_blind_model(evidence: Evidence) -> IdentifiedCamera:
         # Fine texture looks like noise, so a frame can rule out a lower one only where blur has removed that.
         is_too_low = given.noise < noise / NOISE_LEEWAY and evidence.estimate.leaves_noise_bare
         if is_too_low or given.noise > noise * NOISE_LEEWAY:
-            warnings, evidence.inference = warnings | cautions.noise_disagrees(given.noise, noise), None
+            warnings |= cautions.noise_disagrees(given.noise, noise)
         else:
             noise, noise_source = given.noise, "given"
     unknown = replace(given, psf_sigma=None, psf=None, profile=None, noise=noise)
@@ -111,8 +111,6 @@ def _for_blind_model(evidence: Evidence) -> IdentifiedCamera:
         prior._replace(weights=evidence.estimate.fit_logits.softmax(1)),
         evidence.estimate.own_sigma,
     )
-    if evidence.inference and len(evidence.inference.tiles) > 1:  # each has weighed the prior by itself
-        evidence.inference = None
     camera = replace(camera, physics=replace(unknown, prior=prior))
     if camera.fit is Fit.UNRELATED:  # this and what follows only describe the weights
         return replace(camera, warnings=warnings | cautions.psf_disagrees(given, sigma))

@@ -12,6 +12,7 @@ import torch
 
 from bpinn.errors import InputError, check_range
 from bpinn.files.frame import Frame
+from bpinn.networks.side_by_side import side_by_side
 from bpinn.physics import Planck, shading
 from bpinn.physics.shading import TERMS, Shading
 from bpinn.thermography.cameras.signal import response_of
@@ -19,7 +20,6 @@ from bpinn.thermography.flights.model import ShadingModel
 from bpinn.thermography.flights.overlaps import Overlap, find_overlaps
 from bpinn.thermography.flights.parts import in_order, parts_of
 from bpinn.thermography.flights.views import View, signal_of
-from bpinn.thermography.restoring.side_by_side import side_by_side
 
 MOST_FRAMES, LEAST_SIDE, NAMED = 4000, 48, 5
 #: The log of the ratio of contrasts that a quarter of the overlaps pass, in frames with gains of their own.

@@ -12,6 +12,7 @@ from bpinn.files.footage import Footage
 from bpinn.files.frame import Frame
 from bpinn.files.notes import Notes
 from bpinn.files.units import output_unit
+from bpinn.networks.side_by_side import side_by_side
 from bpinn.thermography.cameras.camera import IdentifiedCamera
 from bpinn.thermography.cameras.signal import Signal
 from bpinn.thermography.measuring.following import Follower, Placed
@@ -20,7 +21,6 @@ from bpinn.thermography.measuring.regions import Region
 from bpinn.thermography.measuring.survey import STANDS_OUT_KELVIN, Readings, Survey, searched
 from bpinn.thermography.restoring.pipeline import Job, Pipeline
 from bpinn.thermography.restoring.posterior import FramePosterior
-from bpinn.thermography.restoring.side_by_side import side_by_side
 from bpinn.thermography.results.record import Record
 
 LEAST_LEAD_NOISES = 6.0  # of a part that was overlooked, over every region

@@ -19,6 +19,7 @@ from bpinn.files.frame import Frame
 from bpinn.files.guides import fitted
 from bpinn.files.limits import check_pixels
 from bpinn.models.model import Model
+from bpinn.networks.side_by_side import side_by_side
 from bpinn.physics.given import GivenPhysics
 from bpinn.physics.shading import Shading
 from bpinn.thermography.cameras.camera import IdentifiedCamera
@@ -30,7 +31,6 @@ from bpinn.thermography.restoring.bursting import Bursting
 from bpinn.thermography.restoring.estimate import estimate
 from bpinn.thermography.restoring.posterior import FramePosterior
 from bpinn.thermography.restoring.settings import Settings
-from bpinn.thermography.restoring.side_by_side import side_by_side
 
 FRAMES_WATCHED, PIXELS_WATCHED = 16, 2**26  # to identify the camera
 MIN_SIDE_BY_SIDE, PIXELS_AT_ONCE = 8, 2**20  # frames of a recording, and pixels of their results
