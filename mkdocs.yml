@@ -21,5 +21,5 @@ nav:
   - index.md
   - Start: [installing.md, researchers.md, thermographers.md]
   - Using cameras: [restoring.md, measuring.md, inspecting.md, flights.md, profiles.md, bursts.md, files.md]
-  - Research: [training.md, sweeps.md, own-network.md, scoring.md, extending.md, cameras.md]
+  - Research: [training.md, sweeps.md, own-network.md, scoring.md, unknowns.md, extending.md, cameras.md]
   - Reference: [api.md, method.md, model-card.md, results.md, benchmarks.md, development.md, Changelog: changelog.md]

@@ -78,9 +78,9 @@ def median_seconds(action: Callable[[], object], repeats: int = 9) -> float:
 
 def write_table(page: Path, name: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
     """Print a table, and put it between `<!-- name -->` and `<!-- end -->` in the page."""
-    lines = [list(header), *([str(cell) for cell in row] for row in rows)]
-    lines.insert(1, ["---"] * len(lines[0]))
-    write_block(page, name, "".join(f"| {' | '.join(line)} |\n" for line in lines))
+    titles = list(header)
+    first, *lines = (f"| {' | '.join(map(str, row))} |\n" for row in (titles, *rows))
+    write_block(page, name, "".join([first, "|---" * len(titles) + "|\n", *lines]))
 
 
 def write_block(page: Path, name: str, content: str) -> None:

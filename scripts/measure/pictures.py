@@ -14,9 +14,12 @@ from playwright.sync_api import expect, sync_playwright
 
 DOCS = ROOT / "docs"
 REGIONS = """
-format: 1
+format: 2
 shots:
   board1.tif:
+    asset: Controller 1
+    load: Full
+    ambient: 22
     hottest: 0
     limit: 70
     remark: R7 runs far hotter than the resistors beside it.
@@ -25,6 +28,7 @@ shots:
       - {name: R3, box: [216, 145, 14, 26]}
       - {name: U2, ellipse: [152, 172, 16, 16]}
     differences: [[R7, R3]]
+    findings: {U2: {dismissed: true, cause: It is rated for 85 °C}}
 """
 
 

@@ -12,7 +12,6 @@ from bpinn.files.run_folder import RunFolder
 
 TASKS, LOSSES = ("deconv", "sr"), ("supervised", "unsupervised")
 REAL = ("gain", "worst gain", "coverage", "edge coverage")
-ACCURACY = ("psnr_db", "ssim", "peak_error_kelvin")
 COVERAGES = ("raw_coverage", "coverage")
 STUDY_STEPS = 400
 UQ_METHODS = ("heteroscedastic", "mc_dropout", "laplace", "variational", "ensemble")
@@ -20,7 +19,7 @@ UQ_SWEEP = ("experiment=uq_study", f"uq={','.join(UQ_METHODS)}", "seed=0,1,2", "
 UQ_FIGURES = (
     ("model", "psnr_db"),
     *(("uncertainty", key) for key in ("coverage", "interval_score_kelvin")),
-    *((f"shift_{shift}", key) for shift in ("scenes", "psf", "noise") for key in ("coverage", "auroc")),
+    *((f"shift_{shift}", key) for shift in ("scenes", "psf") for key in ("coverage", "auroc")),
 )
 
 
@@ -31,24 +30,14 @@ class Results:
         self.runs, self.page, self.scenes = runs, page, scenes
 
     def defaults(self) -> None:
-        real, synthetic = [], []
+        real = []
         for loss in LOSSES:
             for task in TASKS:
                 folder = self.runs / f"{task}-{loss}"
                 run = train(folder, f"task={task}", f"loss={loss}")
                 cost = f"{run['seconds']:.0f}", f"{run['gigabytes']:.1f}"
                 real.append([task, loss, *cells(score_model(folder, self.scenes, task), *REAL), *cost])
-                shown = (
-                    {"observation": "observation", "gaussian": "Gaussian prior", "tv": "TV"}
-                    if loss == "supervised"
-                    else {}
-                )
-                for key, name in (shown | {"model": f"bpinn, {loss}"}).items():
-                    synthetic.append([task, name, *cells(run["test"][key], *ACCURACY)])
         write_table(self.page, "real", ["task", "loss", *REAL, "seconds", "GB"], real)
-        write_table(
-            self.page, "synthetic", ["task", "method", *ACCURACY], sorted(synthetic, key=lambda row: row[0])
-        )
 
     def physics(self) -> None:
         rows = []

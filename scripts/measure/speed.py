@@ -1,35 +1,48 @@
-"""Start-up, scaling and throughput. Run it on an idle machine."""
+"""Time each command and public function on a small and a large input. Run it on an idle machine."""
 
 import argparse
+import shlex
+import subprocess
 import sys
 import tempfile
-import time
-from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from contextlib import chdir, closing
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import protocol
 import tifffile
-import torch
-from common import BPINN, ROOT, cost_of, median_seconds, train, write_table
-from lightning.pytorch.loggers.logger import DummyLogger
-from torch.utils.flop_counter import FlopCounterMode
+from common import ROOT, cost_of, write_table
+from scipy import ndimage
 
-import bpinn
 from bpinn.data.scenes import synthetic_scene
-from bpinn.files.run_folder import RunFolder
-from bpinn.networks.precision import uses_bf16
-from bpinn.physics import Lens
-from bpinn.training.experiment import Experiment
-from bpinn.training.interrupts import StopRequests
-from bpinn.training.launch import compose
-from bpinn.training.optimizer import Muon
+from bpinn.files.writers.stacks import TiffStack
+from bpinn.thermography.examples.flight import example_flight
 
-Rows = list[tuple[str, str]]
-STACK_FRAMES = 200
+MAIN = "import sys; from bpinn.cli.main import main; sys.exit(main())"
+WARM = "import bpinn, numpy as np, timeit, torch, warnings; warnings.simplefilter('ignore'); "
+WARM += "model = bpinn.load_model(); x = np.load({file!r}); f = lambda: {call}; "
+WARM += "print(min(timeit.repeat(f, number=1, repeat=3)))"
+BOXES = "--box=100,100,9,9 --box=300,200,9,9 --box=200,150,9,9"
+#: Each command, with what it is given as a small and a large input, and their sizes.
+COMMANDS = {
+    "convert {} --out out": (("small.npy", "320×240"), ("100.tif", "100 frames")),
+    "restore {} --out out": (("small.npy", "320×240"), ("100.tif", "100 frames")),
+    "restore {} --out out --psf-sigma 1.5 --noise 0.1": (
+        ("frame.npy", "1 frame"),
+        ("large.npy", "13 megapixels"),
+    ),
+    f"measure {{}} {BOXES} --out rows.csv": (("small.npy", "320×240"), ("40.tif", "40 frames")),
+    "measure {} --ambient 290 --out report.pdf": (("4", "4 shots"), ("24", "24 shots")),
+    "flatfield {} --out flat": (("flight12", "12 frames"), ("flight60", "60 frames")),
+    "profile {} --out camera.yaml": (("disc1.tif", "1 frame"), ("disc16.tif", "16 frames")),
+    "evaluate {} --psf-sigma 1.5 --noise 0.1": (("small", "4 of 320×240"), ("4", "4 frames")),
+}
+TITLES = ("convert", "restore", "restore, with the physics", "measure three boxes", "a PDF report")
+CALLS = {
+    "restore": "bpinn.restore(x, model)",
+    "measure": "bpinn.measure(x, model)",
+    "40 draws": "bpinn.restore(x, model, draws=40)",
+}
 
 
 def frame(rows: int, columns: int) -> np.ndarray:
@@ -37,165 +50,70 @@ def frame(rows: int, columns: int) -> np.ndarray:
     return np.pad(tile, ((0, rows), (0, columns)), "symmetric")[:rows, :columns].astype(np.float32)
 
 
-def start_up(file: Path, scratch: Path) -> Rows:
-    commands = {
-        "import": [sys.executable, "-c", "import torch"],
-        "restore": [BPINN, "restore", file, "--out", scratch, "--overwrite"],
-        "convert": [BPINN, "convert", file, "--out", scratch / "converted.tif", "--overwrite"],
-    }
-    times = np.median([[cost_of(*command)["seconds"] for command in commands.values()] for _ in range(7)], 0)
-    rows, columns = bpinn.read_frames(file)[0].values.shape
-    return [
-        ('`python -c "import torch"`', f"{times[0]:.2f} s"),
-        (
-            f"Cold `bpinn restore` of a {columns}×{rows} file",
-            f"{times[1]:.2f} s, {times[1] / times[0]:.2f}× that",
-        ),
-        ("Cold `bpinn convert` of it", f"{times[2]:.2f} s"),
-    ]
-
-
-def large_frames(scratch: Path) -> Rows:
-    rows = []
-    for shape in ((1000, 1300), (3162, 4112)):
-        np.save(scratch / "large.npy", frame(*shape))
-        cost = cost_of(BPINN, "restore", scratch / "large.npy", "--out", scratch, "--overwrite")
-        rows.append(
-            (
-                f"`bpinn restore` of {np.prod(shape) / 1e6:.1f} megapixels",
-                "{seconds:.1f} s, {gigabytes:.2f} GB".format(**cost),
-            )
-        )
-    return rows
-
-
-def stack(scratch: Path) -> Rows:
-    """Of a lens that is no Gaussian. A run's speed does not depend on how long it trained."""
-    lens, noise = (
-        Lens(defocus=1.5, radius=8),
-        np.random.default_rng(0).normal(0, 0.06, (STACK_FRAMES, 512, 640)),
-    )
-    scene = torch.from_numpy(synthetic_scene(656, np.random.default_rng(0)))[None, None]
-    tifffile.imwrite(scratch / "stack.tif", (lens(scene)[0, 0, :512].numpy() + noise).astype(np.float32))
-    np.save(psf := scratch / "psf.npy", lens.psf)
-    train(scratch / "fast", "experiment=fast", "debug=smoke", "logger=csv", f"task.operator.blur.psf={psf}")
-    rows = []
-    for name, flags in (
-        ("blind", []),
-        ("with its PSF given", ["--psf", psf, "--noise", 0.06]),
-        ("with `experiment=fast` for that PSF", ["--model", scratch / "fast"]),
+def write_inputs() -> None:
+    rng, usual = np.random.default_rng(0), frame(512, 640)
+    for name, shape in (("small", (240, 320)), ("frame", (512, 640)), ("large", (3162, 4112))):
+        np.save(f"{name}.npy", frame(*shape))
+    disc = ndimage.gaussian_filter(20.0 * (np.hypot(*np.ogrid[-256:256, -320:320]) < 90), 1.2) + 293
+    for name, image, count in (
+        ("40", usual, 40),
+        ("100", usual, 100),
+        ("disc1", disc, 1),
+        ("disc16", disc, 16),
     ):
-        cost = cost_of(
-            BPINN, "restore", scratch / "stack.tif", "--out", scratch / "stack", "--overwrite", *flags
-        )
-        figure = f"{STACK_FRAMES / cost['seconds']:.1f} frames a second, {cost['gigabytes']:.2f} GB"
-        rows.append((f"`bpinn restore` of {STACK_FRAMES} frames of 640×512, {name}", figure))
-    return rows
+        frames = image + rng.normal(0, 0.05, (count, 512, 640))
+        tifffile.imwrite(f"{name}.tif", frames.astype("f4"), photometric="minisblack")
+    for name, image, count in (("4", usual, 4), ("24", usual, 24), ("small", usual[:240, :320], 4)):
+        Path(name).mkdir()
+        for number in range(count):
+            np.save(f"{name}/{number}.npy", np.roll(image, 20 * number, 1))
+    for lines, shots in ((2, 6), (4, 15)):
+        (folder := Path(f"flight{lines * shots}")).mkdir()
+        for number, shot in enumerate(example_flight(0, lines, shots, (512, 640))):
+            with closing(TiffStack(folder / f"{number}.tif", shot.frame.shape, "K")) as stack:
+                stack.write(shot.frame, shot.metadata, is_map=False)
 
 
-def two_at_once(scratch: Path) -> Rows:
-    def restore(path: Path, count: int) -> None:
-        commands = [[BPINN, "restore", path, "--out", scratch / str(i), "--overwrite"] for i in range(count)]
-        with ThreadPoolExecutor(count) as pool:
-            list(pool.map(lambda command: cost_of(*command), commands))
-
-    rows = []
-    for files in (1, 10):
-        (folder := scratch / f"folder of {files}").mkdir()
-        for number in range(files):
-            np.save(folder / f"{number}.npy", frame(512, 640))
-        one, two = (median_seconds(partial(restore, folder, count), 3) for count in (1, 2))
-        rows.append((f"Two at once, each of {files} such file(s)", f"{two:.1f} s, {two / one:.2f}× one"))
-    return rows
-
-
-def warm() -> Rows:
-    observed = frame(512, 640)
-    calls = {
-        "no flags": {},
-        "its PSF and noise given": {"psf_sigma": 1.5, "noise": 0.1},
-        "40 draws": {"draws": 40},
-    }
-    actions = {
-        f"restoration of 640×512, {name}": partial(bpinn.restore, observed, **flags)
-        for name, flags in calls.items()
-    }
-    actions["measuring of its three hottest spots"] = partial(bpinn.measure, observed)
-    return [(f"Warm {name}", f"{median_seconds(action, 5):.2f} s") for name, action in actions.items()]
-
-
-def training(scratch: Path) -> Rows:
-    """Real runs through Lightning, with a stopwatch round the optimiser's step and its closure."""
-    rows, step, spent = [], Muon.step, Counter()
-
-    def timed_step(optimizer: Muon, closure: object = None) -> object:
-        started = time.perf_counter()
-        loss = step(optimizer, closure)
-        spent["inside"] += time.perf_counter() - started
-        return loss
-
-    for scenes in (800, 8000):
-        experiment = Experiment(
-            compose([f"data.source.train={scenes}", "trainer.steps=250", "trainer.progress_bar=false"])
-        )
-        started = time.perf_counter()
-        count = sum(map(len, experiment.data.records.values()))
-        generating, stops = time.perf_counter() - started, StopRequests()
-        spent.clear()
-        with patch.object(Muon, "step", timed_step), stops.listening():
-            experiment.fit(RunFolder(scratch / str(scenes)), DummyLogger(), stops)
-        total = experiment.history.rows[-1]["seconds"]
-        rows += [
-            (f"Generating {scenes} training scenes and {count - scenes} others", f"{generating:.1f} s"),
-            (
-                f"A training step with {scenes} scenes",
-                f"{1000 * total / 250:.0f} ms, {1 - spent['inside'] / total:.1%} outside "
-                "forward, backward and optimiser",
-            ),
-        ]
-    return rows
-
-
-def throughput() -> Rows:
-    dtype = torch.bfloat16 if uses_bf16(torch.device("cpu")) else torch.float32
-    squares = [torch.randn(size, size).to(dtype) for size in (512, 640, 768, 1024, 1536, 2048)]
-    products = [partial(torch.mm, m, other) for m in squares for other in (m, m.T)]
-    peak = max(2 * len(product.args[0]) ** 3 / median_seconds(product, 15) for product in products)
-    network = bpinn.load_model().method.members[0].network
-    features = (
-        torch.randn(1, network.channels, 256, 320).to(dtype).contiguous(memory_format=torch.channels_last)
-    )
-    kernel = network.stages[0].fine.blocks[0].expand.weight.detach().to(dtype)
-    seconds = median_seconds(lambda: torch.nn.functional.conv2d(features, kernel, padding=1), 31)
-    restore = partial(bpinn.restore, frame(512, 640))
-    with FlopCounterMode(display=False) as counter:
-        restore()
-    rates = {
-        "One hidden convolution of a 640×512 frame": 2 * kernel.numel() * 256 * 320 / seconds,
-        "A whole warm restoration of that frame": counter.get_total_flops() / median_seconds(restore),
-    }
-    rows = [(f"Peak of `torch.mm`, {str(dtype).removeprefix('torch.')}", f"{peak / 1e9:.0f} GFLOP/s")]
-    return rows + [
-        (name, f"{rate / 1e9:.0f} GFLOP/s, {rate / peak:.0%} of the peak") for name, rate in rates.items()
+def of_command(pythons: list[str], command: str, given: str, size: str) -> list[str]:
+    words = [*shlex.split(command.format(given)), *["--overwrite"] * ("--out" in command)]
+    own, *other = (cost_of(python, "-c", MAIN, *words) for python in pythons)
+    return [
+        f"{size}: {own['seconds']:.1f} s, {own['gigabytes']:.2f} GB",
+        _ratio(own["seconds"], [x["seconds"] for x in other]),
     ]
+
+
+def of_call(pythons: list[str], call: str, file: str, size: str) -> list[str]:
+    own, *other = (
+        float(subprocess.check_output([x, "-c", WARM.format(file=file, call=call)])) for x in pythons
+    )
+    return [f"{size}: {own:.2f} s", _ratio(own, other)]
+
+
+def _ratio(own: float, others: list[float]) -> str:
+    return "".join(f"{other / own:.2f}" for other in others)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--file", type=Path, help="a camera file; default: a synthetic frame")
+    parser.add_argument("--release", metavar="PYTHON", help="of an environment that has another version")
     parser.add_argument(
         "--page", type=Path, default=ROOT / "outputs/benchmark.md", help="the page to fill in"
     )
-    parser.add_argument("--skip-training", action="store_true", help="leave its table as it is")
-    options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        np.save(scratch / "frame.npy", frame(240, 320))
-        rows = start_up(options.file or scratch / "frame.npy", scratch) + warm() + large_frames(scratch)
-        rows += stack(scratch) + two_at_once(scratch)
-        write_table(options.page, "speed", ["measure", "figure"], rows + throughput())
-        if not options.skip_training:
-            write_table(options.page, "training speed", ["measure", "figure"], training(scratch))
+    options, rows = parser.parse_args(), []
+    pythons = [sys.executable, *filter(None, [options.release])]
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        write_inputs()
+        for number, (command, inputs) in enumerate(COMMANDS.items()):
+            title = TITLES[number] if number < len(TITLES) else command.split()[0]
+            rows.append([title, *(cell for one in inputs for cell in of_command(pythons, command, *one))])
+            print(rows[-1], flush=True)
+        for title, call in CALLS.items():
+            inputs = ("small.npy", "320×240"), ("frame.npy", "1 frame")
+            rows.append(
+                [f"Python, warm: {title}", *(cell for one in inputs for cell in of_call(pythons, call, *one))]
+            )
+    write_table(options.page, "speed", ["what", "small", "speed-up", "large", "speed-up"], rows)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,8 @@ from nbclient import NotebookClient
 
 
 @pytest.mark.parametrize(
-    ("name", "last_words"), [("paper", "calibrated"), ("own_network", "Ahead of lanczos")]
+    ("name", "last_words"),
+    [("paper", "calibrated"), ("own_network", "Ahead of lanczos"), ("diffusivity", "diffusivity: 0.")],
 )
 def test_a_notebook(tmp_path, monkeypatch, name, last_words):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")

@@ -1,4 +1,4 @@
-"""p(θ): the cameras that a blind model learns to expect. docs/cameras.md states it in full."""
+"""p(θ): the cameras that a blind model learns to expect."""
 
 import math
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,7 @@
-"""FLIR's FFF container: alone, inside a JPEG, or end to end in a SEQ or CSQ recording."""
+"""FLIR's FFF container: alone, inside a JPEG, or end to end in a SEQ or CSQ recording.
+
+The readers on PyPI fail on some cameras, or download an SDK.
+"""
 
 from dataclasses import replace
 
