@@ -139,7 +139,9 @@ def test_every_camera_at_the_limits_of_a_prior_can_be_built(blind, kind, cutoff,
     limits = {"cutoff": [cutoff] * 2, "defocus": [defocus] * 2, "fine_blur": 0.0}
     prior, rng = replace(blind.model.task.blind, optics={kind: 1.0}, **limits), np.random.default_rng(0)
     for scale, fineness in (1, 1), (1, 2), (4, 1):
-        operator = prior.draw(blind.model.task, rng, prior.draw_optics(rng), scale, fineness, True).operator
+        operator = prior.draw(
+            blind.model.task.camera, rng, prior.draw_optics(rng), scale, fineness, True
+        ).operator
         assert operator.scale == scale * fineness
         assert transfer.kernel(transfer.of_camera(operator)).sum() == pytest.approx(1, abs=0.02)
 

@@ -6,7 +6,6 @@ A term is a mean over pixels, so its weight does not depend on batch size, crop 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import torch
@@ -15,6 +14,7 @@ from torch.nn import functional
 
 from bpinn.bayes.pinball import SCALE_MISS_RATE, log_pinball
 from bpinn.bayes.priors import per_image
+from bpinn.bayes.pseudo_labels import shrunk_as_labels
 from bpinn.data.batches import Batch, seeded_noise
 from bpinn.errors import check_choice, check_positive, check_range
 from bpinn.networks.estimator import Estimate
@@ -101,6 +101,21 @@ class Unsupervised(Loss, name="unsupervised"):
                 "the model may learn stripes or blotches as scene, and its intervals may be too narrow"
             )
         return caveats
+
+
+class Shrunk(Loss, name="shrunk"):
+    """The observations are the labels of a coarser problem, as in Wald's protocol.
+
+    It never fits them, so it suits errors that have no likelihood, but it needs scenes that are self-similar.
+    """
+
+    has_data_term = False
+
+    def __call__(self, restore: Restorer, batch: Batch) -> tuple[Terms, Tensor]:
+        pseudo = shrunk_as_labels(batch, (_REOBSERVING,), for_training=True)
+        estimate = restore(pseudo, batch.camera.noise.level)
+        terms = {"shrunk": squared_error(pseudo, estimate.scene).log().mean() / 2}
+        return terms | scale_term(pseudo, estimate), kelvin_frames(batch.camera, estimate.scene)
 
 
 class Supervised(Loss, name="supervised"):
@@ -206,16 +221,20 @@ def scale_term(batch: Batch, estimate: Estimate) -> Terms:
 
 
 def pseudo_labelled(batch: Batch, frames: Tensor) -> Batch:
-    """Shrink the signal of restored frames, call it the truth, and observe it again. No gradient passes."""
+    """Shrink the signal of restored frames, call it the truth, and observe it again. No gradient passes.
+
+    With a guide the observations themselves serve. Restorations would show no more of the guide's detail
+    than the network already gives them, and so could never teach it to give more.
+    """
+    if batch.guide is not None:
+        return shrunk_as_labels(batch, (_REOBSERVING,), for_training=True)
     camera, (scale, margin) = batch.camera, batch.camera.operator.geometry
     factor = SHRINK_FACTORS[int(torch.randint(len(SHRINK_FACTORS), ()))]
     shape = [max(int(factor * size - 2 * margin) // scale, 4) for size in frames.shape[-2:]]
-    shrunk = partial(functional.interpolate, size=camera.operator.scene_shape(shape), mode="bicubic")
-    truth = shrunk(frames.detach())
-    guide = None if batch.guide is None else camera.operator.frame_of(shrunk(batch.guide))
+    truth = functional.interpolate(frames.detach(), camera.operator.scene_shape(shape), mode="bicubic")
     rngs = [np.random.default_rng((seed, _REOBSERVING)) for seed in batch.seeds]
     observed = camera.noise.corrupt(camera.expose(truth), rngs)
-    return Batch(camera, observed, kelvin_frames(camera, truth), batch.seeds, guide=guide)
+    return Batch(camera, observed, kelvin_frames(camera, truth), batch.seeds)
 
 
 def squared_error(batch: Batch, scene: Tensor) -> Tensor:

@@ -6,6 +6,7 @@ They owe nothing to the model, so a model cannot flatter itself, and they hold w
 from collections.abc import Sequence
 
 import numpy as np
+import torch
 from torch import Tensor
 from torch.nn import functional
 
@@ -19,21 +20,26 @@ SHRINKING = (1.5, 4.0)
 MIN_SIDE = 8
 
 
-def shrunk_as_labels(batch: Batch, stream: Sequence[int]) -> Batch:
+def shrunk_as_labels(batch: Batch, stream: Sequence[int], for_training: bool = False) -> Batch:
+    """For training they may be the observations as they are, and are cut anywhere to about their own size."""
     camera, shape = batch.camera, batch.observed.shape[-2:]
     measurement = measurement_of(batch.observed, camera.noise.level, camera.solver(batch.observed))
     solver = measurement.solver
-    factor = min(max(measurement.psf_sigma / SOFTNESS, SHRINKING[0]), SHRINKING[1])
+    factor = min(max(measurement.psf_sigma / SOFTNESS, 1 if for_training else SHRINKING[0]), SHRINKING[1])
     small = [max(round(size / factor), min(size, MIN_SIDE)) for size in shape]
     # Dividing by the response to a flat scene bridges dead pixels, and undoes the operator's gain.
     flat, alive, departure = (part[:, :1] for part in (solver.flat, solver.alive, measurement.observed))
     weights = _shrunk(flat * alive, small)
     sharp = measurement.to_signal(_shrunk(departure * alive, small) / weights.clamp_min(0.05 * weights.max()))
+    starts = [0, 0]
+    if for_training and camera.operator.tileable:
+        shape = torch.Size(max(size // camera.operator.scale, MIN_SIDE) for size in small)
+        starts = [int(torch.randint(2 * size, ())) for size in small]
 
     def repeated(images: Tensor) -> Tensor:
         """In mirror images, since some operators take only one size."""
-        for dim, size in zip((-2, -1), camera.operator.scene_shape(shape), strict=True):
-            images = images.index_select(dim, mirrored(0, size, images.shape[dim]).to(images.device))
+        for dim, start, size in zip((-2, -1), starts, camera.operator.scene_shape(shape), strict=True):
+            images = images.index_select(dim, mirrored(start, start + size, images.shape[dim]).to(images.device))
         return images
 
     scene, frame_of = repeated(sharp), camera.operator.frame_of

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-UNRELATED_SHARE = 0.12
+UNRELATED_SHARE = 0.2
 MISREGISTRATION = 0.3  # pixels, on each axis
 
 

@@ -1,17 +1,14 @@
 """The cameras of a task in which each image draws its own, and the network has to infer it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from bpinn.physics.camera import Camera
 from bpinn.physics.focus import Focus
 from bpinn.physics.unknowns import NOISE_KEY, Unknown, values_at
-
-if TYPE_CHECKING:
-    from bpinn.physics.task import Task
 
 
 class CameraFamily:
@@ -36,7 +33,7 @@ class CameraFamily:
         return Focus.AUTO
 
     def draw(
-        self, task: "Task", rng: np.random.Generator, kind: str, scale: int, fineness: int, is_one_psf: bool
+        self, like: Camera, rng: np.random.Generator, kind: str, scale: int, fineness: int, is_one_psf: bool
     ) -> Camera:
         """For scenes `fineness` times finer than the result. With `is_one_psf`, one kernel describes it."""
         raise NotImplementedError
@@ -49,14 +46,15 @@ class UnknownNumbers(CameraFamily):
     scales: list[int]
     noise_kelvin: list[float]
     unknowns: Mapping[str, Unknown]
+    camera_at: Callable[[Mapping[str, float]], Camera]
     fixed: Mapping[str, float] = field(default_factory=dict)
 
     def plain(self, scale: int, noise: float | None) -> Self:
         return replace(self, fixed={NOISE_KEY: noise} if noise else {})
 
     def draw(
-        self, task: "Task", rng: np.random.Generator, kind: str, scale: int, fineness: int, is_one_psf: bool
+        self, like: Camera, rng: np.random.Generator, kind: str, scale: int, fineness: int, is_one_psf: bool
     ) -> Camera:
         probits = rng.standard_normal(len(self.unknowns))
-        own = task.at(values_at(self.unknowns, probits) | dict(self.fixed))
-        return replace(own.camera, response=task.camera.response, probits=tuple(probits.tolist()))
+        own = self.camera_at(values_at(self.unknowns, probits) | dict(self.fixed))
+        return replace(own, response=like.response, probits=tuple(probits.tolist()))

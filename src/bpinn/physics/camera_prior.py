@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from bpinn.physics.operator import Chain, Operator
 from bpinn.physics.psf import MAX_SIZE
 from bpinn.physics.smear import Smear
 from bpinn.physics.varying_blur import VaryingBlur
-
-if TYPE_CHECKING:
-    from bpinn.physics.task import Task
 
 OPTICS = ("in_focus", "soft", "defocused", "gaussian", "motion", "fused", "far_out")
 SHARES = (
@@ -138,7 +135,7 @@ class CameraPrior(CameraFamily):
         return Focus.SHARP if is_sharp else Focus.BLURRED
 
     def draw(
-        self, task: "Task", rng: np.random.Generator, kind: str, scale: int, fineness: int, is_one_psf: bool
+        self, like: Camera, rng: np.random.Generator, kind: str, scale: int, fineness: int, is_one_psf: bool
     ) -> Camera:
         """A task's noise other than white replaces the prior's."""
         simulated = kind in SIMULATED_SHARES and rng.random() < SIMULATED_SHARES[kind]
@@ -147,8 +144,8 @@ class CameraPrior(CameraFamily):
             level /= QUIETER
         noise = Noise(level, [] if simulated else _noise_effects(rng, may_enlarge=not is_one_psf))
         prior = replace(self, changing_focus=0.0) if is_one_psf else self
-        noise = noise if task.camera.noise.is_white else replace(task.camera.noise, level=level)
-        return Camera(prior._operator(kind, rng, scale, fineness), task.camera.response, noise)
+        noise = noise if like.noise.is_white else replace(like.noise, level=level)
+        return Camera(prior._operator(kind, rng, scale, fineness), like.response, noise)
 
     def _operator(self, kind: str, rng: np.random.Generator, scale: int, fineness: int) -> Operator:
         binning = Downsample(scale * fineness)

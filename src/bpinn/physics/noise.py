@@ -1,6 +1,6 @@
 """A sensor's noise, and what its firmware then does to the frame.
 
-Every effect but enlarging is diagonal in the frame's cosine transform, so the covariance is one
+Every effect but enlarging and jitter is diagonal in the frame's cosine transform, so the covariance is one
 power for each cosine, and whitening is exact.
 """
 
@@ -84,6 +84,24 @@ class Correlated(NoiseEffect, name="correlated"):
         return power * (self.strength**2 / power.mean())
 
 
+class Jitter(NoiseEffect, name="jitter"):
+    """Each pixel shows a place that is off by this σ in pixels, as when a swath is put on a map's grid.
+
+    Its errors follow the scene's slopes, so the data term does not allow for them.
+    """
+
+    def __init__(self, spread: float = 0.3) -> None:
+        check_range("spread", spread, 0, 2)
+        self.spread = spread
+
+    def displaced(self, exposed: Tensor, rngs: Sequence[np.random.Generator]) -> Tensor:
+        shape, level = np.array(exposed.shape[-2:]), exposed.mean((-2, -1), keepdim=True)
+        centres = np.moveaxis(np.indices(shape), 0, -1) + 0.5
+        places = np.array([rng.normal(centres, self.spread) for rng in rngs]) * 2 / shape - 1
+        grid = torch.from_numpy(places).flip(-1).to(exposed)
+        return level + functional.grid_sample(exposed - level, grid, "bicubic", "border", align_corners=False)
+
+
 class Firmware(NoiseEffect, name="firmware"):
     """What a camera does to a frame, noise and all, before it stores it. In this order:
 
@@ -155,6 +173,8 @@ class Noise:
     def corrupt(self, exposed: Tensor, rngs: Sequence[np.random.Generator]) -> Tensor:
         """The frames as they are stored. Each image draws from its own generator."""
         shape = exposed.shape[-2], exposed.shape[-1]
+        for jitter in (effect for effect in self.effects if isinstance(effect, Jitter)):
+            exposed = jitter.displaced(exposed, rngs)
         noise = torch.stack([self._draw(shape, rng) for rng in rngs for _ in exposed[0]])
         noise = noise.reshape(exposed.shape).to(exposed)
         stored = self.expected(exposed + self.level * noise)

@@ -112,7 +112,7 @@ class Task:
             raise InputError("unknowns are numbers of one camera, so task.vary and task.blind must be null")
         if own := unknowns_of(unknowns, "image"):
             noises = next((one.between for one in own.values() if one.key == NOISE_KEY), [noise_kelvin] * 2)
-            self.blind = UnknownNumbers(self.scales, noises, own)
+            self.blind = UnknownNumbers(self.scales, noises, own, self._camera_at)
         if self.blind and (self.guide_channels or self.camera.operator.frames > 1):
             raise InputError("a network that infers each image's camera takes one frame, and no guide")
 
@@ -124,6 +124,9 @@ class Task:
     def at(self, values: Mapping[str, float]) -> "Task":
         """With these values for some of its keys, and nothing unknown."""
         return Task.build(with_values("task", self.settings | {"unknowns": None}, values))
+
+    def _camera_at(self, values: Mapping[str, float]) -> Camera:
+        return self.at(values).camera
 
     def check_for_training(self) -> None:
         """What a model may hold, but no new one should."""
@@ -179,7 +182,7 @@ class Task:
     ) -> Camera:
         """The camera of one image of a blind task."""
         assert self.blind is not None
-        return self.blind.draw(self, rng, kind, scale, fineness, is_one_psf)
+        return self.blind.draw(self.camera, rng, kind, scale, fineness, is_one_psf)
 
 
 @lru_cache(maxsize=8)

@@ -1,0 +1,3 @@
+# @package task.noise
+jitter:
+  spread: 0.3  # pixels
