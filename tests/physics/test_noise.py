@@ -86,3 +86,11 @@ def test_the_data_term_of_the_truth_is_a_half_under_any_noise():
 def test_a_loss_says_when_the_noise_breaks_it(overrides, caveat):
     caveats = experiment(*overrides).warnings
     assert [caveat in text for text in caveats] == [True] * bool(caveat)
+
+
+def test_jitter_errs_by_the_slope_times_its_spread():
+    from bpinn.physics.noise import Jitter
+
+    ramp = 300 + 2 * torch.arange(80.0).expand(1, 1, 60, 80)
+    errors = (Noise(1e-3, [Jitter(0.4)]).corrupt(ramp, [np.random.default_rng(0)]) - ramp)[..., 4:-4]
+    assert (float(errors.mean()), float(errors.std())) == pytest.approx((0, 0.8), abs=0.04)

@@ -95,3 +95,11 @@ def test_a_users_module_gets_the_guide_as_its_second_argument(tmp_path):
     frames, guide = 300 + torch.rand(1, 1, 16, 16), torch.rand(1, 3, 64, 64, requires_grad=True)
     bpinn.load_model(run)(frames, guide=guide).sum().backward()
     assert guide.grad.abs().min() > 0 and "psnr_db" in read_json(run / "metrics.json")["test"]["shift_guide"]
+
+
+def test_observations_alone_teach_a_network_to_use_its_guide(folder, tmp_path):
+    data = f"data.source.observations={folder}/small", f"data.source.guides={folder}/photos"
+    run = train(tmp_path, "experiment=satellite", *data, "trainer.steps=30", NO_DRAWS)
+    frame = photograph(truth := scene(128, 20), 0.5, scale=4)
+    guided, blank = (bpinn.restore(frame, run, guide=guide) for guide in (photo(truth), 0 * truth))
+    assert rmse(guided.mean, truth) < 0.8 * rmse(blank.mean, truth)

@@ -39,7 +39,9 @@ def shrunk_as_labels(batch: Batch, stream: Sequence[int], for_training: bool = F
     def repeated(images: Tensor) -> Tensor:
         """In mirror images, since some operators take only one size."""
         for dim, start, size in zip((-2, -1), starts, camera.operator.scene_shape(shape), strict=True):
-            images = images.index_select(dim, mirrored(start, start + size, images.shape[dim]).to(images.device))
+            images = images.index_select(
+                dim, mirrored(start, start + size, images.shape[dim]).to(images.device)
+            )
         return images
 
     scene, frame_of = repeated(sharp), camera.operator.frame_of

@@ -13,7 +13,7 @@ from bpinn.physics.blur import Blur
 from bpinn.physics.camera import BLIND_MARGIN, Camera, between
 from bpinn.physics.camera_family import CameraFamily, UnknownNumbers
 from bpinn.physics.downsample import Downsample
-from bpinn.physics.noise import Noise, NoiseEffect
+from bpinn.physics.noise import Jitter, Noise, NoiseEffect
 from bpinn.physics.nonlinear import InKelvin
 from bpinn.physics.operator import Chain, Operator
 from bpinn.physics.responses import Identity, Response
@@ -161,9 +161,12 @@ class Task:
         return not (self.variation or self.blind)
 
     @property
-    def only_shrinks(self) -> bool:
-        """Then some scene explains any frame exactly, and a residual says nothing of the physics."""
-        return not self.before.steps and all(isinstance(step, Downsample) for step in self.optics.steps)
+    def leaves_noise(self) -> bool:
+        """As its residual. Mere shrinking explains any frame exactly, and jitter grows with the scene."""
+        only_shrinks = not self.before.steps and all(
+            isinstance(step, Downsample) for step in self.optics.steps
+        )
+        return not (only_shrinks or any(isinstance(effect, Jitter) for effect in self.camera.noise.effects))
 
     @property
     def widest_margin(self) -> int:

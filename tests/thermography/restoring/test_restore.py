@@ -221,6 +221,8 @@ def test_a_clean_frame_gets_the_models_own_result_from_one_look_at_its_camera(ph
 
     model, looks = load_model(), []
     own = model.predict(torch.from_numpy(OBSERVED)[None, None], **physics)
-    model.method.members[0].reader.edges.register_forward_hook(lambda _, inputs, __: looks.append(inputs[0].shape[-2:]))
+    model.method.members[0].reader.edges.register_forward_hook(
+        lambda _, inputs, __: looks.append(inputs[0].shape[-2:])
+    )
     np.testing.assert_allclose(restore(OBSERVED, model, unit="K", **physics).mean, own.mean[0, 0], atol=1e-4)
     assert looks.count(OBSERVED.shape) == 1

@@ -61,7 +61,7 @@ class Record:
         if shading := posterior.shading:
             self.assumptions.add(filter(None, [shading.note]))
             self.file_warnings.add(filter(None, [shading.warning]))
-        if not posterior.model.task.blind and not posterior.model.task.only_shrinks:
+        if not posterior.model.task.blind and posterior.model.task.leaves_noise:
             warnings |= cautions.misfit(
                 posterior.prediction.residual[0, 0].numpy()[signal.measured] / posterior.noise
             )
