@@ -19,6 +19,13 @@ GROUPS = {
 # These differ from `deconv` only in an operator that is slow to solve, so each runs once, here or elsewhere.
 GROUPS["task"] = [task for task in GROUPS["task"] if task not in ("lens", "smear", "varying_blur", "camera")]
 GROUPS["network"].remove("quick")  # `unrolled` with other settings, which `experiment=fast` runs
+# These are other options with other settings, or losses of one term.
+for group, names in {
+    "task": "paper_sr satellite",
+    "loss": "supervised_paper shrunk",
+    "uq": "paper_dropout paper_variational",
+}.items():
+    GROUPS[group] = [option for option in GROUPS[group] if option not in names.split()]
 VARYING = {"task=any_camera", "task=blind", "task=mixed"}
 
 
@@ -52,6 +59,7 @@ OTHERS = [
     ("experiment=fast", "network=refocus", "uq=laplace", NO_DRAWS),
     ("experiment=paper_deconv",),
     ("experiment=paper_sr", "baselines=[gaussian,tv]"),
+    ("task=satellite", "noise=jitter", "loss=shrunk", "uq=paper_variational", "prior=tv", NO_DRAWS),
     ("prior=[tv,gaussian,weights]", "response=stefan_boltzmann", "data.labelled_fraction=0.5"),
     ("+task.operator.mask.fraction=0.05", "task.operator.blur.psf=motion", "baselines=[gaussian,tv]"),
     ("task.operator.blur.border=periodic", "loss=unsupervised", "network=unet"),

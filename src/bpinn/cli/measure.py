@@ -146,6 +146,8 @@ def survey_for(given: Namespace, is_rated: bool, reads_all: bool) -> Survey:
     climate = Building(given.indoor, given.outdoor, given.indoor_humidity, given.frsi_limit)
     if climate != Building() and given.survey != "building" and not given.regions:
         raise InputError("--indoor, --outdoor, --indoor-humidity and --frsi-limit need --survey building")
+    if given.severity and given.survey == "building":
+        raise InputError("a building has classes of its own, so give --frsi-limit and no --severity")
     return Survey(
         [],
         limit=given.limit,

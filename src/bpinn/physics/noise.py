@@ -96,7 +96,7 @@ class Jitter(NoiseEffect, name="jitter"):
 
     def displaced(self, exposed: Tensor, rngs: Sequence[np.random.Generator]) -> Tensor:
         shape, level = np.array(exposed.shape[-2:]), exposed.mean((-2, -1), keepdim=True)
-        centres = np.moveaxis(np.indices(shape), 0, -1) + 0.5
+        centres = np.moveaxis(np.indices(exposed.shape[-2:]), 0, -1) + 0.5
         places = np.array([rng.normal(centres, self.spread) for rng in rngs]) * 2 / shape - 1
         grid = torch.from_numpy(places).flip(-1).to(exposed)
         return level + functional.grid_sample(exposed - level, grid, "bicubic", "border", align_corners=False)

@@ -98,8 +98,8 @@ class NoUncertainty(UQMethod, name="none"):
 
 
 def kernels(member: Estimator) -> dict[str, Tensor]:
-    """The weights w of the maths: the kernels and matrices behind the mean, less the kernel estimator's."""
-    others = "scale_head", "reader", *["mean_head"] * member.network.is_complete
+    """The weights w of the maths: the kernels and matrices of the network and its mean head."""
+    others = "scale_head", "reader", "guidance", *["mean_head"] * member.network.is_complete
     return {
         name: weight
         for name, weight in member.named_parameters()

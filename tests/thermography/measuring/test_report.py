@@ -172,6 +172,8 @@ def test_the_colour_scale_leaves_the_sky_out():
     picture[40:], picture[10:40, 38:42] = np.linspace(8, 14, 80), 12
     for air in (10, None):
         assert colour_range(picture, "C", air, [25]) == pytest.approx((8, 25), abs=0.1)
+    ice = np.pad(np.zeros((50, 50)), 5, constant_values=22)
+    assert colour_range(ice, "C", 22, []) == pytest.approx((0, 22), abs=0.1)
     picture[:40] = 21
     picture[40:] += 70  # a hot pipe before a wall
     assert colour_range(picture, "C", None, [])[0] == 21

@@ -23,7 +23,7 @@ SIDE, TEXT, GAP = 600, 15, 5  # the picture's longer side, a label's height and 
 MOST_NAMES, LONGEST_NAME = 40, 24
 ISOTHERM = (0, 230, 160)
 #: The sky is what is so far below the ground, and the ground is taken to lie between these.
-SKY_KELVIN, GROUND_CELSIUS = 10.0, (-10.0, 15.0)
+SKY_KELVIN, GROUND_CELSIUS, DEEP_SKY_CELSIUS = 10.0, (-10.0, 15.0), -25.0
 Box = tuple[float, float, float, float]  # left, top, right, bottom
 _TEMPLATE = jinja2.Template(Path(__file__).with_suffix(".svg").read_text("utf-8"), autoescape=True)
 
@@ -47,8 +47,13 @@ def colour_range(
         coldest, warmest = (converted(end, "C", unit) for end in GROUND_CELSIUS)
         low_part = values[-len(values) // 5 :]
         ground = min(max(np.median(low_part), coldest) if air is None else air, warmest)
-        subject = values[values > ground - converted(SKY_KELVIN, "K", unit, True)]
-        values = subject if len(subject) > len(values) / 200 else values
+        is_cold = values < ground - converted(SKY_KELVIN, "K", unit, True)
+        top, *_, bottom = (part.mean() for part in np.array_split(is_cold, 4))
+        # Ice in a room is as cold, but is neither above the rest nor so deep.
+        is_sky = is_cold.any() and (
+            top > bottom + 0.2 or np.median(values[is_cold]) < converted(DEEP_SKY_CELSIUS, "C", unit)
+        )
+        values = values[~is_cold] if is_sky and is_cold.mean() < 0.995 else values
     low, high = np.percentile(values, [0.5, 99.8])
     low, high = min([low, *shown]), max([high, *shown])
     return float(low), float(max(high, low + (0 if unit == "counts" else 2)) + 1e-6)

@@ -8,7 +8,7 @@
 #let own(words) = either(
   () => {
     // A long name or number may break anywhere, rather than leave its cell.
-    show regex("[!-~]{28,}"): long => long.text.clusters().join(sym.zws)
+    show regex("[!-~]{22,}"): long => long.text.clusters().join(box())
     if words.starts-with(regex("\P{L}*[\p{Arabic}\p{Hebrew}]")) { "\u{2067}" + words + "\u{2069}" } else { words }
   },
   () => styled("own", words),
@@ -55,8 +55,7 @@
   lines(sheet.name, ..sheet.records.filter(((name, _)) => name in ("Asset", "Location")).map(((_, words)) => faint(own(words)))),
   sheet.extreme,
   badge(sheet.severity, sheet.tint),
-  if sheet.worst != none { lines(sheet.worst.region + if sheet.worst.basis != "" { ": " + sheet.worst.basis }, sheet.worst.cause) },
-  if sheet.worst != none { sheet.worst.action },
+  if sheet.worst != none { lines(sheet.worst.region + if sheet.worst.basis != "" { ": " + sheet.worst.basis }, sheet.worst.cause, sheet.worst.action) },
 )
 
 #let finding(one) = (
@@ -92,7 +91,7 @@
   pairs(report.facts)
   part("Scope", (report.scope,))
   heading(level: 2)[Summary, worst first]
-  listed((auto, 2.2fr, auto, auto, 2.6fr, 2fr), (("No.", "Shot", report.extreme, "Class", "Worst finding", "Action"), ..report.sheets.map(summary)), figures: (2,))
+  listed((auto, 2.2fr, auto, auto, 3fr), (("No.", "Shot", report.extreme, "Class", "Worst finding, and action"), ..report.sheets.map(summary)), figures: (2,))
   for caution in report.cautions { par(own(caution)) }
   part("Conclusions", (report.conclusions,))
   for sheet in report.sheets { shot(sheet) }
