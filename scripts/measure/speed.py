@@ -25,7 +25,7 @@ WARM += "print(min(timeit.repeat(f, number=1, repeat=3)))"
 BOXES = "--box=100,100,9,9 --box=300,200,9,9 --box=200,150,9,9"
 #: Each command, with what it is given as a small and a large input, and their sizes.
 COMMANDS = {
-    "convert {} --out out": (("small.npy", "320×240"), ("100.tif", "100 frames")),
+    "convert {} --out converted.tif": (("small.npy", "320×240"), ("100.tif", "100 frames")),
     "restore {} --out out": (("small.npy", "320×240"), ("100.tif", "100 frames")),
     "restore {} --out out --psf-sigma 1.5 --noise 0.1": (
         ("frame.npy", "1 frame"),
