@@ -25,3 +25,9 @@ def keep_freed_memory() -> None:
         for option, name, size in SETTINGS:
             libc.mallopt(option, size)
             os.environ[name] = str(size)  # for the workers of DDP and of sweeps
+
+
+def return_freed_memory() -> None:
+    """What threads have freed stays in their own heaps, where no other thread can use it."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
+from bpinn.allocator import return_freed_memory
 from bpinn.models.model import Model, Moments, Observation
 from bpinn.models.posterior import Prediction
 from bpinn.models.tiling import Mosaic, Tile
@@ -107,6 +108,8 @@ class BlindModel(Model):
                 mosaic.add(tile, [camera.stripes, camera.stripe_std, *parts])
                 cameras.append(replace(camera, stripes=none, stripe_std=none))
                 evidence.append(shown)
+        if is_shared:
+            return_freed_memory()
         return mosaic.images[2:], Inference(CameraEstimate.joined(cameras, *mosaic.images[:2]), evidence)
 
     def _blind_tile(self, observation: Observation, tile: Tile, physics: GivenPhysics) -> BlindMeasurement:

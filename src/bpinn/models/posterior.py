@@ -95,7 +95,7 @@ class Posterior:
     def skew(self) -> Tensor:
         return self.prediction.skew
 
-    @cached_property
+    @property
     def stretch(self) -> Tensor:
         """The factor on `raw_std` above the estimate, and its divisor below."""
         return self.skew.exp()
@@ -103,7 +103,8 @@ class Posterior:
     @cached_property
     def marginals(self) -> Marginals:
         centre = possible(self.response, self.mean_signal)
-        return Marginals(self._calibrated, centre, self.raw_std / self.stretch, self.raw_std * self.stretch)
+        below, above = self.stretch.reciprocal_().mul_(self.raw_std), self.stretch.mul_(self.raw_std)
+        return Marginals(self._calibrated, centre, below, above)
 
     def spreads(self) -> dict[str, Tensor]:
         """The calibrated standard deviation, and its two parts."""

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 WHOLE_UP_TO = 700  # pixels of the result along one axis
-TILE = 832
+TILE = 640
 HALO = 48  # pixels of the result, beyond the operator's margin
 ALIGNMENT = 16  # tiles start where the networks' pooling grids do
 

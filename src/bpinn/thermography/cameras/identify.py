@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
+import torch
+
 from bpinn.errors import InputError
 from bpinn.files.frame import Frame
 from bpinn.models.blind import BlindModel
@@ -47,7 +49,17 @@ def identify(
         | cautions.untrained_physics(model, given if model.task.blind else camera.physics, first)
         | notes,
         signals=evidence.signals,
-        inference=evidence.inference,
+        inference=evidence.inference and _light(evidence.inference, model),
+    )
+
+
+def _light(inference: Inference, model: Model) -> Inference:
+    """A blind model finds the stripes again, and they are four images."""
+    none = torch.empty(0)
+    return (
+        inference._replace(camera=replace(inference.camera, stripes=none, stripe_std=none))
+        if model.task.blind
+        else inference
     )
 
 

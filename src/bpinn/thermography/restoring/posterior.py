@@ -89,9 +89,12 @@ class FramePosterior(Posterior):
 
     def images(self, level: float) -> dict[str, np.ndarray]:
         """The fields of a Restoration."""
-        images = {"mean": self.mean}
+        images: dict[str, Tensor] = {}
         if self.calibration:
-            images |= dict(zip(("lower", "upper"), self.interval(level), strict=True)) | self.spreads()
+            images |= dict(zip(("lower", "upper"), self.interval(level), strict=True))
+            vars(self).pop("marginals")  # three more images, which a large frame has no room for
+            images |= self.spreads()
+        images = {"mean": self.mean} | images
         return {name: self._within_scene(image) for name, image in images.items()}
 
     def signal_draws(self, seed: int, where: np.ndarray | None = None) -> Iterator[Tensor]:
