@@ -6,6 +6,7 @@ defaults:
   - override /data: folder
   - override /network: unet
   - override /loss: shrunk
+  - override /uq: ensemble  # so few frames leave the members far enough apart to help
 
 baselines: []
 task:

@@ -55,21 +55,14 @@ def against_bicubic(result: bpinn.Restoration, truth: np.ndarray) -> tuple[float
 
 
 def satellite(runs: Path, folder: Path) -> list[object]:
-    sources, seeds = [f"data.source.{side}={folder / side}" for side in ("observations", "guides")], []
-    for seed in range(3):
-        train(run := runs / f"satellite{seed}", "experiment=satellite", f"seed={seed}", *sources, *QUIET)
-        model, paths = bpinn.load_model(run), sorted((folder / "observations").glob("*.tif"))
-        gains, covered = np.transpose(
-            [
-                against_bicubic(
-                    bpinn.restore(x, model, guide=folder / "guides"),
-                    tifffile.imread(folder / "truths" / x.name) / 10,
-                )
-                for x in paths
-            ]
-        )
-        seeds.append([gains.mean(), (gains > 0).mean(), covered.mean()])
-    return ["satellite, three seeds", *(f"{min(own):.2f} to {max(own):.2f}" for own in np.transpose(seeds))]
+    sources = [f"data.source.{side}={folder / side}" for side in ("observations", "guides")]
+    train(runs / "satellite", "experiment=satellite", *sources, *QUIET)
+    model, figures = bpinn.load_model(runs / "satellite"), []
+    for path in sorted((folder / "observations").glob("*.tif")):
+        result = bpinn.restore(path, model, guide=folder / "guides")
+        figures.append(against_bicubic(result, tifffile.imread(folder / "truths" / path.name) / 10))
+    gains, covered = np.transpose(figures)
+    return ["satellite", *(f"{own.mean():.2f}" for own in (gains, gains > 0, covered))]
 
 
 def main() -> None:

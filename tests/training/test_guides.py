@@ -99,7 +99,7 @@ def test_a_users_module_gets_the_guide_as_its_second_argument(tmp_path):
 
 def test_observations_alone_teach_a_network_to_use_its_guide(folder, tmp_path):
     data = f"data.source.observations={folder}/small", f"data.source.guides={folder}/photos"
-    run = train(tmp_path, "experiment=satellite", *data, "trainer.steps=30", NO_DRAWS)
+    run = train(tmp_path, "experiment=satellite", "uq=heteroscedastic", *data, "trainer.steps=30", NO_DRAWS)
     frame = photograph(truth := scene(128, 20), 0.5, scale=4)
     guided, blank = (bpinn.restore(frame, run, guide=guide) for guide in (photo(truth), 0 * truth))
     assert rmse(guided.mean, truth) < 0.8 * rmse(blank.mean, truth)
