@@ -56,6 +56,7 @@ def test_warnings_reach_the_callers_line(function):
 
 
 def test_the_api_is_listed_and_leaves_the_allocator_alone():
-    code = "import bpinn, sys; [getattr(bpinn, name) for name in dir(bpinn) if 'Module' not in name]; "
-    code += "bpinn.load_model(); assert 'bpinn.allocator' not in sys.modules"
+    code = "import bpinn, numpy; [getattr(bpinn, name) for name in dir(bpinn) if 'Module' not in name]; "
+    code += "bpinn.restore(numpy.random.default_rng(0).normal(20, 1, (32, 32))); "
+    code += "from bpinn.allocator import keep_freed_memory as keep; assert not keep.cache_info().misses"
     subprocess.run([sys.executable, "-c", code], check=True)
