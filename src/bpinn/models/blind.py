@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import replace
 
 import torch
 from torch import Tensor
@@ -98,7 +97,7 @@ class BlindModel(Model):
             parts += [blind.read_by(self._reader).residual(parts[0])] if moments else []
             return camera.in_signal(blind.contrast), blind.evidence[self._reader], parts
 
-        cameras, evidence, none = [], [], torch.empty(0)
+        cameras, evidence = [], []
         is_shared = self.device.type == "cpu" and len(mosaic.tiles) >= MANY_TILES and not self.has_plugins
         each = side_by_side(
             worked, range(len(mosaic.tiles)), min(torch.get_num_threads(), MANY_TILES) if is_shared else 1
@@ -106,7 +105,7 @@ class BlindModel(Model):
         with closing(each):
             for tile, (camera, shown, parts) in zip(mosaic.tiles, each, strict=True):
                 mosaic.add(tile, [camera.stripes, camera.stripe_std, *parts])
-                cameras.append(replace(camera, stripes=none, stripe_std=none))
+                cameras.append(camera.without_stripes())
                 evidence.append(shown)
         if is_shared:
             return_freed_memory()

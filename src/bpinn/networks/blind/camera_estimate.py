@@ -42,6 +42,10 @@ class CameraEstimate:
     defocus_logits: Tensor | None
     probits: Tensor | None = None
 
+    def without_stripes(self) -> "CameraEstimate":
+        """For keeping: they are images, and all the rest is small."""
+        return replace(self, stripes=torch.empty(0), stripe_std=torch.empty(0))
+
     def in_signal(self, contrast: Tensor) -> "CameraEstimate":
         """From the normalised scale, and on the CPU."""
         parts = {one.name: getattr(self, one.name) for one in fields(self)}

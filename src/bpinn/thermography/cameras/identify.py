@@ -5,8 +5,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
-import torch
-
 from bpinn.errors import InputError
 from bpinn.files.frame import Frame
 from bpinn.models.blind import BlindModel
@@ -54,13 +52,8 @@ def identify(
 
 
 def _light(inference: Inference, model: Model) -> Inference:
-    """A blind model finds the stripes again, and they are four images."""
-    none = torch.empty(0)
-    return (
-        inference._replace(camera=replace(inference.camera, stripes=none, stripe_std=none))
-        if model.task.blind
-        else inference
-    )
+    """A blind model finds the stripes again."""
+    return inference._replace(camera=inference.camera.without_stripes()) if model.task.blind else inference
 
 
 def blind_model_for(model: Model) -> BlindModel:

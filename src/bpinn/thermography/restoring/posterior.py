@@ -92,7 +92,7 @@ class FramePosterior(Posterior):
         images: dict[str, Tensor] = {}
         if self.calibration:
             images |= dict(zip(("lower", "upper"), self.interval(level), strict=True))
-            vars(self).pop("marginals")  # three more images, which a large frame has no room for
+            vars(self).pop("marginals", None)  # three more images, which a large frame has no room for
             images |= self.spreads()
         images = {"mean": self.mean} | images
         return {name: self._within_scene(image) for name, image in images.items()}
