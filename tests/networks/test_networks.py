@@ -2,7 +2,9 @@ import pytest
 import torch
 from helpers import experiment
 
+from bpinn.networks import winograd
 from bpinn.networks.measurement import channels_last, phases
+from bpinn.networks.network import ResidualBlocks
 from bpinn.networks.precision import uses_bf16
 
 each_network = pytest.mark.parametrize("network", ["cnn", "unet", "unrolled", "refocus"])
@@ -63,3 +65,14 @@ def test_stacking_phases_is_a_pixel_unshuffle(stride):
     folded = channels_last(phases(images, stride))
     assert torch.equal(folded, torch.nn.functional.pixel_unshuffle(images, stride))
     assert folded.is_contiguous(memory_format=torch.channels_last)
+
+
+@pytest.mark.parametrize("gate_shape", [None, (1, 1), (1, 3), (4, 5)])
+def test_blocks_give_the_same_by_winograds_transform(gate_shape, monkeypatch):
+    monkeypatch.setattr(winograd, "_is_quicker", torch._nnpack_available)
+    torch.manual_seed(0)
+    blocks, features = ResidualBlocks(32, 2), torch.randn(2, 32, 37, 50)
+    gate = gate_shape and 2 * torch.rand(2, 32, *gate_shape)
+    direct = blocks(features, gate)
+    with torch.no_grad():
+        torch.testing.assert_close(blocks(features, gate), direct, atol=1e-3, rtol=0)

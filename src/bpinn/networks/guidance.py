@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from bpinn.networks.measurement import Measurement, input_channels
-from bpinn.networks.network import convolution, perceptron, residual_blocks
+from bpinn.networks.network import ResidualBlocks, convolution, perceptron
 
 WINDOWS = (3, 7, 15, None)  # in observed pixels; the last is the whole frame
 RIDGE, CHANNELS = 0.03, 24
@@ -23,7 +23,7 @@ class Guidance(nn.Module):
         self.gates = perceptron(3 * len(WINDOWS), 16, len(WINDOWS))
         self.mending = nn.Sequential(
             convolution(input_channels(len(WINDOWS), 2), CHANNELS),
-            residual_blocks(CHANNELS, 1),
+            ResidualBlocks(CHANNELS, 1),
             convolution(CHANNELS, 4, gain=0.1),
         )
 

@@ -1,6 +1,8 @@
 """What every network provides, and the layers that they share."""
 
+import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from bpinn.networks import winograd
 from bpinn.networks.measurement import Measurement
@@ -35,17 +37,41 @@ class ResidualBlock(nn.Module):
         self.activation = nn.ReLU(inplace=True)
         self.project = convolution(channels, channels, gain=0.3)
 
-    def forward(self, features: Tensor, gate: Tensor | None = None) -> Tensor:
-        if is_quick := winograd.suits(features):  # its layout is then kept from block to block
-            features = features.contiguous()
-        convolved = winograd.convolved if is_quick else nn.Conv2d.__call__
+    def forward(self, features: Tensor, gate: Tensor | None = None, is_planar: bool = False) -> Tensor:
+        convolved = winograd.convolved if is_planar else nn.Conv2d.__call__
         hidden = self.activation(convolved(self.expand, features))
-        change: Tensor = convolved(self.project, hidden if gate is None else hidden * gate)
+        if gate is not None:
+            hidden = hidden * gate if hidden.requires_grad else hidden.mul_(gate)
+        change: Tensor = convolved(self.project, hidden)
         return change.add_(features)
 
 
-def residual_blocks(channels: int, count: int) -> nn.Sequential:
-    return nn.Sequential(*(ResidualBlock(channels) for _ in range(count)))
+class ResidualBlocks(nn.ModuleList):
+    def __init__(self, channels: int, count: int) -> None:
+        super().__init__(ResidualBlock(channels) for _ in range(count))
+
+    def forward(self, features: Tensor, gate: Tensor | None = None) -> Tensor:
+        """The `gate` multiplies each block's hidden channels. It may be on a coarser grid."""
+        is_planar = winograd.suits(features)
+        if gate is not None and gate.shape[-2:] != (1, 1):
+            gate = _enlarged(gate, features.shape[-2:], is_planar)
+        features = winograd.planar(features) if is_planar else features
+        for block in self:
+            features = block(features, gate, is_planar)
+        return winograd.interleaved(features) if is_planar else features
+
+
+def _enlarged(images: Tensor, size: torch.Size, is_planar: bool) -> Tensor:
+    """Bilinearly. `interpolate` is quick only with the channels last."""
+    if not is_planar:
+        return functional.interpolate(
+            images.contiguous(memory_format=torch.channels_last), size, mode="bilinear"
+        )
+    down, across = (
+        functional.interpolate(torch.eye(few)[None], many, mode="linear")[0]
+        for few, many in zip(images.shape[-2:], size, strict=True)
+    )
+    return down.T.expand(*images.shape[:2], -1, -1) @ (images @ across)
 
 
 def perceptron(inputs: int, hidden: int, outputs: int) -> nn.Sequential:

@@ -5,10 +5,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from bpinn.errors import check_range
-from bpinn.networks import winograd
 from bpinn.networks.blind.kernel_estimator import CODE_CHANNELS
 from bpinn.networks.measurement import Measurement, input_channels
-from bpinn.networks.network import Network, ResidualBlock, convolution
+from bpinn.networks.network import Network, ResidualBlock, ResidualBlocks, convolution
 from bpinn.networks.unrolled import step_weight
 
 
@@ -93,18 +92,9 @@ class _GatedBlocks(nn.Module):
 
     def __init__(self, channels: int, count: int) -> None:
         super().__init__()
-        self.blocks = nn.ModuleList(ResidualBlock(channels) for _ in range(count))
+        self.blocks = ResidualBlocks(channels, count)
         self.gate = convolution(CODE_CHANNELS, channels, 1, gain=0.3)
 
     def forward(self, features: Tensor, code: Tensor | None) -> Tensor:
-        gate = None
-        if code is not None:
-            gate = 2 * self.gate(code).sigmoid()
-            if gate.shape[-2:] != (1, 1):
-                gate = gate.contiguous(
-                    memory_format=torch.contiguous_format if winograd.suits(features) else torch.channels_last
-                )
-                gate = functional.interpolate(gate, features.shape[-2:], mode="bilinear")
-        for block in self.blocks:
-            features = block(features, gate)
-        return features.contiguous(memory_format=torch.channels_last)
+        result: Tensor = self.blocks(features, None if code is None else 2 * self.gate(code).sigmoid())
+        return result

@@ -5,7 +5,7 @@ from torch.nn import functional
 
 from bpinn.errors import check_range
 from bpinn.networks.measurement import Measurement, input_channels
-from bpinn.networks.network import Network, convolution, residual_blocks
+from bpinn.networks.network import Network, ResidualBlocks, convolution
 
 
 class UNet(Network, name="unet"):
@@ -30,7 +30,7 @@ class UNet(Network, name="unet"):
 class _Level(nn.Module):
     def __init__(self, channels: int, levels: int, blocks: int) -> None:
         super().__init__()
-        self.encode, self.decode = residual_blocks(channels, blocks), residual_blocks(channels, blocks)
+        self.encode, self.decode = ResidualBlocks(channels, blocks), ResidualBlocks(channels, blocks)
         self.below = None
         if levels > 1:
             self.below = nn.Sequential(

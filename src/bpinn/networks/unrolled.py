@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from bpinn.errors import check_range
 from bpinn.networks.measurement import Measurement, input_channels
-from bpinn.networks.network import Network, convolution, residual_blocks
+from bpinn.networks.network import Network, ResidualBlocks, convolution
 
 MIN_WEIGHT = 1e-6  # below this, float32 cannot resolve the eigenvalues of H Hᵀ
 
@@ -37,7 +37,7 @@ class Unrolled(Network, name="unrolled"):
         self.channels, self.quick_step, self.scale_channels = channels, quick_step, scale_channels
         inputs = input_channels(1, self.stride)
         self.entries = nn.ModuleList(convolution(inputs, channels) for _ in range(stages))
-        self.bodies = nn.ModuleList(residual_blocks(channels, blocks) for _ in range(stages))
+        self.bodies = nn.ModuleList(ResidualBlocks(channels, blocks) for _ in range(stages))
         self.exits = nn.ModuleList(convolution(channels, 4, gain=0.1) for _ in range(stages - 1))
         self.weight_law = nn.Parameter(torch.zeros(stages, 3))
 

@@ -5,7 +5,7 @@ from functools import cache
 import torch
 from torch import Tensor, nn
 
-LEAST_CHANNELS, LEAST_PIXELS = 48, 48 * 48
+LEAST_CHANNELS, LEAST_PIXELS = 32, 32 * 32
 
 
 def suits(features: Tensor) -> bool:
@@ -17,7 +17,24 @@ def suits(features: Tensor) -> bool:
 
 
 def convolved(layer: nn.Conv2d, features: Tensor) -> Tensor:
-    return torch._nnpack_spatial_convolution(features.contiguous(), layer.weight.contiguous(), None, [1, 1])
+    return torch._nnpack_spatial_convolution(features, layer.weight.contiguous(), None, [1, 1])
+
+
+def planar(features: Tensor) -> Tensor:
+    """With each channel in one piece, as NNPACK wants. torch transposes only matrices cache by cache."""
+    return _transposed(features.movedim(1, 3).flatten(1, 2)).view(features.shape)
+
+
+def interleaved(features: Tensor) -> Tensor:
+    """With the channels last again."""
+    return _transposed(features.flatten(2)).view(features.movedim(1, 3).shape).movedim(3, 1)
+
+
+def _transposed(matrices: Tensor) -> Tensor:
+    result = matrices.new_empty(matrices.mT.shape)
+    for target, matrix in zip(result, matrices, strict=True):
+        target.copy_(matrix.T)
+    return result
 
 
 @cache

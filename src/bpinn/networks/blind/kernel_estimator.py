@@ -17,7 +17,7 @@ from bpinn.networks.blind.local_spectra import PATCH, QUANTILES, RINGS, LocalSpe
 from bpinn.networks.blind.psf_conditioning import PSFConditioning
 from bpinn.networks.blind.stripes import DECAYS, Destriper
 from bpinn.networks.measurement import channels_last, contrast_of, phases
-from bpinn.networks.network import convolution, perceptron, residual_blocks
+from bpinn.networks.network import ResidualBlocks, convolution, perceptron
 from bpinn.physics.focus import Defocus, Focus
 from bpinn.physics.psf_prior import PSFPrior
 
@@ -170,9 +170,9 @@ class _Edges(nn.Module):
         )
         self.from_contrast = nn.Conv2d(2, 64, 1)
         self.body = nn.Sequential(
-            residual_blocks(64, 1),
+            ResidualBlocks(64, 1),
             nn.Conv2d(64, EVIDENCE_CHANNELS, 3, 2, padding=1),
-            residual_blocks(EVIDENCE_CHANNELS, 1),
+            ResidualBlocks(EVIDENCE_CHANNELS, 1),
         )
 
     def forward(self, frames: Tensor, floor: Tensor) -> Tensor:
