@@ -144,16 +144,21 @@ def test_negative_counts_keep_their_interval():
     assert possible(Identity(), torch.tensor(-50.0)) == -50
 
 
-def test_the_rule_for_extremes_is_exact_for_pixels_that_err_together():
+@pytest.mark.parametrize("count", [1, 4, 30, 1000])
+@pytest.mark.parametrize("spread", [0.0, 1.0, 10.0])
+@pytest.mark.parametrize("shared", [0.0, 0.7, 1.0])
+def test_each_bound_of_an_extreme_holds_however_the_pixels_err_together(count, spread, shared):
     rng = np.random.default_rng(0)
     calibration = Calibration.fit([np.abs(rng.normal(size=200_000))], from_truth=True)
-    centre, below, above = torch.from_numpy(rng.uniform(0.2, 2, (3, 30)))
-    shared = torch.from_numpy(rng.normal(size=(50_000, 1)))
-    scenes, shares = centre + shared * above.where(shared > 0, below), [0.05, 0.3, 0.5, 0.95]
-    expected = [np.quantile(extreme, shares) for extreme in (scenes.amax(1), scenes.amin(1))]
-    np.testing.assert_allclose(
-        Marginals(calibration, centre, below, above).extremes(shares), expected, atol=0.05
-    )
+    centre, (below, above) = spread * rng.normal(size=count), rng.uniform(0.5, 2, (2, count))
+    errors = shared * rng.normal(size=(4000, 1)) + (1 - shared**2) ** 0.5 * rng.normal(size=(4000, count))
+    scenes = centre + errors * np.where(errors > 0, above, below)
+    marginals = Marginals(calibration, *map(torch.from_numpy, (centre, below, above)))
+    (least, most), (lowest, highest) = marginals.extremes([0.05, 0.95]).numpy()
+    outer = np.mean(scenes.max(1) > most), np.mean(scenes.min(1) < lowest)
+    assert max(*outer, np.mean(scenes.max(1) < least), np.mean(scenes.min(1) > highest)) < 0.065
+    if not shared:  # it is then hardly wider than it must be
+        assert most - centre.max() < 1.25 * (np.quantile(scenes.max(1), 0.95) - centre.max())
 
 
 def test_laplace_matches_the_dense_jacobian_of_the_last_layer():

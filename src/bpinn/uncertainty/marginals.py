@@ -1,5 +1,6 @@
 """Each pixel's own distribution, and the one rule by which a region's extremes follow from those."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -8,9 +9,11 @@ import torch
 from torch import Tensor
 
 from bpinn.physics.responses import Response
-from bpinn.uncertainty.calibration import Calibration
+from bpinn.uncertainty.calibration import MATCHED_LEVEL, Calibration, gaussian_multiplier
 
 OTHERWISE_SHARE = 0.2
+#: A Gaussian's density at d times its bound is in proportion to exp(−this × d²).
+TAIL_DECAY = gaussian_multiplier(MATCHED_LEVEL) ** 2 / 2
 
 
 class Marginals(NamedTuple):
@@ -46,9 +49,24 @@ class Marginals(NamedTuple):
     def extremes(self, shares: Iterable[float]) -> Tensor:
         """Rows for the maximum and the minimum: each quantile is the highest or lowest of the pixels' own.
 
-        That is exact if the pixels that may hold the extreme err together, as those of one part do.
+        On the outer side those lie further out, the more pixels could hold the extreme.
         """
-        return torch.tensor([self.quantile(share).aminmax()[::-1] for share in shares]).T
+        upwards, downwards = self._widening(1), self._widening(-1)
+
+        def at(share: float) -> tuple[Tensor, Tensor]:
+            own = self.quantile(share)
+            if share > 0.5:
+                return self.centre.lerp(own, upwards).max(), own.min()
+            return own.max(), self.centre.lerp(own, downwards).min()
+
+        return torch.tensor([at(share) for share in shares]).T
+
+    def _widening(self, sign: int) -> float:
+        """Bonferroni's, for Gaussian tails. A pixel counts by its chance of passing the outermost bound."""
+        bounds, centre = sign * self.quantile((1 + sign * MATCHED_LEVEL) / 2), sign * self.centre
+        distances = ((bounds.max() - centre) / (bounds - centre)).nan_to_num(torch.inf)
+        rivals = float((TAIL_DECAY * (1 - distances.square())).exp().sum())
+        return math.sqrt(1 + math.log(max(rivals, 1)) / TAIL_DECAY)
 
 
 def quantiles(drawn: np.ndarray, shares: Sequence[float] | np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ import camera_files
 import numpy as np
 import pytest
 import tifffile
-from helpers import photograph, read_json, scene, shortfall, train
+from helpers import photograph, read_json, scene, train
 from PIL import Image
 from scipy import stats
 
@@ -66,7 +66,7 @@ def test_extremes_are_those_of_the_restored_picture_at_any_size(measure, scale, 
             assert row[f"{name}_lower"] <= row[name] <= row[f"{name}_upper"]
 
 
-@pytest.mark.parametrize("name", ["mean", pytest.param("max", marks=shortfall("it holds 0.79")), "min"])
+@pytest.mark.parametrize("name", ["mean", "max", "min"])
 def test_intervals_of_means_and_peaks_hold(measure, name):
     held = []
     boxes = [(x, y, side) for x in (4, 24, 44) for y in (4, 24, 44) for side in (3, 12)]

@@ -24,15 +24,29 @@ const bounds = (values) => [-1, 1].map((side) => quantile(values, (1 + side * co
 // One pixel has one interval: that of the images.
 const pixelBounds = (index) => [planes.mean[index] - planes.below[index], planes.mean[index] + planes.above[index]];
 
-// Of the pixels' quantiles at a share of the way to their bounds. An open end goes nowhere.
-function extremes(where, reach) {
-  const width = reach < 0 ? planes.below : planes.above, found = { peak: -Infinity, lowest: Infinity };
+// A pixel's quantile at a share of the way to its bound. An open end goes nowhere.
+function reached(index, reach) {
+  const width = (reach < 0 ? planes.below : planes.above)[index];
+  return planes.mean[index] + (Number.isFinite(width) ? reach * width : 0);
+}
+
+// With `extremes`, the rule of `Marginals.extremes`.
+function widening(where, sign) {
+  const bound = (index) => sign * reached(index, sign * content.matchedReach);
+  const outermost = where.reduce((most, index) => Math.max(most, bound(index)), -Infinity);
+  const distance = (index) => (outermost - sign * planes.mean[index]) / Math.abs(bound(index) - sign * planes.mean[index]);
+  const rivals = where.reduce((sum, index) => sum + (Math.exp(content.tailDecay * (1 - distance(index) ** 2)) || 0), 0);
+  return Math.sqrt(1 + Math.log(Math.max(rivals, 1)) / content.tailDecay);
+}
+
+function extremes(where, reach, [downwards, upwards]) {
+  const [forPeak, forLowest] = reach > 0 ? [upwards * reach, reach] : [reach, downwards * reach];
+  let peak = -Infinity, lowest = Infinity;
   for (const index of where) {
-    const value = planes.mean[index] + (Number.isFinite(width[index]) ? reach * width[index] : 0);
-    if (value > found.peak) found.peak = value;
-    if (value < found.lowest) found.lowest = value;
+    peak = Math.max(peak, reached(index, forPeak));
+    lowest = Math.min(lowest, reached(index, forLowest));
   }
-  return found;
+  return { peak, lowest };
 }
 
 function chanceAbove({ values, openBelow, openAbove }, limit) {
@@ -65,7 +79,8 @@ function measure() {
   const [cold, hot] = [planes.below, planes.above].map((plane) => where.filter((index) => plane[index] === Infinity));
   const [anyCold, anyHot, allCold, allHot] = [cold.length > 0, hot.length > 0, cold.length === where.length, hot.length === where.length];
   measured = { where, read, cold, hot, rows: {} };
-  const [ends, ranked] = [[-1, 1], content.reaches].map((reaches) => reaches.map((reach) => extremes(where, reach)));
+  const widenings = [-1, 1].map((sign) => widening(where, sign));
+  const [ends, ranked] = [[-1, 1], content.reaches].map((reaches) => reaches.map((reach) => extremes(where, reach, widenings)));
   for (const [name, [openBelow, openAbove]] of Object.entries({ mean: [anyCold, anyHot], peak: [allCold, anyHot], lowest: [anyCold, allHot] })) {
     const isDrawn = name === "mean" && where.length !== 1, of = (found) => found[name] ?? found.peak;
     const values = (isDrawn ? drawn : ranked).map(of), [lower, upper] = isDrawn ? bounds(values) : ends.map(of);
