@@ -16,7 +16,7 @@ import protocol
 import bpinn
 from bpinn.allocator import keep_freed_memory
 from bpinn.data.scenes import synthetic_scene
-from bpinn.files.batch import list_folder
+from bpinn.files.batch import list_inputs
 from bpinn.physics.gaps import fill_gaps
 
 ROOT = Path(__file__).parents[2]
@@ -28,7 +28,7 @@ def sharp_frames(folder: Path | None) -> list[np.ndarray]:
     """A folder's frames in kelvin or, by default, synthetic scenes that no model has seen."""
     if folder is None:
         return [synthetic_scene(256, np.random.default_rng((2**40, index))) for index in range(20)]
-    return [fill_gaps(frame.values) for path in list_folder(folder) for frame in bpinn.read_frames(path)]
+    return [fill_gaps(frame.values) for path in list_inputs([folder]) for frame in bpinn.read_frames(path)]
 
 
 def cost_of(*command: object) -> dict[str, float]:

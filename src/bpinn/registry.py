@@ -138,6 +138,13 @@ def construct(factory: Callable[..., Built], key: str, arguments: Settings) -> B
         return factory(**arguments)
 
 
+def picking(factory: Callable[..., Built], keywords: Settings) -> Built:
+    """Call `factory` with those of the keywords that it takes. The public functions have dozens."""
+    return factory(
+        **{name: keywords[name] for name in inspect.signature(factory).parameters if name in keywords}
+    )
+
+
 _PLAIN_TYPES = {
     int: "a whole number",
     float: "a number",

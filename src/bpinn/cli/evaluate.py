@@ -16,10 +16,11 @@ from bpinn.evaluation.robustness import Robustness
 from bpinn.evaluation.scoring import Evaluation
 from bpinn.files.guides import guides_in
 from bpinn.files.units import INPUT_UNITS
-from bpinn.files.writers.atomic import atomically, json_bytes
+from bpinn.files.writers.atomic import json_bytes, write_all
 from bpinn.files.writers.guard import guard, has_mark
 from bpinn.models.file import files_of, load_model
 from bpinn.physics.given import GivenPhysics
+from bpinn.registry import picking
 
 FIGURES = (".png", ".pdf")
 
@@ -29,15 +30,9 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     model = load_model(given.model, given.device, given.plugin)
     folders = filter(None, (given.folder, given.observations, *given.results.values()))
     read = [path for folder in folders for path in list_files(Path(folder), None, None)]
-    read += [
-        *files_of(given.model),
-        *given.plugin,
-        given.psf,
-        given.camera,
-        *(guides_in(given.guide) if given.guide else ()),
-    ]
+    read += [*files_of(given.model), *given.plugin, given.psf, given.camera, *guides_in(given.guide)]
     guard(given.out, given.overwrite, read, lambda path: has_mark(path, *tables.MARKS))
-    physics = GivenPhysics.of(given.scale, given.psf_sigma, given.psf, given.noise, given.camera)
+    physics = picking(GivenPhysics.of, vars(given))
     images, protocol = (given.folder, given.observations, given.results), Protocol(given.range, given.border)
     test = HeldOut(
         model, *images, given.unit, physics, protocol._replace(by_y=given.y), given.seed, given.guide
@@ -54,9 +49,7 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
         curves = Robustness(dict(zip(conditions, found, strict=True)), test.files)
         print(f"{len(test.files)} frame(s), through cameras that the model is not told of", curves, sep="\n")
         contents = [curves.content(kind) for kind in kinds]
-    with atomically(*given.out) as drafts:
-        for draft, content in zip(drafts, contents, strict=True):
-            draft.write_bytes(content)
+    write_all(dict(zip(given.out, contents, strict=True)))
     return 0
 
 

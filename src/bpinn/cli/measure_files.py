@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from bpinn.errors import InputError
 from bpinn.files.batch import is_measurement
-from bpinn.files.writers.atomic import atomically
+from bpinn.files.writers.atomic import write_all
 from bpinn.files.writers.guard import guard, guard_companions
 from bpinn.thermography.measuring import table
 from bpinn.thermography.measuring.journal import Progress
@@ -118,8 +118,6 @@ def _joined(found: Sequence[Progress]) -> tuple[list[table.Row], list[table.Row]
 
 
 def _write(files: Mapping[Path, bytes]) -> None:
-    with atomically(*files) as drafts:
-        for draft, content in zip(drafts, files.values(), strict=True):
-            draft.write_bytes(content)
+    write_all(files)
     for path in files:
         print(f"Wrote {path}")

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from bpinn.files.request import DTYPES, TIME_AXES, Request
-from bpinn.files.units import INPUT_UNITS, OUTPUT_UNITS
+from bpinn.files.units import INPUT_UNITS, OUTPUT_UNITS, ZERO_CELSIUS
 from bpinn.files.writers.stacks import STACKS
+from bpinn.registry import picking
 
 
 class Inputs(Action):
@@ -77,30 +78,11 @@ def add_writing(parser: ArgumentParser) -> None:
 
 
 def request(given: Namespace, metadata: bool = True, burst: bool = False) -> Request:
-    return Request(
-        given.unit,
-        given.gain,
-        given.offset,
-        given.band,
-        given.frames,
-        given.frame_size,
-        given.time_axis,
-        given.trim_rows,
-        given.emissivity,
-        None if given.reflected is None else given.reflected + 273.15,
-        given.distance,
-        given.window_transmission,
-        metadata,
-        dtype=given.dtype,
-        dji_sdk=given.dji_sdk,
-        humidity=given.humidity,
-        file_emissivity=given.file_emissivity,
-        burst=burst,
-        file_reflected_kelvin=None if given.file_reflected is None else given.file_reflected + 273.15,
-        wavelength_um=given.wavelength,
-        air_kelvin=None if given.air_temperature is None else given.air_temperature + 273.15,
-        skip_bytes=given.skip_bytes,
-    )
+    celsius = given.reflected, given.file_reflected, given.air_temperature
+    kelvin = (None if value is None else value + ZERO_CELSIUS for value in celsius)
+    renamed = dict(zip(("reflected_kelvin", "file_reflected_kelvin", "air_kelvin"), kelvin, strict=True))
+    renamed |= {"distance_m": given.distance, "wavelength_um": given.wavelength}
+    return picking(Request, vars(given) | renamed | {"metadata": metadata, "burst": burst})
 
 
 def pair(text: str) -> tuple[int, int]:

@@ -15,9 +15,7 @@ from bpinn.models.posterior import DEFAULT_LEVEL, DEFAULT_SAMPLES
 from bpinn.physics.focus import FOCUSES
 from bpinn.plugins import load_plugins
 from bpinn.thermography.restore import pipeline_of
-from bpinn.thermography.restoring.bursting import Bursting
 from bpinn.thermography.restoring.pipeline import Pipeline
-from bpinn.thermography.restoring.settings import Settings
 
 #: These change no result, or name a file that counts by its content.
 INCIDENTAL = ("overwrite", "recursive", "device", "plugin", "model", "psf", "camera", "guide")
@@ -53,18 +51,7 @@ def pipeline_for(given: Namespace) -> Pipeline:
     if given.known and not given.flatfield:
         raise InputError("--known needs --flatfield")
     load_plugins(given.plugin)
-    settings = Settings(
-        given.level,
-        given.samples,
-        given.seed,
-        given.out_unit,
-        given.keep_defects,
-        keep_stripes=given.keep_stripes,
-        focus=given.focus,
-    )
-    bursting = Bursting.of(given.burst, given.reference, given.sliding)
-    physics = given.scale, given.psf_sigma, given.psf, given.noise, given.camera
-    return pipeline_of(given.model, settings, bursting, *physics, device=given.device, guide=given.guide)
+    return pipeline_of(vars(given) | {"flatfield": None}, given.device)
 
 
 def with_flatfield(pipeline: Pipeline, given: Namespace, paths: Iterable[Path]) -> Pipeline:
@@ -82,13 +69,7 @@ def job_of(given: Namespace, inputs: Iterable[Path], *files: Path | None, **more
     add_restoring(parser)
     flags = {name: getattr(given, name) for name in vars(parser.parse_args([])) if name not in INCIDENTAL}
     flight = sorted(path.name for path in inputs) if given.flatfield else None
-    read = (
-        files_of(given.model)[0],
-        given.psf,
-        given.camera,
-        *files,
-        *(guides_in(given.guide) if given.guide else ()),
-    )
+    read = files_of(given.model)[0], given.psf, given.camera, *files, *guides_in(given.guide)
     return digest(flags | more | {"flight": flight}, read)
 
 

@@ -2,7 +2,7 @@
 
 import string
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from fnmatch import fnmatch
 from itertools import takewhile
 from pathlib import Path
@@ -12,7 +12,6 @@ from bpinn.files.batch import frames_in, list_inputs
 from bpinn.files.read import read_numbers
 
 TEXT_SUFFIXES = (".txt", ".csv")
-Keys = Callable[[Sequence[Path]], list[Hashable]]
 
 
 def list_files(folder: Path, pattern: str | None, recursive: bool | None) -> list[Path]:

@@ -11,7 +11,7 @@ from bpinn.evaluation.columns import as_latex
 from bpinn.evaluation.comparison import OF_MODEL, OF_SPREAD, Comparison
 from bpinn.evaluation.plots import learning_curves, reliability_diagram, sweep_figure
 from bpinn.files.run_folder import RunFolder, find_runs
-from bpinn.files.writers.atomic import atomically
+from bpinn.files.writers.atomic import write_all
 from bpinn.files.writers.guard import guard, has_mark
 from bpinn.models.file import files_of
 
@@ -57,10 +57,7 @@ def write_report(
             return as_latex(MAKER, "Settings", columns, comparison.rows(columns))
         return comparison.as_csv() if kind == ".csv" else figure(kind[1:])
 
-    contents = [content(kind) for kind in kinds.values()]
-    with atomically(*kinds) as drafts:
-        for draft, own in zip(drafts, contents, strict=True):
-            draft.write_bytes(own)
+    write_all({path: content(kind) for path, kind in kinds.items()})
     counts = f"{len(runs) - len(unfinished)} finished run(s), {len(unfinished)} other(s)"
     return f"{' and '.join(map(str, kinds))}: {counts}"
 

@@ -56,14 +56,6 @@ def list_inputs(
     return dict(found.values())
 
 
-def list_folder(folder: Path) -> list[Path]:
-    if not folder.is_dir():
-        raise InputError(f"{folder}: no such folder")
-    if not (files := frames_in(folder)):
-        raise InputError(f"{folder}: holds no thermal images or tables")
-    return files
-
-
 def with_ending(target: Path, ending: str) -> Path:
     """A `target` is a folder and a stem, to which each result adds its ending."""
     return target.with_name(target.name + ending)

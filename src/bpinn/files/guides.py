@@ -15,8 +15,10 @@ SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".webp", ".tif", ".tiff", ".npy")
 MOST_CHANNELS, MOST_SPARE, MOST_STRETCH = 32, 8, 0.02
 
 
-def guides_in(place: Path) -> list[Path]:
+def guides_in(place: Path | None) -> list[Path]:
     """A file, or those of a folder."""
+    if place is None:
+        return []
     files = [place] if place.is_file() else [x for x in place.rglob("[!.]*") if x.suffix.lower() in SUFFIXES]
     if not files:
         raise InputError(f"{place}: holds no guide; those are {', '.join(SUFFIXES)} files")

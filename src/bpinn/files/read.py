@@ -17,6 +17,7 @@ from bpinn.files.layouts.arrays import array_contents, without_singletons
 from bpinn.files.recording import Recording, decoding
 from bpinn.files.request import Request
 from bpinn.files.source import Source
+from bpinn.registry import picking
 
 
 def read_frames(
@@ -101,29 +102,7 @@ def read_frames(
     >>> frame.shape, round(float(frame.values.mean()))
     ((24, 32), 294)
     """
-    request = Request(
-        unit,
-        gain,
-        offset,
-        band,
-        frames,
-        frame_size,
-        time_axis,
-        trim_rows,
-        emissivity,
-        reflected_kelvin,
-        distance_m,
-        window_transmission,
-        dtype=dtype,
-        dji_sdk=dji_sdk,
-        humidity=humidity,
-        file_emissivity=file_emissivity,
-        file_reflected_kelvin=file_reflected_kelvin,
-        wavelength_um=wavelength_um,
-        air_kelvin=air_kelvin,
-        skip_bytes=skip_bytes,
-    )
-    with open_recording(Path(path), request) as recording:
+    with open_recording(Path(path), picking(Request, locals())) as recording:
         found = recording.whole()
     warn_of(str(path), dict.fromkeys(doubt for frame in found for doubt in frame.warnings))
     return found

@@ -11,6 +11,7 @@ OUTPUT_UNITS = ("K", "C", "F")
 SYMBOLS = {"K": "K", "C": "°C", "F": "°F", "cK": "cK", "counts": "counts"}
 #: No thermal camera measures outside this range, so values beyond it mark missing pixels.
 POSSIBLE_KELVIN = (50.0, 5000.0)
+ZERO_CELSIUS = 273.15
 COLDEST_SCENE_CELSIUS, HOTTEST_SCENE_CELSIUS = -95.0, 400.0  # the coldest cloud tops, and nearly a glow
 EVERYDAY_KELVIN = (250.0, 335.0)
 AIR_CELSIUS = (-90.0, 100.0)
@@ -24,7 +25,7 @@ _SPELLINGS = {
     "cK": ("ck", "centikelvin"),
 }
 # A value is per_kelvin * kelvin + at_zero.
-_LINES = {"K": (1, 0), "C": (1, -273.15), "F": (1.8, -459.67), "cK": (100, 0), "counts": (1, 0)}
+_LINES = {"K": (1, 0), "C": (1, -ZERO_CELSIUS), "F": (1.8, -459.67), "cK": (100, 0), "counts": (1, 0)}
 
 
 def symbol(unit: str, label: str | None = None) -> str:
@@ -79,7 +80,7 @@ def unit_named(name: str) -> str | None:
 
 def doubts(kelvin: np.ndarray, unit: str) -> list[str]:
     """Warnings about a scene that this unit makes implausible."""
-    coldest, typical, hottest = np.quantile(thinned(kelvin), [0.02, 0.5, 0.98]) - 273.15
+    coldest, typical, hottest = np.quantile(thinned(kelvin), [0.02, 0.5, 0.98]) - ZERO_CELSIUS
     if typical < COLDEST_SCENE_CELSIUS or coldest > HOTTEST_SCENE_CELSIUS:
         cause = "which is implausible"
     elif unit == "C" and EVERYDAY_KELVIN[0] < coldest and hottest < EVERYDAY_KELVIN[1]:

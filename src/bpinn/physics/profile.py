@@ -16,8 +16,7 @@ from bpinn.physics.psf import centred
 from bpinn.registry import check_type, construct
 from bpinn.version import __version__
 
-#: A profile with no `flat` is still written as format 1, which earlier releases read.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 2  # which only adds `flat` to 1
 UNLISTED = ("name", "psf", "flat")  # the file has the last two at its end
 MOST_BYTES = 2**22
 #: Within these, one PSF is known to hold for the whole frame. Beyond them its user is told.
@@ -158,7 +157,7 @@ class Profile:
 def as_yaml(content: dict[str, Any], flat: Flat | None) -> str:
     import yaml
 
-    content = {"format": FORMAT_VERSION if flat else 1, "bpinn": __version__} | content
+    content = {"format": FORMAT_VERSION, "bpinn": __version__} | content
     content = _rounded(content | ({"flat": asdict(flat)} if flat else {}))
     text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, width=10**4, allow_unicode=True)
     return f"# A camera profile of bpinn. Lengths are in pixels, and frequencies in cycles a pixel.\n{text}"

@@ -1,11 +1,11 @@
 """Restore a file or an array."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import NamedTuple, Protocol, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,7 @@ from bpinn.physics.flat import Flat
 from bpinn.physics.given import GivenPhysics, PathLike
 from bpinn.physics.profile import Profile, load_camera
 from bpinn.physics.shading import Shading
+from bpinn.registry import picking
 from bpinn.thermography.restoring.bursting import Bursting
 from bpinn.thermography.restoring.pipeline import Pipeline
 from bpinn.thermography.restoring.settings import Settings
@@ -188,39 +189,12 @@ def restore(
     >>> result.mean.shape, result.unit
     ((120, 160), 'C')
     """
-    settings = Settings(level, samples, seed, out_unit, keep_defects, keep_stripes=keep_stripes, focus=focus)
-    bursting = Bursting.of(burst, reference, sliding)
-    pipeline = pipeline_of(
-        model, settings, bursting, scale, psf_sigma, psf, noise, camera, flatfield, guide=guide
-    )
-    outputs = Outputs(draws, page, format, video)
+    keywords = dict(locals())
+    pipeline, outputs = pipeline_of(keywords), Outputs(draws, page, format, video)
     outputs.check(pipeline.model)
     if (page or video) and out is None:
         raise InputError(f"{'page' if page else 'video'} needs out, the folder in which to write it")
-    request = Request(
-        unit,
-        gain,
-        offset,
-        band,
-        frames,
-        frame_size,
-        time_axis,
-        trim_rows,
-        emissivity,
-        reflected_kelvin,
-        distance_m,
-        window_transmission,
-        metadata,
-        dtype=dtype,
-        dji_sdk=dji_sdk,
-        humidity=humidity,
-        file_emissivity=file_emissivity,
-        file_reflected_kelvin=file_reflected_kelvin,
-        wavelength_um=wavelength_um,
-        air_kelvin=air_kelvin,
-        skip_bytes=skip_bytes,
-        burst=burst,
-    )
+    request = picking(Request, keywords)
     paths = paths_of(source) or [Path(frame.file) for frame in _frames(source)[:1] if frame.file]
     stem = choose_stems(paths[:1], Path(out or ""), paths)[0] if paths else "array"
     images: dict[str, np.ndarray] = {}
@@ -240,23 +214,13 @@ def origin_of(result: Restoration) -> Origin:
     return cast(Origin, vars(result)["_origin"])
 
 
-def pipeline_of(
-    model: Model | PathLike | None,
-    settings: Settings,
-    bursting: Bursting | None,
-    scale: int | None,
-    psf_sigma: float | None,
-    psf: PathLike | ArrayLike | None,
-    noise: float | None,
-    camera: Profile | Flat | PathLike | None,
-    flatfield: Flatfield | None = None,
-    guide: PathLike | ArrayLike | None = None,
-    device: str = "auto",
-) -> Pipeline:
-    """A flight's own shading takes the place of a profile's."""
+def pipeline_of(keywords: Mapping[str, Any], device: str = "auto") -> Pipeline:
+    """From those of `restore`. A flight's own shading takes the place of a profile's."""
+    settings, bursting = picking(Settings, keywords), picking(Bursting.of, keywords)
+    model, camera, flatfield, guide = map(keywords.get, ("model", "camera", "flatfield", "guide"))
     camera = load_camera(camera) if isinstance(camera, str | os.PathLike) else camera
     flat, profile = (camera, None) if isinstance(camera, Flat) else (camera and camera.flat, camera)
-    given = GivenPhysics.of(scale, psf_sigma, psf, noise, profile)
+    given = picking(GivenPhysics.of, {**keywords, "camera": profile})
     if flatfield is not None and not hasattr(flatfield, "shading_of"):
         raise InputError(f"flatfield must be the result of bpinn.flatfield, not {flatfield!r}")
     shading_of = flatfield.shading_of if flatfield else partial(_of_wall, flat) if flat else None

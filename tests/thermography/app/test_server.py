@@ -156,13 +156,12 @@ def test_kept_regions_and_draws_of_the_whole_frame_give_the_same_readings(tmp_pa
     from bpinn.thermography.measuring.regions import Region
     from bpinn.thermography.measuring.survey import Survey
     from bpinn.thermography.restore import pipeline_of
-    from bpinn.thermography.restoring.settings import Settings
 
     np.save(tmp_path / "a.npy", switchgear())
     survey = Survey(
         [*Region.of("box", "b", (65, 31, 24, 9)), *Region.of("target", "t", (25, 35, 2))], hottest=1
     )
-    shot = Shot([tmp_path / "a.npy"], survey.request, pipeline_of(None, Settings(), None, *[None] * 5))
+    shot = Shot([tmp_path / "a.npy"], survey.request, pipeline_of({}))
     near = shot.readings(survey, 0)[1].rows
     moved = replace(survey, regions=[*Region.of("box", "b", (20, 30, 9, 9)), survey.regions[1]])
     kept = shot.readings(moved, 0)[1].rows

@@ -179,6 +179,23 @@ def test_the_colour_scale_leaves_the_sky_out():
     assert colour_range(picture, "C", None, [])[0] == 21
 
 
+def test_an_ambient_of_zero_is_converted_with_its_shot(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    celsius = np.random.default_rng(0).normal(0, 0.1, (64, 96)) + np.linspace(0, 8, 96)
+    celsius[:30] -= 45
+    np.save("a.npy", celsius), np.save("b.npy", celsius + 273.15), np.save("c.npy", celsius + 273.15)
+    pictures = []
+    for ambient in (0, 0.001):
+        shots = {"a.npy": {"ambient": ambient, "regions": [{"name": "a", "box": [80, 40, 9, 9]}]}}
+        Path("regions.yaml").write_text(yaml.safe_dump({"format": 2, "shots": shots}))
+        assert (
+            cli("measure", ".", "--regions=regions.yaml", "--no-restore", "--out=r.html", "--overwrite")[0]
+            == 0
+        )
+        pictures.append(thermal_picture())
+    assert np.array_equal(*pictures)
+
+
 def test_text_is_shaped_and_a_character_with_no_font_is_named(report):
     np.save("a.npy", switchgear())
     report("a.npy", "--no-restore", cover={"client": "אבג", "author": '#read("r.json") *a*'})

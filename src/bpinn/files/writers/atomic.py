@@ -4,7 +4,7 @@ import errno
 import glob
 import json
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -72,8 +72,13 @@ def remove_drafts(paths: Sequence[Path]) -> None:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    with atomically(path) as (draft,):
-        draft.write_bytes(content)
+    write_all({path: content})
+
+
+def write_all(files: Mapping[Path, bytes], overwrite: bool = True) -> None:
+    with atomically(*files, overwrite=overwrite) as drafts:
+        for draft, content in zip(drafts, files.values(), strict=True):
+            draft.write_bytes(content)
 
 
 def json_bytes(content: object) -> bytes:

@@ -1,7 +1,6 @@
 """A folder of shots and its regions file: all that the app does, with no HTTP."""
 
 import hashlib
-import math
 import os
 import re
 import threading
@@ -112,7 +111,7 @@ class Inspection:
         try:
             with memory_errors():
                 survey = self.survey(shot)
-                found = self._measured(shot, survey, 0)
+                found = self._measured(shot, survey)
                 self._summaries[shot] = version, readings.summary(found.rows, found.record, survey)
         except FAILURES as error:
             self._summaries[shot] = version, {"error": self.message(error)}
@@ -219,7 +218,7 @@ class Inspection:
             if self.is_closing:
                 raise InputError("bpinn has stopped")
             try:
-                done[shot] = self._measured(shot, self.survey(shot), math.inf if suffix == ".csv" else 0)
+                done[shot] = self._measured(shot, self.survey(shot), restores_all=suffix == ".csv")
             except FAILURES as error:
                 unread[shot] = explain(error).removeprefix(f"{self._paths[shot][0]}: ")
         if not done:
@@ -248,9 +247,9 @@ class Inspection:
     def _rated(self) -> Survey:
         return replace(self.base, severity=self.store.file.severity or self.base.severity)
 
-    def _measured(self, shot: int, survey: Survey, evenly: float) -> Progress:
+    def _measured(self, shot: int, survey: Survey, restores_all: bool = False) -> Progress:
         with open_footage(self.paths(shot), survey.reading) as recording:
-            return screened(survey, self.pipeline, recording, evenly)
+            return screened(survey, self.pipeline, recording, restores_all)
 
     def _versions(self, shot: int, file: RegionsFile) -> dict[str, str]:
         entry: Plain = {}

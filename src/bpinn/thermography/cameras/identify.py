@@ -33,7 +33,6 @@ def identify(
     physics = replace(
         given.for_sensor(first.shape, first.unit == "counts"),
         scale=given.scale_for(model.task),
-        focus=settings.focus,
         keep_stripes=settings.keep_stripes,
     )
     evidence = Evidence(frames, model, physics, settings.keep_defects)

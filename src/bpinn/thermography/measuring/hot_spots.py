@@ -4,9 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.cluster.hierarchy import DisjointSet
-from scipy.sparse.csgraph import minimum_spanning_tree
+import scipy  # which loads the graphs only if spots are sought
+from scipy import ndimage
 
 SMOOTHING = 0.6  # pixels, so that noise makes fewer peaks
 LEAST_REACH, PADDING = 3, 2  # pixels from a peak to its box's edge, and round its part
@@ -41,7 +40,7 @@ def prominent_peaks(frame: np.ndarray, ground: float) -> list[Peak]:
     """The highest comes first. No descent counts below `ground`, or a cold sky would make peaks of all."""
     basins, tops = _basins(frame.clip(ground))
     heights = frame.flat[tops]
-    prominences, joined = heights - ground, DisjointSet(range(len(tops)))
+    prominences, joined = heights - ground, scipy.cluster.hierarchy.DisjointSet(range(len(tops)))
     highest = list(range(len(tops)))
     for first, second, saddle in _saddles(frame, basins, ground):
         lower, higher = sorted((highest[joined[first]], highest[joined[second]]), key=heights.__getitem__)
@@ -86,8 +85,8 @@ def _saddles(frame: np.ndarray, basins: np.ndarray, ground: float) -> list[tuple
     passes = np.flatnonzero((first != second) & (heights > ground))
     passes, count = passes[np.argsort(-heights[passes])], int(basins.max()) + 1
     _, best = np.unique(first[passes] * count + second[passes], return_index=True)
-    graph = sparse.coo_array((best + 1.0, (first[passes[best]], second[passes[best]])), (count, count))
-    kept = passes[np.sort(minimum_spanning_tree(graph).data).astype(int) - 1]
+    graph = scipy.sparse.coo_array((best + 1.0, (first[passes[best]], second[passes[best]])), (count, count))
+    kept = passes[np.sort(scipy.sparse.csgraph.minimum_spanning_tree(graph).data).astype(int) - 1]
     return list(zip(first[kept].tolist(), second[kept].tolist(), heights[kept].tolist(), strict=True))
 
 

@@ -12,6 +12,7 @@ from bpinn.files.request import Request
 from bpinn.models.model import Model
 from bpinn.models.posterior import DEFAULT_DRAWS
 from bpinn.physics.given import PathLike
+from bpinn.registry import picking
 from bpinn.thermography.measuring import table
 from bpinn.thermography.measuring.building import Building
 from bpinn.thermography.measuring.regions import Region
@@ -19,13 +20,23 @@ from bpinn.thermography.measuring.series import Series
 from bpinn.thermography.measuring.settings_uncertainty import SettingsUncertainty
 from bpinn.thermography.measuring.survey import Survey
 from bpinn.thermography.restore import Origin, Source, opened, origin_of, pipeline_of
-from bpinn.thermography.restoring.bursting import Bursting
 from bpinn.thermography.restoring.settings import Settings
 from bpinn.thermography.results.restoration import Restoration
 
 Places = Mapping[str, Sequence[float | str]] | None
-SETTINGS = {"level", "samples", "seed", "out_unit", "keep_defects", "keep_stripes", "focus"}
-PHYSICS = ("scale", "psf_sigma", "psf", "noise", "camera", "flatfield", "guide")
+#: Beside the fields of a Request and of Settings.
+RESTORING = {
+    "scale",
+    "psf_sigma",
+    "psf",
+    "noise",
+    "camera",
+    "focus",
+    "flatfield",
+    "guide",
+    "reference",
+    "sliding",
+}
 
 
 @dataclass(frozen=True)
@@ -186,19 +197,10 @@ def measure(
 
 
 def _new(source: Any, model: Model | PathLike | None, options: dict[str, Any]) -> Origin:
-    physics = [options.pop(key, None) for key in PHYSICS]
-    settings = Settings(**{key: options.pop(key) for key in options.keys() & SETTINGS})
-    bursting = Bursting.of(
-        options.get("burst", False), options.pop("reference", None), options.pop("sliding", None)
-    )
-    if unknown := options.keys() - {one.name for one in fields(Request)}:
+    if unknown := options.keys() - RESTORING - {one.name for one in (*fields(Request), *fields(Settings))}:
         raise TypeError(f"measure() got an unexpected keyword argument {unknown.pop()!r}")
-    request = Request(**options)
-    return Origin(
-        pipeline_of(model, settings, bursting, *physics),
-        request,
-        partial(opened, source, request),
-    )
+    request = picking(Request, options)
+    return Origin(pipeline_of(options | {"model": model}), request, partial(opened, source, request))
 
 
 def _of_result(result: Any, model: Model | PathLike | None, options: dict[str, Any]) -> Origin:

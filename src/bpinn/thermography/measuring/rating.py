@@ -79,10 +79,15 @@ def by_minimum(measured: Measured, house: Building, on: str, level: float, unit:
     return row | rating
 
 
+def rated(camera: float, restored: float, on: str) -> float:
+    """The value that is rated, or else the one that there is: a missing pixel has only a restored one."""
+    first, second = (camera, restored) if on == "camera" else (restored, camera)
+    return float(second if math.isnan(first) else first)
+
+
 def _candidates(quantity: Quantity, on: str) -> np.ndarray:
-    """The value to rate, and then equally likely true ones. A missing pixel has only a restored one."""
-    first, second = (quantity.camera, quantity.restored)[:: 1 if on == "camera" else -1]
-    return np.append(second if math.isnan(first) else first, quantity.possible())
+    """The value to rate, and then equally likely true ones."""
+    return np.append(rated(quantity.camera, quantity.restored, on), quantity.possible())
 
 
 def _classed(values: np.ndarray, limits: Mapping[str, float]) -> tuple[Row, dict[str, float]]:

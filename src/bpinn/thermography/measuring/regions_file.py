@@ -9,6 +9,7 @@ from typing import Any
 
 from bpinn.errors import InputError, blame, brief, check_choice, check_range
 from bpinn.files.settings_file import read_yaml
+from bpinn.files.units import ZERO_CELSIUS
 from bpinn.files.writers.palettes import PALETTES
 from bpinn.physics.focus import FOCUSES
 from bpinn.registry import check_type, construct
@@ -20,7 +21,6 @@ from bpinn.thermography.measuring.survey import Survey
 
 FORMAT_VERSION = 2  # which only adds keys to 1
 MOST_REGIONS = 2000  # of one shot
-ZERO_CELSIUS = 273.15
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from bpinn.files.footage import Footage, spread
+from bpinn.files.footage import Footage
 from bpinn.thermography.measuring.journal import Progress
 from bpinn.thermography.measuring.series import Series
 from bpinn.thermography.measuring.survey import Survey
@@ -13,15 +13,12 @@ from bpinn.thermography.restoring.pipeline import Pipeline
 WORST_FRAMES = 3  # of each region, since the restored order may differ a little from the camera's
 
 
-def screened(survey: Survey, pipeline: Pipeline, recording: Footage, evenly: float = math.inf) -> Progress:
-    """Each region's worst frames are restored, and `evenly` more. The others have the camera's values."""
+def screened(survey: Survey, pipeline: Pipeline, recording: Footage, restores_all: bool = False) -> Progress:
+    """Each region's worst frames are restored. The others have the camera's values."""
     only = None
-    if len(pipeline.positions(recording)) > max(evenly, 1):
+    if len(pipeline.positions(recording)) > 1 and not restores_all:
         rows = [row for found in Series(survey, pipeline, recording, only=()) for row in found.rows]
-        numbers = sorted({row["frame"] for row in rows})
-        only = _worst_frames(rows, survey.extreme) | {
-            numbers[index] for index in spread(len(numbers), int(evenly))
-        }
+        only = _worst_frames(rows, survey.extreme)
     series = Series(survey, pipeline, recording, only=only)
     found = list(series)
     rows, profiles = ([row for one in found for row in one[part]] for part in (0, 1))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+import scipy  # which loads `stats`, in half a second, only when it is used
 
 from bpinn.errors import InputError, check_range
 from bpinn.files.radiometry import Radiometry
@@ -31,7 +31,7 @@ class SettingsUncertainty:
             raise InputError(
                 "--emissivity-std and --reflected-std need --emissivity, unless the file has its own"
             )
-        shares = stats.qmc.Sobol(2, scramble=False).random(SAMPLES) + 0.5 / SAMPLES
+        shares = scipy.stats.qmc.Sobol(2, scramble=False).random(SAMPLES) + 0.5 / SAMPLES
         emissivities = _cut_normal(shares[:, 0], own.emissivity, self.emissivity, *EMISSIVITY_RANGE)
         reflections = _cut_normal(
             shares[:, 1], own.reflected, self.reflected_kelvin, COLDEST_REFLECTION, np.inf
@@ -62,4 +62,4 @@ def as_read(own: Radiometry | None, alternative: Radiometry, kelvin: float) -> f
 def _cut_normal(shares: np.ndarray, mean: float, std: float, low: float, high: float) -> list[float]:
     if not std:
         return [mean] * len(shares)
-    return list(stats.truncnorm.ppf(shares, (low - mean) / std, (high - mean) / std, mean, std))
+    return list(scipy.stats.truncnorm.ppf(shares, (low - mean) / std, (high - mean) / std, mean, std))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from bpinn.errors import InputError, blame
 from bpinn.files.frame import Frame
 from bpinn.files.request import Request
-from bpinn.files.writers.atomic import atomically
+from bpinn.files.writers.atomic import write_all
 from bpinn.files.writers.guard import guard, guard_companions
 from bpinn.physics.flat import Flat
 from bpinn.physics.given import PathLike
@@ -111,9 +111,8 @@ def profile(
     if paths:
         from bpinn.thermography.profiling.chart import draw_chart  # matplotlib is slow to import
 
-        with atomically(*paths, overwrite=overwrite) as drafts:
-            drafts[0].write_text(found.as_yaml(), encoding="utf-8")
-            drafts[1].write_bytes(draw_chart(found, shots, used, curves, drawn))
+        contents = found.as_yaml().encode(), draw_chart(found, shots, used, curves, drawn)
+        write_all(dict(zip(paths, contents, strict=True)), overwrite)
     return found
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bpinn.files.units import symbol
 from bpinn.thermography.measuring import table
-from bpinn.thermography.measuring.rating import DISMISSED
+from bpinn.thermography.measuring.rating import DISMISSED, rated
 from bpinn.thermography.measuring.severity import NO_FINDING, SeverityTable
 from bpinn.thermography.measuring.survey import Survey
 from bpinn.thermography.measuring.table import Row
@@ -47,9 +47,7 @@ class Standing(NamedTuple):
 
 
 def value_of(row: Row, name: str, survey: Survey) -> float:
-    """The one that is rated, or else the one that there is."""
-    first, second = (row[f"{name}_camera"], row[name])[:: 1 if survey.rate_on == "camera" else -1]
-    return float(second if math.isnan(first) else first)
+    return rated(row[f"{name}_camera"], row[name], survey.rate_on)
 
 
 def reading_of(row: Row, name: str, survey: Survey) -> str:

@@ -88,7 +88,7 @@ def sheet_of(
     image, air = picture.upright(from_kelvin(kelvin, unit), orientation), survey.air(own_unit)
     peaks = [peak for row in parts if not math.isnan(peak := findings.value_of(row, survey.extreme, survey))]
     ends = list(map(in_unit, entry.colour_range or ())) or picture.colour_range(
-        image, unit, air and in_unit(air), peaks
+        image, unit, None if air is None else in_unit(air), peaks
     )
     isotherm = (own := survey.isotherm(own_unit)) and own._replace(value=in_unit(own.value))
     pictures = {

@@ -26,7 +26,9 @@ class Bursting:
             check_range("--sliding", self.sliding, 2, MOST_FRAMES)
 
     @staticmethod
-    def of(burst: bool, reference: int | None, sliding: int | None) -> "Bursting | None":
+    def of(
+        burst: bool = False, reference: int | None = None, sliding: int | None = None
+    ) -> "Bursting | None":
         if not isinstance(burst, bool):
             raise InputError(f"burst must be True or False, not {burst!r}; sliding sets a number of frames")
         if not burst and (reference, sliding) != (None, None):

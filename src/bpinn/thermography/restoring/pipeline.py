@@ -58,10 +58,10 @@ class Pipeline:
         self.model.check_guide(self.guide_of is not None)
         if self.guide_of and self.bursting:
             raise InputError("a guide shows the view of one frame, and so cannot serve a burst")
-        replace(self.given, focus=self.settings.focus).check(self.model.task)
+        self.given.check(self.model.task)
 
     def with_focus(self, focus: str | None) -> "Pipeline":
-        return replace(self, settings=replace(self.settings, focus=focus)) if focus else self
+        return replace(self, given=replace(self.given, focus=focus)) if focus else self
 
     def identify(self, frames: Sequence[Frame]) -> IdentifiedCamera:
         return identify(frames, self.model, self.given, self.settings)

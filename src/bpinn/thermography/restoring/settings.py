@@ -16,7 +16,6 @@ class Settings:
     out_unit: str | None = None
     keep_defects: bool = False
     keep_stripes: bool = False
-    focus: str = "auto"
 
     def __post_init__(self) -> None:
         check_range("level", self.level, 0.001, 0.999)

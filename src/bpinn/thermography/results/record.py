@@ -79,7 +79,7 @@ class Record:
             self.failed_frames.append(frame.number)
         if looks_far_out(posterior):
             warnings["focus"] = FAR_OUT
-        elif self.settings.focus == "auto" and looks_blurred(posterior):
+        elif camera.physics.focus == "auto" and looks_blurred(posterior):
             self.assumptions.add([ADVICE])
         if camera.fit is Fit.ROUGH:
             self.assumptions.add(["the given PSF fits only roughly, so the blur was partly inferred"])
@@ -155,7 +155,7 @@ class Record:
             "response": response_for(posterior.model, frame)[1],
             "noise_unit": "counts" if frame.unit == "counts" else "K",
             "focus": focus_of(posterior),
-            "focus_given": self.settings.focus,
+            "focus_given": camera.physics.focus,
             "found": found and found.describe(),
             "unknowns": posterior.model.unknowns_in(found),
         }
