@@ -16,8 +16,9 @@ from bpinn.evaluation.robustness import Robustness
 from bpinn.evaluation.scoring import Evaluation
 from bpinn.files.guides import guides_in
 from bpinn.files.units import INPUT_UNITS
-from bpinn.files.writers.atomic import json_bytes, write_all
+from bpinn.files.writers.atomic import write_all
 from bpinn.files.writers.guard import guard, has_mark
+from bpinn.files.writers.text import json_bytes
 from bpinn.models.file import files_of, load_model
 from bpinn.physics.given import GivenPhysics
 from bpinn.registry import picking

@@ -1,7 +1,5 @@
 """The scores of several methods on the same images, as the tables and the figure of a paper."""
 
-import csv
-import io
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,7 +9,7 @@ from scipy import ndimage
 
 from bpinn.evaluation.columns import ACCURACY, UNCERTAINTY, Cell, as_latex
 from bpinn.evaluation.plots import saved
-from bpinn.files.writers.atomic import as_text
+from bpinn.files.writers.text import csv_bytes
 
 #: For each method, its figures on each image.
 Rows = Mapping[str, Sequence[Mapping[str, float]]]
@@ -31,16 +29,6 @@ def per_image(rows: Rows, files: Sequence[str]) -> list[dict[str, Any]]:
         for method, scores in rows.items()
         for file, row in zip(files, scores, strict=True)
     ]
-
-
-def csv_bytes(lines: Sequence[Mapping[str, Any]]) -> bytes:
-    """A line leaves empty the columns that it lacks."""
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(key for line in lines for key in line)))
-    writer.writeheader()
-    for line in lines:
-        writer.writerow({key: as_text(cell) if isinstance(cell, str) else cell for key, cell in line.items()})
-    return text.getvalue().encode("utf-8", "replace")
 
 
 def latex_table(means: Mapping[str, Mapping[str, float]], unit: str, corner: str = "Method") -> bytes:

@@ -14,9 +14,9 @@ from scipy import stats
 
 from bpinn.errors import InputError
 from bpinn.evaluation.baselines import DESCRIPTIONS
-from bpinn.evaluation.benchmark import csv_bytes
 from bpinn.evaluation.columns import ACCURACY, HIGH, LOW, UNCERTAINTY, Cell, Column
 from bpinn.files.run_folder import RunFolder, flatten
+from bpinn.files.writers.text import csv_bytes
 from bpinn.models.posterior import DEFAULT_LEVEL
 
 # Settings that do not tell two groups apart.

@@ -8,7 +8,7 @@ from bpinn.evaluation.columns import ACCURACY, UNCERTAINTY, Cell, as_lines
 from bpinn.evaluation.held_out import Condition
 from bpinn.evaluation.plots import sweep_figure
 from bpinn.evaluation.scoring import Evaluation
-from bpinn.files.writers.atomic import json_bytes
+from bpinn.files.writers.text import csv_bytes, json_bytes
 
 KEYS, TITLES = ("true_psf_sigma", "true_noise"), ("σ", "noise")
 
@@ -31,7 +31,7 @@ class Robustness:
         each = [(dict(zip(KEYS, condition, strict=True)), own) for condition, own in self.found.items()]
         if kind == ".csv":
             lines = [row | true for true, own in each for row in benchmark.per_image(own.rows, self.files)]
-            return benchmark.csv_bytes(lines)
+            return csv_bytes(lines)
         return json_bytes({"conditions": [true | own.scores for true, own in each]})
 
     @property

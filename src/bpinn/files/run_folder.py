@@ -1,7 +1,6 @@
 """What a run keeps on disk."""
 
 import csv
-import io
 import json
 import sys
 from collections.abc import Mapping, Sequence
@@ -14,7 +13,8 @@ import yaml
 
 from bpinn import migrations
 from bpinn.errors import InputError, explain
-from bpinn.files.writers.atomic import json_bytes, write_bytes
+from bpinn.files.writers.atomic import write_bytes
+from bpinn.files.writers.text import csv_bytes, json_bytes
 
 FORMAT_VERSION = 1
 SPARE_HISTORY = "history-latest.csv"
@@ -83,19 +83,15 @@ class RunFolder:
         write_bytes(self.path / "run.json", json_bytes(record | changes))
 
     def write_history(self, rows: Sequence[Mapping[str, float]]) -> None:
-        text = io.StringIO()
-        writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
-        writer.writeheader()
-        writer.writerows(rows)
-        spare = self.path / SPARE_HISTORY
+        content, spare = csv_bytes(rows), self.path / SPARE_HISTORY
         try:
-            write_bytes(self.path / "history.csv", text.getvalue().encode())
+            write_bytes(self.path / "history.csv", content)
             spare.unlink(missing_ok=True)
         except PermissionError:  # on Windows, a file that Excel has open cannot be replaced
             if not spare.exists():
                 print(f"warning: history.csv is open elsewhere, so the curves go to {spare}", file=sys.stderr)
             with suppress(PermissionError):  # the checkpoint holds them too
-                write_bytes(spare, text.getvalue().encode())
+                write_bytes(spare, content)
 
     def _read(self, name: str) -> dict[str, Any]:
         try:

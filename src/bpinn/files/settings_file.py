@@ -11,7 +11,10 @@ from bpinn.errors import InputError, explain
 
 MOST_BYTES, MOST_LEVELS, MOST_VALUES = 2**22, 20, 10**6
 #: Their values are text, even if they look like 089 or a date.
-TEXT_KEYS = ("name", "remark", "title", "client", "author", "action", "logo", "mask", "labels", "differences")
+TEXT_KEYS = (
+    *("title", "client", "author", "scope", "conclusions", "logo", "asset", "location", "load", "conditions"),
+    *("photo", "name", "remark", "mask", "labels", "differences", "cause", "action"),
+)
 _TEXT, _NULL, _MERGE = (f"tag:yaml.org,2002:{kind}" for kind in ("str", "null", "merge"))
 
 

@@ -9,9 +9,9 @@ from lightning import Callback, LightningModule, Trainer
 from optuna.study import StudyDirection
 
 from bpinn.errors import InputError, RunError, check_choice
-from bpinn.evaluation.benchmark import csv_bytes
 from bpinn.evaluation.probabilistic import KEYS
 from bpinn.files.writers.atomic import write_bytes
+from bpinn.files.writers.text import csv_bytes
 from bpinn.models.posterior import DEFAULT_LEVEL
 from bpinn.training.callbacks import validated
 

@@ -19,8 +19,9 @@ from bpinn.evaluation.columns import as_lines
 from bpinn.evaluation.plots import reliability_diagram
 from bpinn.evaluation.scoring import Evaluation
 from bpinn.files.run_folder import RunFolder, flatten
-from bpinn.files.writers.atomic import PARTIAL_SUFFIX, json_bytes, write_bytes
+from bpinn.files.writers.atomic import PARTIAL_SUFFIX, write_bytes
 from bpinn.files.writers.panel import draw_panel
+from bpinn.files.writers.text import json_bytes
 from bpinn.models.file import FILE_NAME, save_model
 from bpinn.models.posterior import DEFAULT_LEVEL
 from bpinn.training.experiment import Experiment

@@ -155,6 +155,17 @@ def test_the_records_and_settings_are_printed_in_one_unit(report):
     assert not re.search(r"°C|\d K|--|\d\.\d\d °", text.replace("±2 °C", ""))
 
 
+def test_what_was_typed_is_printed_as_typed(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("a.npy", switchgear())
+    Path("regions.yaml").write_text(
+        "format: 2\nreport: {scope: 2027-01-02, conclusions: 1e3}\n"
+        "every_shot: {asset: 00471, location: 2.10, load: true, ambient: 20, findings: {hot1: {cause: 0x1F}}}"
+    )
+    assert cli("measure", "a.npy", "--regions=regions.yaml", "--no-restore", "--out=r.pdf")[0] == 0
+    assert {"00471", "2.10", "true", "1e3", "0x1F"} <= set(pdf_text("r.pdf").split())
+
+
 def test_a_report_has_one_unit_even_if_its_shots_have_not(report):
     np.save("a.npy", switchgear()), np.save("b.npy", switchgear()), np.save("c.npy", switchgear() + 273.15)
     _, (first, *_) = report("a.npy", "b.npy", "c.npy", "--air-temperature=20", "--no-restore")

@@ -2,7 +2,6 @@
 
 import errno
 import glob
-import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -79,14 +78,3 @@ def write_all(files: Mapping[Path, bytes], overwrite: bool = True) -> None:
     with atomically(*files, overwrite=overwrite) as drafts:
         for draft, content in zip(drafts, files.values(), strict=True):
             draft.write_bytes(content)
-
-
-def json_bytes(content: object) -> bytes:
-    """Strict JSON, in which a number that is not finite is null."""
-    plain = json.loads(json.dumps(content), parse_constant=lambda _: None)
-    return json.dumps(plain, indent=2).encode() + b"\n"
-
-
-def as_text(cell: str) -> str:
-    """Stop a spreadsheet from running a name in a CSV file as a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

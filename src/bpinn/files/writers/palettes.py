@@ -1,4 +1,6 @@
-"""The palettes of the app, the page and the report."""
+"""Colour scales: the palettes of the app, the page and the report, and their ticks."""
+
+import math
 
 import numpy as np
 
@@ -17,3 +19,12 @@ def ramp(palette: str) -> np.ndarray:
     from matplotlib import colormaps  # which is slow to import
 
     return np.asarray(colormaps[PALETTES[palette]](np.arange(256), bytes=True))[:, :3]
+
+
+def ticks(low: float, high: float) -> list[tuple[float, str]]:
+    """Round values along a scale, with their labels."""
+    power = math.floor(math.log10((high - low) / 6))
+    step = next(size * 10.0**power for size in (1, 2, 5, 10) if (high - low) / (size * 10.0**power) <= 6)
+    decimals = max(-math.floor(math.log10(step) + 1e-9), 0)
+    values = (index * step for index in range(math.ceil(low / step), math.floor(high / step) + 1))
+    return [(value, f"{value:.{decimals}f}") for value in values]

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from bpinn.files.metadata.orientation import UPRIGHT
+from bpinn.files.metadata.orientation import UPRIGHT, upright
 from bpinn.files.units import from_kelvin, symbol
+from bpinn.files.writers.palettes import ticks
 
 # Both run from dark to light, so that they survive greyscale printing and colour blindness.
 HEAT = ((0, 0, 10), (60, 15, 110), (150, 35, 110), (220, 80, 55), (250, 165, 15), (255, 250, 190))
@@ -47,7 +48,7 @@ def draw_panel(
     images are drawn upright, by EXIF's code for their `orientation`. The estimate is hatched where it
     has `failed` its check.
     """
-    images = {name: _upright(image, orientation) for name, image in images.items()}
+    images = {name: upright(image, orientation) for name, image in images.items()}
     width, height, pitch, row_pitch = _layout(images["estimate"].shape)
     sheet = Image.new("RGB", (pitch * len(images) + GAP, (3 if burst else 2) * row_pitch + GAP), "white")
     lead = "truth" if "truth" in images else "estimate"  # so that all results of one truth are drawn alike
@@ -65,14 +66,14 @@ def draw_panel(
             limits, colours = ((0.0, _range(image)[1]), STD_COLOURS) if name in SPREADS else (heat, HEAT)
             _draw_image(sheet, image, corner, (width, height), title, limits, colours)
             if failed is not None and name == "estimate" and not suffix:
-                _hatch(sheet, _upright(failed, orientation), corner, (width, height))
+                _hatch(sheet, upright(failed, orientation), corner, (width, height))
             if not suffix:
                 outline = np.array(box) * (width, height, width, height) + (*corner, *corner) - (0, 0, 1, 1)
                 outline[2:] = np.maximum(outline[2:], outline[:2])
                 ImageDraw.Draw(sheet).rectangle(outline.tolist(), outline=OUTLINE)
     if burst:
         count, top = (
-            _upright(burst.behind, orientation),
+            upright(burst.behind, orientation),
             TITLE + 2 * row_pitch,
         )
         limits = 0.0, float(len(burst.shifts))
@@ -102,7 +103,7 @@ class SideBySide:
 
     def draw(self, observation: np.ndarray, estimate: np.ndarray, number: int) -> Image.Image:
         images = [
-            from_kelvin(_upright(image, self.orientation), self.unit) for image in (observation, estimate)
+            from_kelvin(upright(image, self.orientation), self.unit) for image in (observation, estimate)
         ]
         self.limits = self.limits or _range(*images)
         width, height, pitch, row_pitch = _layout(images[1].shape)
@@ -111,11 +112,6 @@ class SideBySide:
             title, corner = f"{name} ({symbol(self.unit, self.label)})", (GAP + column * pitch, TITLE)
             _draw_image(sheet, image, corner, (width, height), title, self.limits, HEAT)
         return sheet
-
-
-def _upright(image: np.ndarray, orientation: int) -> np.ndarray:
-    is_transposed, down, across = UPRIGHT[orientation]
-    return (image.T if is_transposed else image)[::down, ::across]
 
 
 def _layout(shape: tuple[int, ...]) -> tuple[int, int, int, int]:
@@ -143,7 +139,7 @@ def _draw_image(
     sheet.paste(
         _coloured(np.linspace(1, 0, bar_height)[:, None].repeat(BAR, 1), colours), (left + width + 6, top)
     )
-    for value, label in _ticks(low, high):
+    for value, label in ticks(low, high):
         place = left + width + 6 + BAR, top + (bar_height - 1) * (high - value) / (high - low)
         pen.line([place, (place[0] + 3, place[1])], "black")
         pen.text((place[0] + 6, place[1]), label, "black", _font(), anchor="lm")
@@ -162,7 +158,7 @@ def _draw_path(sheet: Image.Image, path: np.ndarray, corner: tuple[int, int], si
     pen, reach = ImageDraw.Draw(sheet), max(1.1 * np.abs(path).max(), 1.0)
     (left, top), zoom = corner, side / 2 / reach
     pen.text((left, top - 8), title, "black", _font(), anchor="ls")
-    for value, label in _ticks(-reach, reach):
+    for value, label in ticks(-reach, reach):
         offset = side / 2 + value * zoom
         pen.line([(left + offset, top), (left + offset, top + side)], "lightgrey")
         pen.line([(left, top + offset), (left + side, top + offset)], "lightgrey")
@@ -222,14 +218,6 @@ def _coloured(shares: np.ndarray, colours: Colours) -> Image.Image:
     picture = Image.fromarray(np.nan_to_num(shares.clip(0, 1) * 254, nan=255).astype(np.uint8))
     picture.putpalette([*ramp.astype(int).ravel().tolist(), 128, 128, 128])
     return picture.convert("RGB")
-
-
-def _ticks(low: float, high: float) -> list[tuple[float, str]]:
-    power = math.floor(math.log10((high - low) / 6))
-    step = next(size * 10.0**power for size in (1, 2, 5, 10) if (high - low) / (size * 10.0**power) <= 6)
-    decimals = max(-math.floor(math.log10(step) + 1e-9), 0)
-    values = (index * step for index in range(math.ceil(low / step), math.floor(high / step) + 1))
-    return [(value, f"{value:.{decimals}f}") for value in values]
 
 
 @cache

@@ -15,6 +15,7 @@ import numpy as np
 from PIL import Image
 
 from bpinn.errors import InputError, RunError, explain, memory_errors
+from bpinn.files.metadata.orientation import upright
 from bpinn.files.photo import as_picture, read_photo, read_picture
 from bpinn.files.request import Request
 from bpinn.files.shots import open_footage
@@ -32,7 +33,7 @@ from bpinn.thermography.measuring.regions_file import Entry, RegionsFile
 from bpinn.thermography.measuring.screening import screened
 from bpinn.thermography.measuring.survey import Survey
 from bpinn.thermography.reports.formats import as_file
-from bpinn.thermography.reports.picture import as_jpeg, upright
+from bpinn.thermography.reports.picture import as_jpeg
 from bpinn.thermography.reports.report import Report, common_unit
 from bpinn.thermography.reports.sheets import RECORDS, sheet_of
 from bpinn.thermography.reports.wording import without_flags

@@ -14,7 +14,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from bpinn.errors import InputError, memory_errors
-from bpinn.files.writers.atomic import json_bytes
+from bpinn.files.writers.text import json_bytes
 from bpinn.thermography.app.inspection import FAILURES, Inspection
 from bpinn.thermography.viewer.planes import render
 

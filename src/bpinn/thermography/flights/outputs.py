@@ -1,15 +1,16 @@
 """The account of a flat field: images, tables and a picture, in a subfolder beside the corrected frames."""
 
-import csv
 import io
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from bpinn.files.metadata.tags import Metadata
-from bpinn.files.writers.atomic import as_text, atomically, json_bytes
+from bpinn.files.writers.atomic import atomically
 from bpinn.files.writers.stacks import TiffStack
+from bpinn.files.writers.text import csv_bytes, json_bytes
 from bpinn.thermography.flights.flatfield import Flatfield
 from bpinn.version import __version__
 
@@ -23,14 +24,14 @@ def account_paths(out: Path) -> list[Path]:
 
 
 def write_account(flight: Flatfield, out: Path) -> None:
-    names = [as_text(name) for name in flight.names]
+    names = flight.names
     drifts = zip(names, flight.drift.round(4), flight.drift_std.round(4), strict=True)
     pairs = [(names[int(a)], names[int(b)], *np.round(rest, 4)) for a, b, *rest in flight._overlaps]
     about = {"bpinn": __version__, "format": FORMAT_VERSION, "unit": flight.unit, "frames": len(names)}
     about |= {"overlaps": len(pairs), "disagreement": {"before": flight.before, "after": flight.after}}
     contents = [
-        _table([("frame", "drift", "drift_std"), *drifts]),
-        _table([("first", "second", "before", "after"), *pairs]),
+        _table(("frame", "drift", "drift_std"), drifts),
+        _table(("first", "second", "before", "after"), pairs),
         _picture(flight),
         json_bytes(about | {"warnings": flight.warnings}),
     ]
@@ -42,10 +43,9 @@ def write_account(flight: Flatfield, out: Path) -> None:
             draft.write_bytes(content)
 
 
-def _table(rows: list[tuple[object, ...]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows(["" if cell != cell else cell for cell in row] for row in rows)
-    return text.getvalue().encode("utf-8-sig", "replace")
+def _table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
+    cells = (("" if cell != cell else cell for cell in row) for row in rows)
+    return csv_bytes([dict(zip(titles, row, strict=True)) for row in cells], "utf-8-sig")
 
 
 def _picture(flight: Flatfield) -> bytes:

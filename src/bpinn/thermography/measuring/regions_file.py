@@ -62,11 +62,10 @@ class Entry:
     frsi_limit: float | None = None
     rate_on: str | None = None
     findings: dict[str, Any] = field(default_factory=dict)
-    # Records, which may well be bare numbers.
-    asset: str | float = ""
-    location: str | float = ""
-    load: str | float = ""
-    conditions: str | float = ""
+    asset: str = ""
+    location: str = ""
+    load: str = ""
+    conditions: str = ""
     photo: str = ""
     remark: str = ""
     palette: str = next(iter(PALETTES))

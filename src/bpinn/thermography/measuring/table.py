@@ -1,7 +1,5 @@
 """Measurements as rows, one for each frame and region: printed, or as CSV or JSON."""
 
-import csv
-import io
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -12,7 +10,7 @@ import numpy as np
 
 from bpinn.files.frame import Frame
 from bpinn.files.units import converted, from_kelvin, symbol, to_kelvin
-from bpinn.files.writers.atomic import as_text, json_bytes
+from bpinn.files.writers.text import csv_bytes, json_bytes
 from bpinn.thermography.measuring.quantities import NOT_MEASURED, STATISTICS, Measured, Quantity
 from bpinn.version import __version__
 
@@ -157,12 +155,8 @@ def as_csv(rows: Sequence[Row], unread: Mapping[str, str] | None = None) -> byte
 
     Each `unread` file gets a last row, with the cause.
     """
-    text = io.StringIO()
     rows = [*rows, *({"file": file, "notes": NOT_MEASURED + cause} for file, cause in (unread or {}).items())]
-    writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
-    writer.writeheader()
-    writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
-    return text.getvalue().encode("utf-8-sig", "replace")
+    return csv_bytes([{key: _cell(value) for key, value in row.items()} for row in rows], "utf-8-sig")
 
 
 def as_json(rows: Sequence[Row], about: Mapping[str, Any]) -> bytes:
@@ -181,7 +175,7 @@ def columns(name: str, figures: np.ndarray) -> Row:
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return (round(value, 4) if abs(value) >= 1 else float(f"{value:.5g}")) if math.isfinite(value) else ""
-    return as_text(value) if isinstance(value, str) else value
+    return value
 
 
 def _digits(width: float) -> int:

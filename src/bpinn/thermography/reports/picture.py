@@ -14,7 +14,7 @@ from PIL import Image
 
 from bpinn.files.metadata.orientation import UPRIGHT
 from bpinn.files.units import converted, symbol
-from bpinn.files.writers.palettes import ramp
+from bpinn.files.writers.palettes import ramp, ticks
 from bpinn.thermography.measuring.quantities import Threshold
 from bpinn.thermography.measuring.regions import Region
 from bpinn.thermography.measuring.regions_file import Entry
@@ -26,11 +26,6 @@ ISOTHERM = (0, 230, 160)
 SKY_KELVIN, GROUND_CELSIUS, DEEP_SKY_CELSIUS = 10.0, (-10.0, 15.0), -25.0
 Box = tuple[float, float, float, float]  # left, top, right, bottom
 _TEMPLATE = jinja2.Template(Path(__file__).with_suffix(".svg").read_text("utf-8"), autoescape=True)
-
-
-def upright(image: np.ndarray, orientation: int) -> np.ndarray:
-    is_transposed, down, across = UPRIGHT[orientation]
-    return (image.swapaxes(0, 1) if is_transposed else image)[::down, ::across]
 
 
 def as_jpeg(pixels: np.ndarray) -> bytes:
@@ -96,9 +91,6 @@ def draw_picture(
         (left, top), (right, bottom) = np.concatenate(lines).min(0), np.concatenate(lines).max(0)
         boxes.append((left, top, right, bottom))
     names = [region.name[:LONGEST_NAME] for region in regions] if len(regions) <= MOST_NAMES else []
-    step = 10 ** math.floor(math.log10((span := ends[1] - ends[0]) / 7))
-    step *= next(factor for factor in (1, 2, 5, 10) if span / (step * factor) <= 7)
-    ticks = np.arange(math.ceil(ends[0] / step), math.floor(ends[1] / step) + 1) * step
     svg: str = _TEMPLATE.render(
         width=width,
         height=height,
@@ -106,7 +98,7 @@ def draw_picture(
         outlines=outlines,
         labels=zip(names, placed_names(names, boxes, width, height), strict=True),
         stops=[colour.tobytes().hex() for colour in colours[::15]],
-        ticks=[(f"{tick:zg}", (ends[1] - tick) / span) for tick in ticks],
+        ticks=[(text, (ends[1] - tick) / (ends[1] - ends[0])) for tick, text in ticks(*ends)],
         unit=symbol(unit),
         key=is_marked
         and isotherm

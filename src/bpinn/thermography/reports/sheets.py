@@ -10,6 +10,7 @@ import numpy as np
 
 from bpinn.errors import blame
 from bpinn.files.frame import Frame
+from bpinn.files.metadata.orientation import upright
 from bpinn.files.metadata.tags import NO_DATE
 from bpinn.files.photo import read_photo, read_picture
 from bpinn.files.shots import open_footage
@@ -85,7 +86,7 @@ def sheet_of(
         given.get(row["region"]) or Region.of("box", row["region"], row["place"].removeprefix("box "))[0]
         for row in parts
     ]
-    image, air = picture.upright(from_kelvin(kelvin, unit), orientation), survey.air(own_unit)
+    image, air = upright(from_kelvin(kelvin, unit), orientation), survey.air(own_unit)
     peaks = [peak for row in parts if not math.isnan(peak := findings.value_of(row, survey.extreme, survey))]
     ends = list(map(in_unit, entry.colour_range or ())) or picture.colour_range(
         image, unit, None if air is None else in_unit(air), peaks
@@ -99,7 +100,7 @@ def sheet_of(
     if entry.photo:
         pictures["photo.jpg"] = read_picture(file.file_named(entry.photo), "JPEG")
     elif photo := read_photo(paths[0]):
-        pictures["photo.jpg"] = picture.as_jpeg(picture.upright(np.asarray(photo), orientation))
+        pictures["photo.jpg"] = picture.as_jpeg(upright(np.asarray(photo), orientation))
     points = [table.in_unit(point, unit) for point in found.profiles if point["frame"] == number]
     pictures |= _plots(every if len(rows) < len(every) else [], points, survey, level)
 
@@ -124,7 +125,7 @@ def sheet_of(
         ", ".join(taken),
         findings.extreme_of(rows, survey, record["label"]),
         findings.standing_of(rows, survey),
-        [(key.capitalize(), str(text)) for key in RECORDS if (text := getattr(entry, key)) != ""],
+        [(key.capitalize(), text) for key in RECORDS if (text := getattr(entry, key))],
         pictures,
         list(listed.values()),
         _readings(

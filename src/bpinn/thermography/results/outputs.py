@@ -15,10 +15,11 @@ from bpinn.files.footage import Footage
 from bpinn.files.limits import check_pixels
 from bpinn.files.metadata.tags import Metadata
 from bpinn.files.units import from_kelvin
-from bpinn.files.writers.atomic import atomically, json_bytes
+from bpinn.files.writers.atomic import atomically
 from bpinn.files.writers.guard import guard, guard_companions
 from bpinn.files.writers.panel import BurstPicture, draw_panel
 from bpinn.files.writers.stacks import STACKS, Stack, stack_shape
+from bpinn.files.writers.text import json_bytes
 from bpinn.files.writers.video import Video, pyav
 from bpinn.models.model import Model
 from bpinn.models.posterior import DEFAULT_DRAWS
