@@ -132,11 +132,9 @@ def train_unfolded(case: protocol.Case, scenes: np.ndarray, seconds: float, sett
         return camera.frame(model(camera.y, camera))
 
     optimizer, matrix = torch.optim.Adam(model.parameters(), fused=True), axis(case, CROP // case.scale)[0]
-    side, signals, started = (
-        matrix.shape[1],
-        torch.tensor(protocol.to_signal(scenes)).float(),
-        time.perf_counter(),
-    )
+    side = matrix.shape[1]
+    signals = torch.tensor(protocol.to_signal(scenes)).float()
+    started = time.perf_counter()
     while (progress := (time.perf_counter() - started) / seconds) < 1:
         picks = rng.integers([len(signals), *[signals.shape[-1] - side + 1] * 2, 4, 2], size=(BATCH, 5))
         crops = [

@@ -42,10 +42,8 @@ def with_passerby(kelvin: np.ndarray, rng: np.random.Generator) -> list[np.ndarr
     """A warm body crosses the scene, and a small part heats up by 0.2 K a frame."""
     down, across = np.indices(kelvin.shape)
     body, part = (rng.uniform(0.3, 0.7, 2) * kelvin.shape for _ in range(2))
-    speed, warmth = (
-        rng.uniform(0.5, 3) * np.array([0.2, rng.choice([-1, 1])]),
-        np.median(kelvin) + rng.uniform(2, 10),
-    )
+    speed = rng.uniform(0.5, 3) * np.array([0.2, rng.choice([-1, 1])])
+    warmth = np.median(kelvin) + rng.uniform(2, 10)
     heated = (4.5 - np.hypot(down - part[0], across - part[1])).clip(0, 1)
     scenes = []
     for step in range(FRAMES):

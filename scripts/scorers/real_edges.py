@@ -47,10 +47,8 @@ def refocusing(bpinn: str, shots: list[Path], work: Path, *flags) -> dict[str, f
     run(bpinn, "restore", *shots, "--unit", "counts", "--out", work / "out", *flags)
     rows = []
     for shot in shots:
-        before, after = (
-            np.array(Image.open(shot), float),
-            tifffile.imread(work / "out" / f"{shot.stem}_mean.tif"),
-        )
+        before = np.array(Image.open(shot), float)
+        after = tifffile.imread(work / "out" / f"{shot.stem}_mean.tif")
         for box in holes(before):
             slopes = [np.quantile(np.hypot(*np.gradient(frame[box])), 0.95) for frame in (before, after)]
             floors = [np.quantile(frame[box], 0.03) for frame in (before, after)]

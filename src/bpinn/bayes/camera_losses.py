@@ -77,10 +77,8 @@ def camera_terms(batch: Batch, measurement: InferredMeasurement) -> dict[str, Te
         surprise = functional.cross_entropy(camera.fit_logits, hidden.fits, ignore_index=-1, reduction="none")
         terms["fit"] = FIT_WEIGHT * surprise.mean()
     if camera.probits is not None:
-        (mean, std), drawn = (
-            camera.probits.unbind(1),
-            levels.new_tensor([one.probits for one in hidden.cameras]),
-        )
+        mean, std = camera.probits.unbind(1)
+        drawn = levels.new_tensor([one.probits for one in hidden.cameras])
         terms["unknowns"] = UNKNOWNS_WEIGHT * (((drawn - mean) / std).square() / 2 + std.log()).sum(1).mean()
     if camera.defocus_logits is not None:
         kernels = np.stack([transfer.kernel(transfer.of_camera(one.operator)) for one in hidden.cameras])

@@ -46,10 +46,8 @@ def of_gaussian_scenes(camera: Camera, prior: ImagePrior, observed: Tensor) -> T
 
     That is exact for a white prior, and for any other behind a mirrored border.
     """
-    solver, spectrum = (
-        camera.solver(observed),
-        prior.variances(*camera.operator.scene_shape(observed.shape[-2:])),
-    )
+    solver = camera.solver(observed)
+    spectrum = prior.variances(*camera.operator.scene_shape(observed.shape[-2:]))
     assert isinstance(solver, SeparableSolver) and spectrum is not None
     bases, gains = [], []
     for axis, across in ((solver.down, 1), (solver.across, 0)):

@@ -165,11 +165,8 @@ class Supervised(Loss, name="supervised"):
         error = squared_error(batch, estimate.scene)
         if self.pixel:
             assert batch.label is not None
-            terms = {
-                "label": PIXEL_LOSSES[self.pixel](
-                    kelvin_frames(batch.camera, estimate.scene) - batch.label
-                ).mean()
-            }
+            difference = kelvin_frames(batch.camera, estimate.scene) - batch.label
+            terms = {"label": PIXEL_LOSSES[self.pixel](difference).mean()}
         elif self.label_variance is None:  # the gradient is that of error / 2v_f, with v_f held still
             terms = {"label": error.log().mean() / (2 * LABEL_VARIANCE_SHARE)}
         else:

@@ -88,10 +88,9 @@ def _of_physics(record: dict[str, Any]) -> list[str]:
     if interval is None:
         lines.append("this model gives no error bars")
     elif width := record["interval_width"]:
+        guarantee = ", with the conformal guarantee" if interval["calibration"] == "conformal" else ""
         lines.append(
             f"the {interval['level']:.0%} interval is {width['median']:.2g} {symbol(record['unit'])} "
-            f"wide at a typical pixel, and {width['largest']:.3g} at most"
-            + ", with the conformal guarantee"
-            * (interval["calibration"] == "conformal")
+            f"wide at a typical pixel, and {width['largest']:.3g} at most{guarantee}"
         )
     return lines

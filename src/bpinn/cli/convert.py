@@ -64,9 +64,7 @@ def _outputs(given: Namespace) -> dict[Path, Path]:
         raise InputError(f"{out}: --out must be a folder, since there are several inputs")
     if any(path.resolve() == out.resolve() for path in given.inputs):
         raise InputError(f"{out}: --out must be another folder, or its results would pass for inputs")
-    inputs, ending = (
-        batch.list_inputs(given.inputs, given.recursive, out, bool(given.dtype)),
-        f".{given.format or 'tif'}",
-    )
+    inputs = batch.list_inputs(given.inputs, given.recursive, out, bool(given.dtype))
+    ending = f".{given.format or 'tif'}"
     targets = batch.choose_targets(inputs, out, endings=[ending])
     return {path: batch.with_ending(targets[path], ending) for path in inputs}

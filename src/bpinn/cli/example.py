@@ -46,11 +46,9 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
         out, what = Path("building"), "survey of three rooms"
         command = "open {} --survey building --indoor 20 --outdoor 0 --indoor-humidity 55"
     elif given.burst:
-        out, what, command = (
-            Path("burst.tif"),
-            "circuit board, in a hand-held burst",
-            "restore {} --burst --scale 2",
-        )
+        out = Path("burst.tif")
+        what = "circuit board, in a hand-held burst"
+        command = "restore {} --burst --scale 2"
     else:
         out, what, command = Path("example.tif"), "circuit board, out of focus", "restore {}"
     given.out = given.out or out

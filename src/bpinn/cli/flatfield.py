@@ -28,10 +28,8 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     given = parser.parse_intermixed_args(arguments)
     request, ending = options.request(given, metadata=not given.no_metadata), f".{given.format or 'tif'}"
     inputs = batch.list_inputs(given.inputs, given.recursive, given.out, bool(given.dtype))
-    openers, settings = (
-        flight.openers_of(list(inputs), request),
-        {"out_unit": given.out_unit, "known": given.known},
-    )
+    openers = flight.openers_of(list(inputs), request)
+    settings = {"out_unit": given.out_unit, "known": given.known}
     shots = CorrectedShots(
         openers, inputs, given.out, request, settings, ending, given.overwrite, given.skip_existing
     )

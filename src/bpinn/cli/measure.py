@@ -240,10 +240,8 @@ class _Job:
             return
         with open_footage(self.groups[path], survey.reading) as recording:
             done = {row["frame"] for row in found.rows}
-            series, warned = (
-                Series(survey, self.pipeline, recording, given.every, not given.no_restore, done),
-                None,
-            )
+            series = Series(survey, self.pipeline, recording, given.every, not given.no_restore, done)
+            warned = None
             with closing(iter(series)) as frames:
                 for readings in progress(frames, recording.name, series.count):
                     is_news, warned = series.warning_count != warned, series.warning_count

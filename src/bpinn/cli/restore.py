@@ -40,10 +40,8 @@ def main(parser: ArgumentParser, arguments: list[str]) -> int:
     inputs = batch.list_inputs(given.inputs, given.recursive, given.out, bool(given.dtype))
     targets = batch.choose_targets(inputs, given.out, map(Path, filter(None, (given.psf, given.camera))))
     outputs = replace(outputs, job=job_of(given, inputs, draws=given.draws, no_metadata=given.no_metadata))
-    groups, endings = (
-        group_shots(inputs, given.inputs, request),
-        tuple(outputs.endings(pipeline.model).values()),
-    )
+    groups = group_shots(inputs, given.inputs, request)
+    endings = tuple(outputs.endings(pipeline.model).values())
     if given.skip_existing:
         files = (batch.with_ending(targets[path], batch.RECORD_ENDING) for path in groups)
         jobs = {file: record.get("job") for file in files if (record := batch.read_record(file))}

@@ -160,17 +160,12 @@ class Folder(Source, name="folder"):
         return check_pairs(dict(sorted(pages.items())), task.camera) + [within] * self.is_split_within
 
     def _files_of(self, role: str, seed: int) -> list[tuple[Path, str]]:
-        files, names = (
-            list(zip(self.files, self.recordings, strict=True)),
-            list(dict.fromkeys(self.recordings)),
-        )
+        files = list(zip(self.files, self.recordings, strict=True))
+        names = list(dict.fromkeys(self.recordings))
         if self.is_split_within:
             return files if role in ("train", *self.shares) else []
-        role_of = dict(
-            zip(
-                names, np.random.default_rng(seed).permutation(roles_of(self.shares, len(names))), strict=True
-            )
-        )
+        roles = np.random.default_rng(seed).permutation(roles_of(self.shares, len(names)))
+        role_of = dict(zip(names, roles, strict=True))
         return [(path, name) for path, name in files if role_of[name] == role]
 
     def _part(self, records: list[Record], role: str) -> list[Record]:

@@ -136,20 +136,8 @@ class ThermalDataModule(LightningDataModule):
             side: one for side, one in zip(SIDES, (truths, observations), strict=True) if one is not None
         }
         source = _source_settings((source or {}) | keys | sides)
-        given = (
-            source,
-            batch_size,
-            crop,
-            unlabelled_batch_size,
-            unlabelled_crop,
-            labelled_fraction,
-            label_variance,
-        )
-        self.settings = construct(
-            DataSettings,
-            "data",
-            dict(zip(DataSettings.__annotations__, (*given, data_seed, labels), strict=True)),
-        )
+        section = {name: value for name, value in locals().items() if name in DataSettings.__annotations__}
+        self.settings = construct(DataSettings, "data", section | {"seed": data_seed})
         self.source = Source.build("data.source", source)
         more = {"unknowns": unknowns, "guide_channels": self.source.guide_channels}
         more = (task or {}) | {key: value for key, value in more.items() if value}

@@ -25,13 +25,11 @@ TURNS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "turned by a quarter": np.rot90,
     "turned back by a quarter": lambda image: np.rot90(image, -1),
 }
-SAME, SHIFTED, PARTNER, UNIT, MISFIT = (
-    "the truth itself",
-    "shifted against the truth",
-    "of another scene than the truth",
-    "in another unit or range than the truth",
-    "blurred or noisy beyond what task.operator and task.noise_kelvin say",
-)
+SAME = "the truth itself"
+SHIFTED = "shifted against the truth"
+PARTNER = "of another scene than the truth"
+UNIT = "in another unit or range than the truth"
+MISFIT = "blurred or noisy beyond what task.operator and task.noise_kelvin say"
 
 
 def check_pairs(pairs: Mapping[tuple[str, str], Record], camera: Camera, is_known: bool = True) -> list[str]:

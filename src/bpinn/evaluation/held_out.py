@@ -102,9 +102,8 @@ class HeldOut:
                 else f"with noise {camera.noise.level:g}"
             )
         takes_psf = self.model.takes_psf_prior or not self.model.task.blind
-        told = ["the PSF"] * (self.physics.has_blur and takes_psf) + ["the noise"] * (
-            self.physics.noise is not None
-        )
+        facts = {"the PSF": self.physics.has_blur and takes_psf, "the noise": self.physics.noise is not None}
+        told = [fact for fact, is_told in facts.items() if is_told]
         parts = [f"{len(self.records)} frame(s) at scale {self.physics.scale_for(self.model.task)}, {how}"]
         parts += [f"The model is told {' and '.join(told)}"] * bool(told)
         parts += ["Every result is clipped and rounded to 8 bits"] * self.protocol.is_eight_bit

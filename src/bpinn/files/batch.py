@@ -27,10 +27,8 @@ ENDINGS = (
 USUAL_ENDINGS = ("_mean.tif", "_std.tif", "_lower.tif", "_upper.tif", PANEL_ENDING, RECORD_ENDING)
 MEASUREMENT_MARKS = (b"Software\0bpinn measure", b"file,frame,time,region,place,unit,")
 SIDECAR_SUFFIXES = (".ovr", ".msk")  # TIFFs that GDAL keeps beside a map
-DUMP_SUFFIXES, NOTE_SUFFIXES = (
-    (".raw", ".bin", ".dat"),
-    (".json", ".xml", ".yaml", ".yml", ".md", ".log", ".ini"),
-)
+DUMP_SUFFIXES = (".raw", ".bin", ".dat")
+NOTE_SUFFIXES = (".json", ".xml", ".yaml", ".yml", ".md", ".log", ".ini")
 
 
 def list_inputs(

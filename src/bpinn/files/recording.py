@@ -90,9 +90,8 @@ class Recording(Footage):
         top, bottom = self._request.trim_rows or (0, 0)
         if self._request.trim_rows is None and not (page.is_map or page.unit):
             top, bottom = telemetry_rows(page.values, page.is_integer)
-            self._notes += [f"dropped {top + bottom} row(s) of telemetry (see --trim-rows)"] * bool(
-                top + bottom
-            )
+            if top + bottom:
+                self._notes.append(f"dropped {top + bottom} row(s) of telemetry (see --trim-rows)")
         if top + bottom >= len(page.values):
             raise InputError(f"has {len(page.values)} rows, of which --trim-rows leaves none")
         if top and page.metadata.is_georeferenced:

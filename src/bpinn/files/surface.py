@@ -14,10 +14,8 @@ from bpinn.files.request import Request
 def stored_surface(page: Page, request: Request) -> Radiometry:
     """What the file's temperatures were corrected for: by the flags, or by its header, or a black body."""
     own = page.surface or Radiometry.of_surface(1.0, ROOM_KELVIN)
-    emissivity, reflected = (
-        request.file_emissivity or own.emissivity,
-        request.file_reflected_kelvin or own.reflected,
-    )
+    emissivity = request.file_emissivity or own.emissivity
+    reflected = request.file_reflected_kelvin or own.reflected
     return Radiometry.of_surface(emissivity, reflected, request.wavelength_um or own.wavelength_um)
 
 

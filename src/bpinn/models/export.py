@@ -77,10 +77,8 @@ class _Graph(nn.Module):
         solver = solver_for(camera.operator, (int(frame.shape[-2]), int(frame.shape[-1])), frame.device)
         moments = self.method.moments(Measurement(observed, noise, solver), DEFAULT_SAMPLES)
         mean, weights, measurement, skew = map(camera.operator.frame_of, moments)
-        raw, stretch = (
-            (weights + measurement + (calibration.hidden_grain * noise) ** 2).sqrt().clamp_min(1e-6),
-            skew.exp(),
-        )
+        raw = (weights + measurement + (calibration.hidden_grain * noise) ** 2).sqrt().clamp_min(1e-6)
+        stretch = skew.exp()
         marginals = Marginals(calibration, possible(camera.response, mean), raw / stretch, raw * stretch)
         spread = calibration.rms * raw * ((stretch**2 + stretch**-2) / 2).sqrt()
         bounds = map(camera.response.kelvin, marginals.interval(self.level))

@@ -45,13 +45,10 @@ def _regressions(measurement: Measurement) -> tuple[Tensor, Tensor]:
     guide = measurement.guide - measurement.guide.mean((-2, -1), keepdim=True)
     guide = functional.pad(guide, (measurement.solver.operator.margin,) * 4, "replicate")
     gain = measurement.solver.flat[:, :1].where(measurement.solver.alive[:, :1] > 0, 1)
-    seen = (measurement.solver.forward(guide.flatten(0, 1)[:, None])[:, :1] / gain).unflatten(
-        0, guide.shape[:2]
-    )[:, :, 0]
-    missing, slopes = (
-        guide - _on_scene(seen, measurement),
-        _slopes(torch.cat([seen, measurement.observed[:, :1] / gain], 1)),
-    )
+    seen = measurement.solver.forward(guide.flatten(0, 1)[:, None])[:, :1] / gain
+    seen = seen.unflatten(0, guide.shape[:2])[:, :, 0]
+    missing = guide - _on_scene(seen, measurement)
+    slopes = _slopes(torch.cat([seen, measurement.observed[:, :1] / gain], 1))
     sizes = (
         slopes[:, :, :-1].square().mean((0, 3, 4), keepdim=True)[0].sqrt() + 1e-6 * guide.abs().amax() + 1e-20
     )
@@ -60,11 +57,9 @@ def _regressions(measurement: Measurement) -> tuple[Tensor, Tensor]:
     details, facts, count = [], [], guide.shape[1]
     for window in WINDOWS:
         sums = _averaged(products, window).unflatten(1, (count + 1, -1)).permute(0, 3, 4, 1, 2)
-        own, shared, frame = (
-            sums[..., :-1, :-1],
-            sums[..., :-1, -1],
-            sums[..., -1, -1] + measurement.noise[:, 0] ** 2,
-        )
+        own = sums[..., :-1, :-1]
+        shared = sums[..., :-1, -1]
+        frame = sums[..., -1, -1] + measurement.noise[:, 0] ** 2
         strength = own.diagonal(dim1=-2, dim2=-1).mean(-1)
         ridge = RIDGE * (strength + 0.3)[..., None, None] * torch.eye(count, device=own.device)
         gains = torch.linalg.solve(own + ridge, shared)

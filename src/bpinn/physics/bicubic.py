@@ -15,10 +15,8 @@ def bicubic_matrix(size: int, old_size: int) -> Tensor:
     width, centres = max(step, 1), (torch.arange(size, dtype=torch.float64) + 0.5) * step - 0.5
     reach = int(2 * width) + 2
     distance = ((centres[:, None] - torch.arange(-reach, old_size + reach)) / width).abs()
-    near, far = (
-        (1.5 * distance - 2.5) * distance**2 + 1,
-        ((2.5 - 0.5 * distance) * distance - 4) * distance + 2,
-    )
+    near = (1.5 * distance - 2.5) * distance**2 + 1
+    far = ((2.5 - 0.5 * distance) * distance - 4) * distance + 2
     weights = near.where(distance <= 1, far * (distance < 2))
     matrix = weights.new_zeros(size, old_size).index_add_(
         1, mirrored(-reach, old_size + reach, old_size), weights

@@ -54,10 +54,8 @@ class Stripes(NoiseEffect, name="stripes"):
         self.columns, self.rows = columns, rows
 
     def draw(self, shape: Shape, rng: np.random.Generator) -> Tensor:
-        columns, rows = (
-            rng.standard_normal(shape[1], np.float32),
-            rng.standard_normal((shape[0], 1), np.float32),
-        )
+        columns = rng.standard_normal(shape[1], np.float32)
+        rows = rng.standard_normal((shape[0], 1), np.float32)
         return torch.from_numpy(self.columns * columns + self.rows * rows)
 
     def power(self, shape: Shape) -> Tensor:

@@ -88,10 +88,8 @@ def _terraces(rows: int, columns: int, count: int, patch: float, seed: int) -> n
     rng = np.random.default_rng(seed)
     rates = rng.normal(0, 0.7 * math.pi / patch, (2, DEPTH_WAVES, 1))
     phases = rng.uniform(0, 2 * math.pi, (DEPTH_WAVES, 1))
-    down, across = (
-        np.exp(1j * (rates[0] * np.arange(rows) + phases)),
-        np.exp(1j * rates[1] * np.arange(columns)),
-    )
+    down = np.exp(1j * (rates[0] * np.arange(rows) + phases))
+    across = np.exp(1j * rates[1] * np.arange(columns))
     field = (torch.from_numpy(down).T @ torch.from_numpy(across)).real.numpy() * math.sqrt(2 / DEPTH_WAVES)
     steepness = patch / (math.pi * DEPTH_STEP_PIXELS)
     steps = [

@@ -72,9 +72,8 @@ class Crops:
         room = np.subtract(restored.observed.shape[-2:], shape)
         start = rng.integers(room + 1)
         if rng.random() < AIMED_SHARE:
-            start = (aims[rng.integers(len(aims))] - rng.integers(shape // 4, shape - shape // 4)).clip(
-                0, room
-            )
+            aim = aims[rng.integers(len(aims))]
+            start = (aim - rng.integers(shape // 4, shape - shape // 4)).clip(0, room)
         down, across = (
             slice(scale * first, scale * (first + size)) for first, size in zip(start, shape, strict=True)
         )

@@ -85,9 +85,8 @@ class Hierarchy:
     def learn_from_weights(self, weights: Tensor) -> None:
         def energies(values: Values) -> Tensor:
             priors = (one for one in self.priors(values).values() if isinstance(one, WeightPrior))
-            return torch.stack([(one.energy(weights) + one.log_normaliser()).sum() for one in priors]).sum()[
-                None
-            ]
+            each = [(one.energy(weights) + one.log_normaliser()).sum() for one in priors]
+            return torch.stack(each).sum(0, keepdim=True)
 
         self._learn(self.of_weights, energies)
 

@@ -30,6 +30,18 @@ from bpinn.training import advice
 from bpinn.training.pool import pooled_job, stopping_workers
 
 MAX_NAME = 120
+VALUED_FLAGS = {
+    "--config-dir",
+    "-cd",
+    "--config-name",
+    "-cn",
+    "--cfg",
+    "-c",
+    "--package",
+    "-p",
+    "--info",
+    "-i",
+}
 
 
 class _PastHydra(BaseException):
@@ -114,22 +126,10 @@ def _plain(config: DictConfig) -> dict[str, Any]:
 
 def _with_short_job_names(arguments: list[str]) -> list[str]:
     """Put the overrides together, as argparse needs, and name jobs for the swept keys alone."""
-    takes_value = {
-        "--config-dir",
-        "-cd",
-        "--config-name",
-        "-cn",
-        "--cfg",
-        "-c",
-        "--package",
-        "-p",
-        "--info",
-        "-i",
-    }
     overrides: list[str] = []
     flags: list[str] = []
     for previous, argument in zip(["", *arguments], arguments, strict=False):
-        is_flag = argument.startswith("-") or previous in takes_value
+        is_flag = argument.startswith("-") or previous in VALUED_FLAGS
         (flags if is_flag else overrides).append(argument)
     parsed = OverridesParser.create().parse_overrides(overrides)
     fixed = [override.key_or_group for override in parsed if not override.is_sweep_override()]

@@ -123,10 +123,7 @@ class BPINNModule(LightningModule):
         check_range("trainer.weight_decay", weight_decay, 0)
         check_choice("trainer.precision", precision, PRECISIONS)
         check_baselines(baselines, denoiser is not None)
-        self._references = (
-            list(baselines),
-            denoiser,
-        )  # in a tuple, so that the denoiser is no part of the model
+        self._references = list(baselines), denoiser  # a tuple keeps the denoiser out of the weights
         self._recent: list[Terms] = []
         self._place = self.model.device
         self.evaluation: Evaluation | None = None
@@ -202,10 +199,8 @@ class BPINNModule(LightningModule):
     def terms(self, step: Step) -> Terms:
         # Each term of the loss, summed over the members.
         totals: Terms = {}
-        method, on_weights = (
-            self.model.method,
-            [p for p in self.priors.values() if isinstance(p, WeightPrior)],
-        )
+        method = self.model.method
+        on_weights = [p for p in self.priors.values() if isinstance(p, WeightPrior)]
         for number, (member, batches) in enumerate(zip(method.members, step.batches, strict=True)):
             # The same weight samples on every device, and after a resume.
             torch.manual_seed(int(np.random.default_rng((self.seed, step.index, number)).integers(2**62)))

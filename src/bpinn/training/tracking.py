@@ -55,9 +55,9 @@ def open_logger(
 ) -> AbstractContextManager[Logger]:
     if settings.name == "wandb":
         return _wandb_logger(settings, folder, validation_kind)
-    return (
-        _tensorboard_logger(folder) if settings.name == "tensorboard" else nullcontext(DummyLogger())
-    )  # some callbacks need one
+    if settings.name == "tensorboard":
+        return _tensorboard_logger(folder)
+    return nullcontext(DummyLogger())  # some callbacks need one
 
 
 @rank_zero_only

@@ -84,9 +84,8 @@ class MCDropout(UQMethod, name="mc_dropout"):
         kernel, scatter = member.mean_head.weight, torch.tensor(0.0)
         for done in range(0, samples, SAMPLES_AT_ONCE):
             count = min(SAMPLES_AT_ONCE, samples - done)
-            changes = torch.stack([self.mask(kernel.shape[1], generator) - 1 for _ in range(count)]).to(
-                kernel
-            )
+            masks = torch.stack([self.mask(kernel.shape[1], generator) for _ in range(count)])
+            changes = masks.to(kernel) - 1
             stacked = (changes[:, None, :, None, None] * kernel).flatten(0, 1)
             squares = functional.conv2d(features, stacked, padding=1).square_()
             summing = torch.eye(len(kernel)).to(kernel).repeat(1, count)[..., None, None]

@@ -110,11 +110,9 @@ class DirectoryReader:
 def pack_directory(tags: Directory, offset: int, is_big: bool) -> bytes:
     """The bytes of a little-endian directory that is to lie at `offset`."""
     count_code, word_code, word = ("Q", "Q", 8) if is_big else ("H", "I", 4)
-    entry, entries, values = (
-        struct.Struct(f"<HH{word_code}{word}s"),
-        struct.pack("<" + count_code, len(tags)),
-        b"",
-    )
+    entry = struct.Struct(f"<HH{word_code}{word}s")
+    entries = struct.pack("<" + count_code, len(tags))
+    values = b""
     values_start = offset + len(entries) + len(tags) * entry.size + word
     for code, tag in sorted(tags.items()):
         content = tag.content

@@ -72,10 +72,8 @@ def draw_panel(
                 outline[2:] = np.maximum(outline[2:], outline[:2])
                 ImageDraw.Draw(sheet).rectangle(outline.tolist(), outline=OUTLINE)
     if burst:
-        count, top = (
-            upright(burst.behind, orientation),
-            TITLE + 2 * row_pitch,
-        )
+        count = upright(burst.behind, orientation)
+        top = TITLE + 2 * row_pitch
         limits = 0.0, float(len(burst.shifts))
         _draw_image(
             sheet,

@@ -84,10 +84,8 @@ class CsvStack:
     def __init__(
         self, path: Path, shape: tuple[int, ...], unit: str, label: str | None = None, job: str = ""
     ) -> None:
-        self.stream, self.unit = (
-            path.open("w", encoding="utf-8", newline=""),
-            unit + f"; label: {label}" * bool(label) + f"; job: {job}" * bool(job),
-        )
+        self.stream = path.open("w", encoding="utf-8", newline="")
+        self.unit = unit + f"; label: {label}" * bool(label) + f"; job: {job}" * bool(job)
         self.is_single, self.written = len(shape) == 2, 0
 
     def write(self, image: np.ndarray, metadata: Metadata, is_map: bool) -> None:

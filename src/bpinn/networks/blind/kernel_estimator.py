@@ -125,10 +125,8 @@ class KernelEstimator(nn.Module):
     @torch.no_grad()
     def _evidence_when_binned(self, frames: Tensor, scale: int) -> tuple[Tensor, Tensor]:
         """With its code. A defocus that is too wide for a patch to show is an ordinary one there."""
-        binned, anywhere = (
-            functional.avg_pool2d(frames, BINNING, ceil_mode=True),
-            Places(frames.new_zeros(1), 1),
-        )
+        binned = functional.avg_pool2d(frames, BINNING, ceil_mode=True)
+        anywhere = Places(frames.new_zeros(1), 1)
         binned = binned / contrast_of(binned, 1e-6)
         _, whole, _ = self._evidence(binned, scale, (anywhere, anywhere), None)
         with torch.autocast(frames.device.type, enabled=False):

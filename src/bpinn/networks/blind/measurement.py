@@ -110,12 +110,10 @@ class InferredMeasurement(Measurement):
     ) -> None:
         self.camera, self.code, self.regularisation = camera, code, regularisation
         self.scale, self.offset, self.contrast = blind.scale, blind.offset, blind.contrast
-        self.noise, self.overlap_add, self._window, self._outer = (
-            camera.noise,
-            blind.overlap_add,
-            blind.window,
-            0,
-        )
+        self.noise = camera.noise
+        self.overlap_add = blind.overlap_add
+        self._window = blind.window
+        self._outer = 0
         self.observed = blind.observed - camera.stripes[..., *blind.window].sum(1, keepdim=True)
         self.start = self._enlarged(self.observed)
         self._spectra = self.overlap_add.spectra(self.observed)

@@ -146,15 +146,11 @@ class Inspection:
         )
 
     def readings(self, shot: int, index: int) -> dict[str, Any]:
-        version, survey, opened = (
-            self._versions(shot, self.store.file)["rows"],
-            self.survey(shot),
-            self._shot(shot),
-        )
-        (places, found), draws = (
-            opened.readings(survey, index),
-            survey.draw_count(self.pipeline.settings.level),
-        )
+        version = self._versions(shot, self.store.file)["rows"]
+        survey = self.survey(shot)
+        opened = self._shot(shot)
+        places, found = opened.readings(survey, index)
+        draws = survey.draw_count(self.pipeline.settings.level)
         restored = opened.restored(index)
         if len(opened.positions) == 1:
             self._summaries[shot] = version, readings.summary(found.rows, restored.record, survey)
@@ -224,10 +220,8 @@ class Inspection:
                 unread[shot] = explain(error).removeprefix(f"{self._paths[shot][0]}: ")
         if not done:
             raise InputError("none of the shots could be measured")
-        failures, rows = (
-            [self.names[shot] for shot in unread],
-            [(n, row) for n in done for row in done[n].rows],
-        )
+        failures = [self.names[shot] for shot in unread]
+        rows = [(n, row) for n in done for row in done[n].rows]
         lacking = [
             *failures,
             *dict.fromkeys(f"{row['region']} in {self.names[n]}" for n, row in rows if table.has_failed(row)),

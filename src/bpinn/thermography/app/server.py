@@ -113,10 +113,8 @@ class Server:
         return web.Response(body=content, content_type="image/jpeg")
 
     async def _frame(self, request: web.Request) -> web.Response:
-        place, is_picture = (
-            (self._shot(request), int(request.match_info["frame"])),
-            request.match_info["part"] == "picture",
-        )
+        place = (self._shot(request), int(request.match_info["frame"]))
+        is_picture = request.match_info["part"] == "picture"
         self.waiting += 1
         try:
             content = await self._in(

@@ -92,10 +92,8 @@ class _Burst:
         self.everyone, self.noise, self.variance = [self.reference, *self.others], noise, noise**2
         self.patterns = torch.zeros(int(epochs.max()) + 1, *frames.shape[1:])
         self.rough = Interpolant(trust.roughness(frames[:1]), density=1)
-        scene, (motion, self.is_ambiguous) = (
-            Interpolant(frames[:1]),
-            rough_motion(frames[1:], frames[:1], noise),
-        )
+        scene = Interpolant(frames[:1])
+        motion, self.is_ambiguous = rough_motion(frames[1:], frames[:1], noise)
         for members, part in zip(self.others, motion.split(size), strict=True):
             members.motion = part
             members.align(scene, self.patterns, noise)

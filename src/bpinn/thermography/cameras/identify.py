@@ -111,10 +111,8 @@ def _for_blind_model(evidence: Evidence) -> IdentifiedCamera:
     if not (evidence.model.takes_psf_prior and (prior := given.psf_prior())):
         return replace(camera, warnings=warnings | (cautions.psf_unused() if given.has_blur else {}))
     assert evidence.estimate.fit_logits is not None
-    prior, sigma = (
-        prior._replace(weights=evidence.estimate.fit_logits.softmax(1)),
-        evidence.estimate.own_sigma,
-    )
+    prior = prior._replace(weights=evidence.estimate.fit_logits.softmax(1))
+    sigma = evidence.estimate.own_sigma
     camera = replace(camera, physics=replace(unknown, prior=prior))
     if camera.fit is Fit.UNRELATED:  # this and what follows only describe the weights
         return replace(camera, warnings=warnings | cautions.psf_disagrees(given, sigma))
@@ -136,10 +134,8 @@ def _for_non_blind_model(evidence: Evidence) -> IdentifiedCamera:
     if given.noise is None and has_own_noise:
         given = replace(given, noise=task.camera.noise.level)
     elif given.noise is None:
-        given, camera = (
-            replace(given, noise=float(evidence.estimate.own_noise)),
-            replace(camera, noise_source="estimated"),
-        )
+        given = replace(given, noise=float(evidence.estimate.own_noise))
+        camera = replace(camera, noise_source="estimated")
     if task.variation and not given.has_blur:
         narrowest, widest = task.variation.psf_sigma
         given = replace(given, psf_sigma=min(max(round(evidence.estimate.sigma, 2), narrowest), widest))

@@ -50,9 +50,8 @@ class Signal:
         response = response or response_for(model, frame)[0]
         raw = response.signal(torch.from_numpy(frame.values)).numpy()
         none = np.zeros(raw.shape, bool)
-        if (
-            unread := _unread(model.task.camera.operator, raw.shape)
-        ) is not None:  # what its operator masks is no news
+        unread = _unread(model.task.camera.operator, raw.shape)
+        if unread is not None:  # what its operator masks is no news
             raw, limits = fill_gaps(np.where(unread, np.nan, raw)), (None, limits[1])
         bad = defects.in_frame(raw, frame.unit) if defects else BadPixels(none, none)
         return Signal(frame, response, raw, bad, limits, none if unread is None else unread)
@@ -135,9 +134,9 @@ def response_for(model: Model, frame: Frame) -> tuple[Response, dict[str, Any]]:
     response = response_of(frame, model.task.camera.response)
     if frame.unit == "counts":
         return response, {"name": "identity"}
-    return response, {"name": "camera calibration", **vars(frame.curve)} if frame.curve else model.settings[
-        "task"
-    ]["response"]
+    if frame.curve:
+        return response, {"name": "camera calibration", **vars(frame.curve)}
+    return response, model.settings["task"]["response"]
 
 
 def response_of(frame: Frame, usual: Response) -> Response:

@@ -248,10 +248,8 @@ def _summarised(
     for index, offset in offsets.items():
         drift[index], drift_std[index] = offset.mean[0], np.sqrt(offset.covariance[0, 0])
     means = np.array([offsets[index].mean for index in largest])
-    covariance, is_shape = (
-        sum(offsets[index].covariance for index in largest) / len(largest),
-        np.arange(TERMS) > 0,
-    )
+    covariance = sum(offsets[index].covariance for index in largest) / len(largest)
+    is_shape = np.arange(TERMS) > 0
     usual = Shading(means.mean(0) * is_shape, covariance * np.outer(is_shape, is_shape))
     # A frame that is left as it is may be as far off as the others were.
     warning = (

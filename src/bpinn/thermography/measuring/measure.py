@@ -163,9 +163,8 @@ def measure(
             with blame(f"{shape} {name!r}: "):
                 regions += Region.of(shape, str(name), place)
     climate = Building(**{one.name: options.pop(one.name) for one in fields(Building) if one.name in options})
-    pipeline, request, reopen = (_of_result if isinstance(source, Restoration) else _new)(
-        source, model, options
-    )
+    origin = _of_result if isinstance(source, Restoration) else _new
+    pipeline, request, reopen = origin(source, model, options)
     uncertainty = SettingsUncertainty(emissivity_std, reflected_std)
     planned = Survey(
         regions,

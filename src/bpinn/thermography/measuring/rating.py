@@ -58,10 +58,8 @@ def by_rise(
 
 def by_minimum(measured: Measured, house: Building, on: str, level: float, unit: str) -> Row:
     """A difference is not rated."""
-    coldest, thresholds = (
-        _UNKNOWN if measured.is_difference else measured.quantities["min"],
-        house.thresholds(unit),
-    )
+    coldest = _UNKNOWN if measured.is_difference else measured.quantities["min"]
+    thresholds = house.thresholds(unit)
     values = from_kelvin(_candidates(coldest, on), unit)
     rating, _ = _classed(-values, {name: -threshold for name, threshold in thresholds.items()})
     factors = map(house.factor, [values[0], *from_kelvin(table.figures(coldest, level), unit)[1:]])

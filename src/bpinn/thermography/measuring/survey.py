@@ -176,9 +176,8 @@ class Survey:
         for word, (sign, count) in self.searches.items():
             restored = None
             if posterior:
-                restored = functional.max_pool2d(sign * posterior.prediction.mean, posterior.camera.scale)[
-                    0, 0
-                ].numpy()
+                highest = functional.max_pool2d(sign * posterior.prediction.mean, posterior.camera.scale)
+                restored = highest[0, 0].numpy()
             boxes = hot_boxes(sign * searched(signal), count, restored, least)
             regions += [
                 Region(f"{word}{n}", "box", box, was_found=True)

@@ -191,10 +191,8 @@ def _sampled(fit: BlurFit) -> np.ndarray:
     """On the fine grid and about its own centre, since no edge can show a shift."""
     offsets = np.arange(-RADIUS * FINENESS, RADIUS * FINENESS + 1) / FINENESS
     down, across = np.meshgrid(*[np.fft.fftfreq(len(offsets), 1 / FINENESS)] * 2, indexing="ij")
-    window, transfer = (
-        np.exp(-0.5 * (offsets[:, None] ** 2 + offsets**2) / CENTRING_WIDTH**2),
-        fit.transfer(down, across),
-    )
+    window = np.exp(-0.5 * (offsets[:, None] ** 2 + offsets**2) / CENTRING_WIDTH**2)
+    transfer = fit.transfer(down, across)
     for _ in range(4):
         psf = np.fft.fftshift(np.fft.ifft2(transfer).real)
         weights = psf * window / (psf * window).sum()

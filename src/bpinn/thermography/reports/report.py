@@ -107,12 +107,11 @@ def _cautions(sheets: Sequence[Sheet], failures: Sequence[str]) -> list[str]:
         if (numbers := [str(number) for number, mark in enumerate(marks, 1) if mark])
     ]
     for number, sheet in enumerate(sheets, 1):
-        cautions += [f"In shot {number}, {', '.join(sheet.unmeasured)} could not be measured."] * bool(
-            sheet.unmeasured
-        )
-    return cautions + [f"These files could not be measured, and are left out: {', '.join(failures)}."] * bool(
-        failures
-    )
+        if sheet.unmeasured:
+            cautions.append(f"In shot {number}, {', '.join(sheet.unmeasured)} could not be measured.")
+    if failures:
+        cautions.append(f"These files could not be measured, and are left out: {', '.join(failures)}.")
+    return cautions
 
 
 def _classes(survey: Survey, unit: str) -> dict[str, Any]:

@@ -24,9 +24,8 @@ def settings_of(frame: Frame, survey: Survey, unit: str) -> list[tuple[str, str]
         "Emissivity": UNSTATED * (frame.unit != "counts"),
     }
     if own:
-        settings["Emissivity"] = f"{own.emissivity:.2f}" + f" ± {uncertainty.emissivity:g}" * bool(
-            uncertainty.emissivity
-        )
+        doubt = f" ± {uncertainty.emissivity:g}" if uncertainty.emissivity else ""
+        settings["Emissivity"] = f"{own.emissivity:.2f}{doubt}"
         spread = f" ± {degrees(uncertainty.reflected_kelvin, 'K', True)}" * bool(uncertainty.reflected_kelvin)
         settings["Reflected temperature"] = degrees(own.reflected, "K") + spread
         settings["Window transmission"] = f"{own.window_transmission:.2f}" * (own.window_transmission != 1)
@@ -51,7 +50,6 @@ def settings_of(frame: Frame, survey: Survey, unit: str) -> list[tuple[str, str]
         parts += [f"reflected {degrees(region.reflected, 'C')}"] * (region.reflected is not None)
         settings[f"Surface of {region.name}"] = ", ".join(parts)
     if position := about.position:
-        settings[f"Position of the {'drone' if about.is_airborne else 'camera'}"] = "{:.6f}, {:.6f}".format(
-            *position
-        )
+        carrier = "drone" if about.is_airborne else "camera"
+        settings[f"Position of the {carrier}"] = "{:.6f}, {:.6f}".format(*position)
     return [(name, text) for name, text in settings.items() if text]

@@ -105,9 +105,8 @@ def sheet_of(
     pictures |= _plots(every if len(rows) < len(every) else [], points, survey, level)
 
     taken = [f"{frame.time:%Y-%m-%d %H:%M:%S}"] if frame.time and frame.time.year != NO_DATE.year else []
-    taken += [f"frame {number}, the worst of {len({row['frame'] for row in every})}"] * (
-        len(rows) < len(every)
-    )
+    if len(rows) < len(every):
+        taken.append(f"frame {number}, the worst of {len({row['frame'] for row in every})}")
     notes = [
         f"{row['region']}: {note}" for row in shown if row["place"] != "difference" for note in _notes_of(row)
     ]

@@ -94,9 +94,8 @@ class BurstAccount:
         )
 
     def assumptions(self) -> list[str]:
-        lines = [
-            "the given PSF does not quite fit the fused frame, so its blur was inferred"
-        ] * self.misfits_psf
+        misfit = "the given PSF does not quite fit the fused frame, so its blur was inferred"
+        lines = [misfit] if self.misfits_psf else []
         if len(self.shifts) == 1 or self.is_finer:
             return lines
         cause = "this model restores single frames of a known camera"

@@ -89,16 +89,8 @@ def restore_recording(
         posteriors = resources.enter_context(closing(pipeline.posteriors(recording)))
         for position, posterior in enumerate(watcher(posteriors, recording.name, job.count)):
             if paths and position == 0:  # only now, so that a frame that fails leaves not even a folder
-                job.open(
-                    dict(
-                        zip(
-                            paths,
-                            resources.enter_context(atomically(*paths.values(), overwrite=overwrite)),
-                            strict=True,
-                        )
-                    ),
-                    resources,
-                )
+                drafts = resources.enter_context(atomically(*paths.values(), overwrite=overwrite))
+                job.open(dict(zip(paths, drafts, strict=True)), resources)
             job.add(posterior)
         job.leave_empty(until=job.count)
         record = job.record.finish() | {"results": list(endings.values())}

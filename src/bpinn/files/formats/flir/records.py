@@ -75,10 +75,8 @@ def _raw_range(camera: bytes, settings: Radiometry, counts: np.ndarray) -> np.nd
         low, high = 0, 65535
     hottest, coldest = struct.unpack_from(order + "2f", camera, SATURATION_KELVIN)
     if 0 < coldest < hottest:  # a count's worth inwards, since the camera clips to whole counts
-        low, high = (
-            np.fmax(low, settings.bare_counts(coldest) + 1),
-            np.fmin(high, settings.bare_counts(hottest) - 1),
-        )
+        low = np.fmax(low, settings.bare_counts(coldest) + 1)
+        high = np.fmin(high, settings.bare_counts(hottest) - 1)
     return np.array([low, high] if low < high else [0, 65535])
 
 
