@@ -17,4 +17,4 @@ data:
     soft_subjects: 0.27
     regular: 0.17
 trainer:
-  steps: 8000
+  steps: 6400

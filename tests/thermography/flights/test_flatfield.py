@@ -279,7 +279,7 @@ def test_a_wall_gives_the_shading_of_a_camera_that_stands_still(cli):
 def test_a_new_wall_keeps_the_profiles_psf(cli):
     mug = ndimage.gaussian_filter(290 + 25 * (30.5 - np.hypot(*np.ogrid[-48:48, -60:60])).clip(0, 1), 1.2)
     first = bpinn.profile(mug + np.random.default_rng(0).normal(0, 0.05, SHAPE), out="camera.yaml")
-    assert "format: 1" in Path("camera.yaml").read_text()
+    assert "flat:" not in Path("camera.yaml").read_text()
     write("wall", 288 + (flight()[1] - flight()[0])[:2])
     assert cli("profile", "--flat", "wall", "--overwrite")[0] == 0
     both = bpinn.Profile.load("camera.yaml")
