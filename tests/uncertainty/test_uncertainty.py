@@ -154,7 +154,7 @@ def test_each_bound_of_an_extreme_holds_however_the_pixels_err_together(count, s
     errors = shared * rng.normal(size=(4000, 1)) + (1 - shared**2) ** 0.5 * rng.normal(size=(4000, count))
     scenes = centre + errors * np.where(errors > 0, above, below)
     marginals = Marginals(calibration, *map(torch.from_numpy, (centre, below, above)))
-    (least, most), (lowest, highest) = marginals.extremes([0.05, 0.95]).numpy()
+    (least, most), (lowest, highest) = marginals.extremes([0.05, 0.95], Identity()).numpy()
     outer = np.mean(scenes.max(1) > most), np.mean(scenes.min(1) < lowest)
     assert max(*outer, np.mean(scenes.max(1) < least), np.mean(scenes.min(1) > highest)) < 0.065
     if not shared:  # it is then hardly wider than it must be

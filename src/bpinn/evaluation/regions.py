@@ -32,10 +32,10 @@ def region_coverage(trial: Trial, seed: int) -> dict[str, float]:
     stack = torch.cat([trial.truth[None], posterior.draws(DEFAULT_DRAWS, seed)]).numpy()
     means = np.stack([stack.reshape(len(stack), -1)[:, box].mean(1, dtype=float) for box in boxes], 1)
     lower, upper = quantiles(means[1:], SHARES)
-    true_signal, held = trial.true_signal, []
+    held = []
     for box in map(torch.from_numpy, spots + boxes[: len(spots)]):
-        least, most = posterior.marginals.at(box).extremes(SHARES)[0]
-        held.append(bool(least <= true_signal.take(box).max() <= most))
+        least, most = posterior.marginals.at(box).extremes(SHARES, posterior.response)[0]
+        held.append(bool(least <= trial.truth.take(box).max() <= most))
     return {
         "mean_coverage": float(np.mean((lower <= means[0]) & (means[0] <= upper))),
         "peak_coverage": float(np.mean(held)),

@@ -46,27 +46,33 @@ class Marginals(NamedTuple):
     def interval(self, level: float) -> tuple[Tensor, Tensor]:
         return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
 
-    def extremes(self, shares: Iterable[float]) -> Tensor:
-        """Rows for the maximum and the minimum: each quantile is the highest or lowest of the pixels' own.
+    def extremes(self, shares: Iterable[float], response: Response) -> Tensor:
+        """Rows for the maximum and the minimum in kelvin, as the highest or lowest of the pixels' quantiles.
 
         On the outer side those lie further out, the more pixels could hold the extreme.
         """
-        upwards, downwards = self._widening(1), self._widening(-1)
+        centre, lower, upper = map(response.kelvin, (self.centre, *self.interval(MATCHED_LEVEL)))
+        upwards, downwards = _widening(centre, upper), _widening(-centre, -lower)
 
         def at(share: float) -> tuple[Tensor, Tensor]:
-            own = self.quantile(share)
+            own = response.kelvin(self.quantile(share))
             if share > 0.5:
-                return self.centre.lerp(own, upwards).max(), own.min()
-            return own.max(), self.centre.lerp(own, downwards).min()
+                return centre.lerp(own, upwards).max(), own.min()
+            return own.max(), centre.lerp(own, downwards).min()
 
-        return torch.tensor([at(share) for share in shares]).T
+        return torch.tensor([at(share) for share in shares]).T.fmax(_coldest(response))
 
-    def _widening(self, sign: int) -> float:
-        """Bonferroni's, for Gaussian tails. A pixel counts by its chance of passing the outermost bound."""
-        bounds, centre = sign * self.quantile((1 + sign * MATCHED_LEVEL) / 2), sign * self.centre
-        distances = ((bounds.max() - centre) / (bounds - centre)).nan_to_num(torch.inf)
-        rivals = float((TAIL_DECAY * (1 - distances.square())).exp().sum())
-        return math.sqrt(1 + math.log(max(rivals, 1)) / TAIL_DECAY)
+
+def _widening(centre: Tensor, upper: Tensor) -> float:
+    """Bonferroni's, for Gaussian tails. A pixel counts by its chance of passing the highest bound."""
+    distances = ((upper.max() - centre) / (upper - centre)).nan_to_num(torch.inf)
+    rivals = float((TAIL_DECAY * (1 - distances.square())).exp().sum())
+    return math.sqrt(1 + math.log(max(rivals, 1)) / TAIL_DECAY)
+
+
+def _coldest(response: Response) -> Tensor:
+    """NaN for a user's Φ that has no floor."""
+    return response.kelvin(torch.tensor(-1e30))
 
 
 def quantiles(drawn: np.ndarray, shares: Sequence[float] | np.ndarray) -> np.ndarray:
@@ -76,7 +82,7 @@ def quantiles(drawn: np.ndarray, shares: Sequence[float] | np.ndarray) -> np.nda
 
 def possible(response: Response, mean: Tensor) -> Tensor:
     """An estimate can ring below the least possible signal, and would then have an empty interval."""
-    return mean.clamp_min(response.signal(response.kelvin(mean.new_tensor(-1e30))).nan_to_num(-torch.inf))
+    return mean.clamp_min(response.signal(_coldest(response).to(mean)).nan_to_num(-torch.inf))
 
 
 def std_in_kelvin(response: Response, mean: Tensor, std: Tensor) -> Tensor:

@@ -99,7 +99,8 @@ class RegionGauge:
         for i, (name, camera) in enumerate(zip(STATISTICS, statistics(read), strict=True)):
             quantities[name] = Quantity(camera, drawn[:, i], own[i], shifts[:, i], *unseen[i])
         marginals = scene.posterior.marginals.at(torch.from_numpy(self.fine[~np.isnan(restored)]))
-        highest, lowest = np.nan_to_num(scene.kelvin(marginals.extremes(shares_for(scene.level, len(drawn)))))
+        extremes = marginals.extremes(shares_for(scene.level, len(drawn)), scene.posterior.response)
+        highest, lowest = np.nan_to_num(scene.read.surface(extremes.numpy()))
         exact = {"max": highest, "min": lowest} | ({"mean": highest} if len(self.fine) == 1 else {})
         quantities |= {name: quantities[name].with_quantiles(values) for name, values in exact.items()}
         notes = scene.notes(self.pixels) + self._unresolved()
