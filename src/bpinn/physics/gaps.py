@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import scipy  # which loads its slow parts only if a frame has gaps
 
 #: A pixel's flaw, as a network is told it. 0 is none, and a noisier pixel lies between that and MISSING.
 MISSING, SATURATED = 1.0, -1.0
@@ -28,48 +27,54 @@ def wide_gaps(missing: np.ndarray) -> np.ndarray:
     """The missing pixels that are not isolated."""
     if not missing.any():
         return missing
-    gaps, _ = scipy.ndimage.label(missing, np.ones((3, 3)))
+    from scipy import ndimage
+
+    gaps, _ = ndimage.label(missing, np.ones((3, 3)))
     return np.asarray(missing & (np.bincount(gaps.ravel()) > LARGEST_ISOLATED)[gaps])
 
 
 def gap_variance(filled: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """Variance to add in and beside gaps: the local gradient's, growing to the whole frame's."""
+    from scipy import ndimage
+
     level, overall, most = filled.mean(), filled[~missing].var(), np.ptp(filled) ** 2 / 4
     result = np.zeros_like(filled)
     for window, own in _surroundings(missing):
-        steps = scipy.ndimage.gaussian_gradient_magnitude(filled[window] - level, 0.7)
-        depth = scipy.ndimage.distance_transform_edt(missing[window]).astype(np.float32)
+        steps = ndimage.gaussian_gradient_magnitude(filled[window] - level, 0.7)
+        depth = ndimage.distance_transform_edt(missing[window]).astype(np.float32)
         unseen = np.clip((depth - 1) / 8, 0, 1) * overall
-        variance = np.minimum(scipy.ndimage.uniform_filter(steps**2, 5).clip(0) * depth**2 + unseen, most)
-        np.copyto(
-            result[window], np.maximum(variance, scipy.ndimage.maximum_filter(variance, 3) / 4), where=own
-        )
+        variance = np.minimum(ndimage.uniform_filter(steps**2, 5).clip(0) * depth**2 + unseen, most)
+        np.copyto(result[window], np.maximum(variance, ndimage.maximum_filter(variance, 3) / 4), where=own)
     return result
 
 
 def _surroundings(missing: np.ndarray) -> Iterator[tuple[tuple[slice, ...], np.ndarray]]:
     """A window round each group of gaps, and the part of it that is theirs. So small gaps are cheap."""
+    from scipy import ndimage  # slow to import, and most frames have no gaps
+
     cells = missing
     for axis, size in enumerate(missing.shape):
         cells = np.logical_or.reduceat(cells, np.arange(0, size, CELL), axis)
-    groups, _ = scipy.ndimage.label(scipy.ndimage.maximum_filter(cells, 3))
-    for number, box in enumerate(scipy.ndimage.find_objects(groups), 1):
+    groups, _ = ndimage.label(ndimage.maximum_filter(cells, 3))
+    for number, box in enumerate(ndimage.find_objects(groups), 1):
         window = tuple(slice(part.start * CELL, part.stop * CELL) for part in box)
         rows, columns = missing[window].shape
         yield window, (groups[box] == number).repeat(CELL, 0).repeat(CELL, 1)[:rows, :columns]
 
 
 def _continued(image: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    nearest = scipy.ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
+    from scipy import ndimage, sparse
+
+    nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
     filled: np.ndarray = image[tuple(nearest)]
     del nearest
     # Near the rim of each gap, minimise the squared Laplacian. Deeper in, the nearest value stays.
-    free = missing & scipy.ndimage.maximum_filter(~missing, 2 * SMOOTHED_DEPTH + 1)
-    rows, columns = np.nonzero(scipy.ndimage.binary_dilation(free))
+    free = missing & ndimage.maximum_filter(~missing, 2 * SMOOTHED_DEPTH + 1)
+    rows, columns = np.nonzero(ndimage.binary_dilation(free))
     stencil = np.ravel_multi_index((rows[:, None] + DOWN, columns[:, None] + ACROSS), image.shape, "clip")
     entries = np.tile(LAPLACIAN, len(rows)), stencil.ravel(), np.arange(0, stencil.size + 1, len(LAPLACIAN))
-    bending = scipy.sparse.csr_array(entries, (len(rows), image.size))[:, np.flatnonzero(free)]
-    filled[free] -= scipy.sparse.linalg.lsqr(
+    bending = sparse.csr_array(entries, (len(rows), image.size))[:, np.flatnonzero(free)]
+    filled[free] -= sparse.linalg.lsqr(
         bending, filled.ravel()[stencil] @ LAPLACIAN, iter_lim=SMOOTHING_STEPS
     )[0]
     return filled

@@ -12,6 +12,7 @@ from bpinn.physics.responses import Response
 from bpinn.uncertainty.calibration import MATCHED_LEVEL, Calibration, gaussian_multiplier
 
 OTHERWISE_SHARE = 0.2
+ERRING_TOGETHER = 2  # pixels that count as one rival for an extreme, since neighbours err alike
 #: A Gaussian's density at d times its bound is in proportion to exp(−this × d²).
 TAIL_DECAY = gaussian_multiplier(MATCHED_LEVEL) ** 2 / 2
 
@@ -67,7 +68,7 @@ def _widening(centre: Tensor, upper: Tensor) -> float:
     """Bonferroni's, for Gaussian tails. A pixel counts by its chance of passing the highest bound."""
     distances = ((upper.max() - centre) / (upper - centre)).nan_to_num(torch.inf)
     rivals = float((TAIL_DECAY * (1 - distances.square())).exp().sum())
-    return math.sqrt(1 + math.log(max(rivals, 1)) / TAIL_DECAY)
+    return math.sqrt(1 + math.log1p(max(rivals - 1, 0) / ERRING_TOGETHER) / TAIL_DECAY)
 
 
 def _coldest(response: Response) -> Tensor:

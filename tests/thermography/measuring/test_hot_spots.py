@@ -84,4 +84,4 @@ def test_the_example_gives_readings_fit_for_a_report():
     ).rows[0]
     part = truth[y - 2 : y + 6, x - 2 : x + 6]
     assert row["max_lower"] <= part.max() <= row["max_upper"] < row["max_lower"] + 30
-    assert part.min() - 8 < row["min_lower"] <= part.min()
+    assert part.min() - 6 < row["min_lower"] <= part.min()

@@ -36,7 +36,7 @@ function widening(where, sign) {
   const outermost = where.reduce((most, index) => Math.max(most, bound(index)), -Infinity);
   const distance = (index) => (outermost - sign * planes.mean[index]) / Math.abs(bound(index) - sign * planes.mean[index]);
   const rivals = where.reduce((sum, index) => sum + (Math.exp(content.tailDecay * (1 - distance(index) ** 2)) || 0), 0);
-  return Math.sqrt(1 + Math.log(Math.max(rivals, 1)) / content.tailDecay);
+  return Math.sqrt(1 + Math.log1p(Math.max(rivals - 1, 0) / content.erringTogether) / content.tailDecay);
 }
 
 function extremes(where, reach, [downwards, upwards]) {

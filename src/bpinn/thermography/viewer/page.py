@@ -11,7 +11,7 @@ from bpinn.errors import InputError
 from bpinn.files.units import symbol
 from bpinn.thermography.viewer import planes
 from bpinn.uncertainty.calibration import MATCHED_LEVEL
-from bpinn.uncertainty.marginals import TAIL_DECAY
+from bpinn.uncertainty.marginals import ERRING_TOGETHER, TAIL_DECAY
 
 MAX_PIXELS = 3_000_000  # at about 36 bytes each
 STEPS_PER_ERROR = 4  # of the stored draws; rounding then adds 0.2% to their spread
@@ -46,6 +46,7 @@ def render_page(
         # A pixel's quantile for each draw, as a share of the way to its bound.
         "reaches": [math.copysign(multiplier(abs(side)), side) / multiplier(level) for side in sides],
         "matchedReach": multiplier(MATCHED_LEVEL) / multiplier(level),
+        "erringTogether": ERRING_TOGETHER,
         "tailDecay": TAIL_DECAY,
         # No higher level can be read from so few draws.
         "meanLevel": min(level, math.floor(100 * (len(draws) - 1) / (len(draws) + 1)) / 100),
