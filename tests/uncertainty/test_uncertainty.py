@@ -144,6 +144,17 @@ def test_negative_counts_keep_their_interval():
     assert possible(Identity(), torch.tensor(-50.0)) == -50
 
 
+def test_the_inner_side_of_an_extreme_is_exact_for_pixels_that_err_together():
+    rng = np.random.default_rng(0)
+    calibration = Calibration.fit([np.abs(rng.normal(size=200_000))], from_truth=True)
+    centre, below, above = torch.from_numpy(rng.uniform(0.2, 2, (3, 30)))
+    shared = torch.from_numpy(rng.normal(size=(50_000, 1)))
+    scenes, shares = centre + shared * above.where(shared > 0, below), [0.05, 0.3, 0.5, 0.7, 0.95]
+    highest, lowest = Marginals(calibration, centre, below, above).extremes(shares, Identity())
+    np.testing.assert_allclose(highest[:3], np.quantile(scenes.amax(1), shares[:3]), atol=0.05)
+    np.testing.assert_allclose(lowest[2:], np.quantile(scenes.amin(1), shares[2:]), atol=0.05)
+
+
 @pytest.mark.parametrize("count", [1, 4, 30, 1000])
 @pytest.mark.parametrize("spread", [0.0, 1.0, 10.0])
 @pytest.mark.parametrize("shared", [0.0, 0.7, 1.0])

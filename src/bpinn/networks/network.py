@@ -40,9 +40,7 @@ class ResidualBlock(nn.Module):
     def forward(self, features: Tensor, gate: Tensor | None = None, is_planar: bool = False) -> Tensor:
         convolved = winograd.convolved if is_planar else nn.Conv2d.__call__
         hidden = self.activation(convolved(self.expand, features))
-        if gate is not None:
-            hidden = hidden * gate if hidden.requires_grad else hidden.mul_(gate)
-        change: Tensor = convolved(self.project, hidden)
+        change: Tensor = convolved(self.project, hidden if gate is None else hidden * gate)
         return change.add_(features)
 
 
