@@ -8,6 +8,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Literal
 
 import typst
 
@@ -29,10 +30,10 @@ def as_file(report: Report, suffix: str) -> tuple[bytes, str | None]:
                 _UNPRINTABLE.sub("?", picture.decode()).encode() if is_text else picture
             )
         layout, fonts = shutil.copy(Path(__file__).with_name("report.typ"), folder), _fonts(folder)
+        kind: Literal["pdf", "html"] = "pdf" if suffix == ".pdf" else "html"
+        compiler = typst.Compiler(Path(layout), font_paths=fonts, sys_inputs={"format": kind})
         try:
-            made = typst.Compiler(Path(layout), font_paths=fonts).compile(
-                format="pdf" if suffix == ".pdf" else "html", pdf_tags=False
-            )
+            made = compiler.compile(format=kind, pdf_tags=False)
         except typst.TypstError as error:
             raise RunError(f"the report could not be laid out ({error.message})") from error
         assert isinstance(made, bytes)

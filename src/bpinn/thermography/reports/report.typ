@@ -3,14 +3,11 @@
 #let (ink, quiet, rule, pale) = ("#24405e", "#5a6675", "#c9d1db", "#e9eef4").map(rgb)
 
 // The few parts that differ between a page and a screen.
-#let either(paged, screen) = context if target() == "html" { screen() } else { paged() }
+#let either(paged, screen) = if sys.inputs.format == "html" { screen() } else { paged() }
 #let styled(class, body, style: "") = html.elem("span", attrs: (class: class, dir: "auto", style: style), body)
+#let right-to-left = regex("\P{L}*[\p{Arabic}\p{Hebrew}]")
 #let own(words) = either(
-  () => {
-    // A long name or number may break anywhere, rather than leave its cell.
-    show regex("[!-~]{22,}"): long => long.text.clusters().join(box())
-    if words.starts-with(regex("\P{L}*[\p{Arabic}\p{Hebrew}]")) { "\u{2067}" + words + "\u{2069}" } else { words }
-  },
+  () => if words.starts-with(right-to-left) { "\u{2067}" + words + "\u{2069}" } else { words },
   () => styled("own", words),
 )
 #let faint(body) = either(() => text(fill: quiet, body), () => styled("quiet", body))
@@ -128,6 +125,8 @@
       own((report.title, report.client).filter(words => words != "").join(" · ", default: "").clusters().chunks(100).at(0, default: ("",)).join()),
       counter(page).display("1 / 1", both: true),
     )))
+    // A long name or number may break anywhere, rather than leave its cell.
+    show regex("[!-~]{22,}"): long => long.text.clusters().join(box())
     show title: set text(20pt, fill: ink)
     show title: set block(below: 7mm)
     show heading: set text(fill: ink)
