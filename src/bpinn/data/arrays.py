@@ -9,10 +9,11 @@ from bpinn.data.batches import Record
 from bpinn.data.source import MIN_FRAME, ROLES, Source, guided, paired, roles_of
 from bpinn.errors import InputError, blame, check_choice, check_range
 from bpinn.files.guides import as_guide
+from bpinn.files.units import ZERO_CELSIUS
 from bpinn.physics.responses import Identity
 from bpinn.physics.task import Task
 
-ZERO_KELVIN = {"K": 0.0, "C": 273.15, "counts": 0.0}
+ZERO_KELVIN = {"K": 0.0, "C": ZERO_CELSIUS, "counts": 0.0}
 COLDEST_KELVIN = 100.0
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpinn.errors import InputError, check_range
+from bpinn.files.units import ZERO_CELSIUS
 
 SURROUNDINGS_KELVIN = (193.0, 353.0)  # from a clear winter sky to a hot roof
 ROOM_KELVIN = 293.15  # is reflected, unless something says otherwise
@@ -88,8 +89,8 @@ class Radiometry:
 
     def describe(self) -> str:
         return (
-            f"emissivity {self.emissivity:.2f}, reflected {self.reflected - 273.15:.1f} °C, "
-            f"distance {self.distance_m:.3g} m, air {self.air - 273.15:.1f} °C, "
+            f"emissivity {self.emissivity:.2f}, reflected {self.reflected - ZERO_CELSIUS:.1f} °C, "
+            f"distance {self.distance_m:.3g} m, air {self.air - ZERO_CELSIUS:.1f} °C, "
             f"window transmission {self.window_transmission:.2f}"
         )
 
@@ -104,7 +105,7 @@ class Radiometry:
             "window's temperature": (self.window, self.window_transmission < 1, "--window-transmission 1"),
         }
         doubts = [
-            f"the {name} is set to {kelvin - 273.15:.0f} °C, which is implausible and shifts every "
+            f"the {name} is set to {kelvin - ZERO_CELSIUS:.0f} °C, which is implausible and shifts every "
             f"temperature; correct that with {flag}"
             for name, (kelvin, matters, flag) in surroundings.items()
             if matters and not SURROUNDINGS_KELVIN[0] <= kelvin <= hottest
@@ -151,7 +152,7 @@ class Radiometry:
     def _air_transmission(self) -> float:
         """Once over the whole path. Two half paths miss FLIR's own export by up to 0.5 K."""
         humidity = self.humidity / 100 if self.humidity > 2 else self.humidity
-        saturation = np.exp(np.polyval([6.8455e-7, -2.7816e-4, 6.939e-2, 1.5587], self.air - 273.15))
+        saturation = np.exp(np.polyval([6.8455e-7, -2.7816e-4, 6.939e-2, 1.5587], self.air - ZERO_CELSIUS))
         water, path = np.sqrt(humidity * saturation), np.sqrt(self.distance_m)
         return float(
             self.x * np.exp(-path * (self.alpha1 + self.beta1 * water))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpinn.errors import InputError, check_choice, check_range
-from bpinn.files.units import AIR_CELSIUS, INPUT_UNITS, POSSIBLE_KELVIN
+from bpinn.files.units import AIR_CELSIUS, INPUT_UNITS, POSSIBLE_KELVIN, ZERO_CELSIUS
 
 TIME_AXES = ("first", "last")
 RAW_TYPES = ("uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
@@ -77,7 +77,7 @@ class Request:
         if self.humidity is not None:
             check_range("--humidity, in percent,", self.humidity, 1, 100)
         if self.air_kelvin is not None:
-            check_range("--air-temperature, in °C,", self.air_kelvin - 273.15, *AIR_CELSIUS)
+            check_range("--air-temperature, in °C,", self.air_kelvin - ZERO_CELSIUS, *AIR_CELSIUS)
         if self.skip_bytes is not None and self.dtype is None:
             raise InputError("--skip-bytes is for a raw dump, so give --frame-size and --dtype too")
         if self.dtype is not None:

@@ -9,6 +9,7 @@ from bpinn.files import units
 from bpinn.files.contents import Page, as_floats
 from bpinn.files.radiometry import ROOM_KELVIN, Radiometry
 from bpinn.files.request import Request
+from bpinn.files.units import ZERO_CELSIUS
 
 
 def stored_surface(page: Page, request: Request) -> Radiometry:
@@ -51,4 +52,4 @@ def corrected(page: Page, kelvin: np.ndarray, request: Request) -> Page:
 
 
 def _settings(surface: Radiometry) -> str:
-    return f"emissivity {surface.emissivity:.2f} and reflected {surface.reflected - 273.15:.1f} °C"
+    return f"emissivity {surface.emissivity:.2f} and reflected {surface.reflected - ZERO_CELSIUS:.1f} °C"

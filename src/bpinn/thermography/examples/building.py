@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from bpinn.files.units import ZERO_CELSIUS
 from bpinn.thermography.examples.frames import COLUMNS, ROWS
 
 
@@ -23,6 +24,6 @@ def example_rooms() -> dict[str, np.ndarray]:
 
     rooms = {"bedroom": corner, "kitchen": window, "hall": wall}
     return {
-        name: np.float32(273.15) + ndimage.gaussian_filter(room, 0.8, output=np.float32)
+        name: np.float32(ZERO_CELSIUS) + ndimage.gaussian_filter(room, 0.8, output=np.float32)
         for name, room in rooms.items()
     }

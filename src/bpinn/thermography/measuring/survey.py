@@ -16,7 +16,15 @@ from torch.nn import functional
 
 from bpinn.errors import InputError, blame, brief, check_choice, check_range
 from bpinn.files.request import Request
-from bpinn.files.units import AIR_CELSIUS, converted, from_kelvin, output_unit, symbol, to_kelvin
+from bpinn.files.units import (
+    AIR_CELSIUS,
+    ZERO_CELSIUS,
+    converted,
+    from_kelvin,
+    output_unit,
+    symbol,
+    to_kelvin,
+)
 from bpinn.models.posterior import DEFAULT_DRAWS
 from bpinn.thermography.cameras.signal import Signal
 from bpinn.thermography.measuring import building, rating, table
@@ -295,4 +303,4 @@ def searched(signal: Signal) -> np.ndarray:
 
 
 def _may_be_air(kelvin: float) -> bool:
-    return AIR_CELSIUS[0] <= kelvin - 273.15 <= AIR_CELSIUS[1]
+    return AIR_CELSIUS[0] <= kelvin - ZERO_CELSIUS <= AIR_CELSIUS[1]

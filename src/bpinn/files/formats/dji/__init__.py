@@ -14,6 +14,7 @@ from bpinn.files.radiometry import Radiometry
 from bpinn.files.request import Request
 from bpinn.files.source import Format, Rank, Source
 from bpinn.files.surface import corrected
+from bpinn.files.units import ZERO_CELSIUS
 
 SENSOR_SHAPES = ((512, 640), (1024, 1280), (256, 320), (120, 160))
 FACTORY_REFLECTED = 25  # °C
@@ -39,8 +40,8 @@ def _in_degrees(source: Source, request: Request, library: Path) -> Contents:
     notes, warnings = [f"converted by DJI's SDK {sdk.version(library)}"], []
     page = Page(as_floats(celsius), "C", is_calibrated=True, metadata=source.jpeg.metadata(celsius.shape))
     if settings:
-        used = Radiometry.of_surface(settings["emissivity"], settings["reflected"] + 273.15)
-        kelvin = celsius + 273.15
+        used = Radiometry.of_surface(settings["emissivity"], settings["reflected"] + ZERO_CELSIUS)
+        kelvin = celsius + ZERO_CELSIUS
         if takes_it_for_air and abs(settings["reflected"] - FACTORY_REFLECTED) > 5:
             warnings.append(
                 f"it was saved with a reflected temperature of {settings['reflected']:.0f} °C, by "
@@ -51,8 +52,9 @@ def _in_degrees(source: Source, request: Request, library: Path) -> Contents:
             redone = corrected(
                 replace(page, surface=used), kelvin, Request(reflected_kelvin=request.reflected_kelvin)
             )
-            page = replace(page, values=redone.values - 273.15, radiometry=redone.radiometry)
-            settings["reflected"], warnings = request.reflected_kelvin - 273.15, [*warnings, *redone.warnings]
+            page = replace(page, values=redone.values - ZERO_CELSIUS, radiometry=redone.radiometry)
+            settings["reflected"] = request.reflected_kelvin - ZERO_CELSIUS
+            warnings = [*warnings, *redone.warnings]
             notes.append(
                 "bpinn applied --reflected at 10 µm, since the SDK would shift even a black body by it"
             )

@@ -16,6 +16,7 @@ import numpy as np
 
 from bpinn.errors import InputError
 from bpinn.files.request import Request
+from bpinn.files.units import ZERO_CELSIUS
 
 VARIABLE = "BPINN_DJI_SDK"
 HOW_TO_GET_DEGREES = (
@@ -41,7 +42,7 @@ def temperatures(
     The flag says that the SDK applies this camera's reflected temperature even to a black body. It then
     gets the file's own, whatever was asked for.
     """
-    reflected = None if request.reflected_kelvin is None else request.reflected_kelvin - 273.15
+    reflected = None if request.reflected_kelvin is None else request.reflected_kelvin - ZERO_CELSIUS
     given = {
         "distance": request.distance_m,
         "humidity": request.humidity,
