@@ -31,8 +31,8 @@ def as_file(report: Report, suffix: str) -> tuple[bytes, str | None]:
             )
         layout, fonts = shutil.copy(Path(__file__).with_name("report.typ"), folder), _fonts(folder)
         kind: Literal["pdf", "html"] = "pdf" if suffix == ".pdf" else "html"
-        compiler = typst.Compiler(Path(layout), font_paths=fonts, sys_inputs={"format": kind})
         try:
+            compiler = typst.Compiler(Path(layout), font_paths=fonts, sys_inputs={"format": kind})
             made = compiler.compile(format=kind, pdf_tags=False)
         except typst.TypstError as error:
             raise RunError(f"the report could not be laid out ({error.message})") from error
