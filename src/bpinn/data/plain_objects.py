@@ -9,6 +9,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from bpinn.data.conduction import spread
 from bpinn.data.lattices import turned_axes
 from bpinn.data.parts import COLD_SHARE, COLDEST_KELVIN, PAD_SOFTNESS, SOFT_SHARE
 from bpinn.data.shapes import log_uniform
@@ -16,6 +17,7 @@ from bpinn.data.shapes import log_uniform
 COUNT = (1.0, 10.0)  # beyond the first, in 256 × 256 pixels
 EXCESS_KELVIN = (1.0, 200.0)
 BAR_WIDTHS, PLATE_SIDES, DISC_DIAMETERS = (0.7, 40.0), (5.0, 120.0), (0.8, 90.0)  # pixels
+PUDDLE_SHARE, PUDDLE_LENGTHS = 0.1, (3.0, 28.0)
 
 
 def add_plain_objects(kelvin: np.ndarray, rng: np.random.Generator) -> None:
@@ -32,7 +34,9 @@ def add_plain_objects(kelvin: np.ndarray, rng: np.random.Generator) -> None:
 
 
 def _cover(size: int, rng: np.random.Generator) -> np.ndarray:
-    """How much of each pixel is covered by a bar from side to side, a plate, a disc, a ring or a ledge."""
+    """How much of each pixel is covered by puddles, a bar, a plate, a disc, a ring or a ledge."""
+    if rng.random() < PUDDLE_SHARE:
+        return _puddles(size, rng)
     along, across = (axis - rng.normal(0, size / 6) for axis in turned_axes(size, rng))
     if rng.random() < 0.5:
         along, across = across, along
@@ -47,6 +51,13 @@ def _cover(size: int, rng: np.random.Generator) -> np.ndarray:
         hole = rng.uniform(0.3, 0.9) * (diameter > 8 and rng.random() < 0.2)
         return np.asarray(_band(radius, diameter) - _band(radius, hole * diameter))
     return np.asarray((across + 0.5).clip(0, 1))
+
+
+def _puddles(size: int, rng: np.random.Generator) -> np.ndarray:
+    """Without sharp ones, every curved outline would pass for a damp patch, and stay blurred."""
+    field = spread(rng.standard_normal((size, size), np.float32), log_uniform(rng, *PUDDLE_LENGTHS), rng)
+    field -= field.mean() + rng.uniform(-0.5, 1.3) * field.std()
+    return np.asarray((field / (np.hypot(*np.gradient(field)) + 1e-12) + 0.5).clip(0, 1))
 
 
 def _band(offset: np.ndarray, width: float) -> np.ndarray:

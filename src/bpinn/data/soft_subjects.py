@@ -145,10 +145,10 @@ def _plume(size: int, rng: np.random.Generator) -> np.ndarray:
 
 
 CHANCES: dict[Subject, float] = {
-    _buried: 0.3,
-    _spots: 0.27,
-    _round_bodies: 0.18,
+    _buried: 0.27,
+    _spots: 0.25,
+    _round_bodies: 0.15,
     _draught: 0.03,
-    _plume: 0.1,
-    conducted_pattern: 0.12,
+    _plume: 0.2,
+    conducted_pattern: 0.1,
 }
