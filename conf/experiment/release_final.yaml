@@ -1,20 +1,17 @@
 # @package _global_
-# The model that ships. Its last stage has more guessed PSFs and Gaussian blurs.
+# The model that ships. Its last stage is gentler, and has fewer soft subjects.
 defaults:
-  - release_polish
+  - release_guesses
   - _self_
 
-init: outputs/release_polish
+init: outputs/release_guesses
 out: outputs/release_final
-seed: 3
-task:
-  blind:
-    optics: {in_focus: 0.3, soft: 0.19, defocused: 0.27, gaussian: 0.09, motion: 0.07, fused: 0.02, far_out: 0.06}
-    fits: [0.47, 0.25, 0.28]
+seed: 4
 data:
   source:
-    train: 8000
-    soft_subjects: 0.27
-    regular: 0.17
+    train: 6000
+    test: 20
+    soft_subjects: 0.23
 trainer:
-  steps: 6400
+  steps: 3400
+  learning_rate: 0.001
