@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from bpinn.data import plain_objects
 from bpinn.data.conduction import conducted_pattern
 from bpinn.data.degradations import CHANCES
 from bpinn.data.given_psfs import with_prior
@@ -47,6 +48,14 @@ def test_plain_objects_are_few_and_flat():
         add_plain_objects(kelvin := np.zeros((128, 128), np.float32), np.random.default_rng(seed))
         shares.append(np.mean(ndimage.morphological_gradient(kelvin, 3) > 1e-3))
     assert 0.01 < np.median(shares) < 0.2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_puddles_are_flat_and_their_rims_are_a_pixel_wide(seed, monkeypatch):
+    monkeypatch.setattr(plain_objects, "PUDDLE_SHARE", 1)
+    cover = plain_objects._cover(128, np.random.default_rng(seed))
+    rim = ndimage.morphological_gradient((cover > 0.5).astype(int), 3) > 0
+    assert rim.any() and np.isin(cover[~rim], (0, 1)).mean() > 0.999
 
 
 @pytest.mark.parametrize("degradation", CHANCES)

@@ -9,11 +9,10 @@ from bpinn.data.batches import Record
 from bpinn.data.source import MIN_FRAME, ROLES, Source, guided, paired, roles_of
 from bpinn.errors import InputError, blame, check_choice, check_range
 from bpinn.files.guides import as_guide
-from bpinn.files.units import ZERO_CELSIUS
+from bpinn.files.units import to_kelvin
 from bpinn.physics.responses import Identity
 from bpinn.physics.task import Task
 
-ZERO_KELVIN = {"K": 0.0, "C": ZERO_CELSIUS, "counts": 0.0}
 COLDEST_KELVIN = 100.0
 
 
@@ -34,7 +33,7 @@ class Arrays(Source, name="arrays"):
         test: float = 0.15,
         guides: Any = None,
     ) -> None:
-        check_choice("unit", unit, ZERO_KELVIN)
+        check_choice("unit", unit, ("K", "C", "counts"))
         shares = dict(zip(ROLES[1:], (validation, calibration, test), strict=True))
         for role, share in shares.items():
             check_range(role, share, 0, 0.3)
@@ -114,7 +113,7 @@ def _image(values: Any, unit: str) -> np.ndarray:
         raise InputError(
             f"each image must have rows and columns of finite numbers, not the shape {image.shape}"
         )
-    image += ZERO_KELVIN[unit]
+    image = to_kelvin(image, unit)
     if unit != "counts" and image.min() < COLDEST_KELVIN:
         raise InputError(f'an image reaches {image.min():.3g} K; give unit="C" or unit="counts"')
     return image

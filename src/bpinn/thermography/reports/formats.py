@@ -37,7 +37,7 @@ def as_file(report: Report, suffix: str) -> tuple[bytes, str | None]:
         except typst.TypstError as error:
             raise RunError(f"the report could not be laid out ({error.message})") from error
         assert isinstance(made, bytes)
-        return made, _without_font(content, fonts) if suffix == ".pdf" else None
+        return made, _without_font(content, fonts) if kind == "pdf" else None
 
 
 def _fonts(folder: Path) -> typst.Fonts:
