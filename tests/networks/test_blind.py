@@ -7,12 +7,11 @@ from helpers import experiment, read_json, train
 from scipy import signal
 
 from bpinn import InputError, restore
-from bpinn.bayes.camera_losses import camera_terms, hidden_data_term, uncovered_term
+from bpinn.bayes.camera_losses import camera_terms, hidden_data_term
 from bpinn.data import given_psfs
 from bpinn.data.batches import Record, scaled
 from bpinn.networks.blind.kernel_head import KernelHead
 from bpinn.networks.blind.measurement import BlindMeasurement
-from bpinn.networks.estimator import Estimate
 from bpinn.physics import psf, transfer
 from bpinn.physics.camera import BLIND_MARGIN
 from bpinn.physics.camera_prior import OPTICS
@@ -103,18 +102,6 @@ def test_the_psf_term_is_least_at_the_true_kernel(is_a_bar):
         return camera_terms(batch, inferred)["psf"]
 
     assert min((1.2, 1.35, 1.5, 1.65, 1.8), key=term) == 1.5 and term(1.5) < term(1.8) - 1
-
-
-def test_misses_cost_more_if_they_all_fall_on_one_frame(blind):
-    batch = blind.data.step(0).batches[0][0]
-    truth = batch.camera.response.signal(batch.label)
-    scale, places = torch.full_like(truth, 0.1), torch.arange(truth.numel()).reshape(truth.shape)
-
-    def term(missed):
-        return uncovered_term(batch, Estimate(truth + 0.5 * missed, scale))
-
-    size = truth[0].numel()
-    assert term(places < size // 4) > 0 == term(places % (4 * len(truth)) == 0)
 
 
 def test_inferred_kernels_keep_the_level_and_the_place():

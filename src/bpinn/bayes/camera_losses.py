@@ -8,9 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from bpinn.bayes.losses import Loss, Supervised, Terms, errors_and_bounds
-from bpinn.bayes.pinball import log_pinball, misses
-from bpinn.bayes.priors import per_image
+from bpinn.bayes.losses import Loss, Supervised, Terms
+from bpinn.bayes.pinball import log_pinball
 from bpinn.data.batches import Batch, scaled
 from bpinn.networks import Measurement
 from bpinn.networks.blind.measurement import BlindMeasurement, InferredMeasurement
@@ -28,8 +27,6 @@ KERNEL_TOLERANCE = 0.1
 # Beside the label term, which is 50 ln(MSE).
 PSF_WEIGHT, NOISE_WEIGHT, FIT_WEIGHT, STRIPE_WEIGHT, DEFOCUS_WEIGHT = 50.0, 20.0, 25.0, 5.0, 25.0
 UNKNOWNS_WEIGHT = 10.0
-# Beside the scale term. Misses of 1 are those of a frame that is covered to about 0.8.
-UNCOVERED_WEIGHT, TOLERATED_MISSES = 2.0, 1.0
 BOUND_OVER_STD = 1.645  # of a Gaussian at 90%
 
 
@@ -46,18 +43,7 @@ def blind_terms(
     terms, kelvin = loss.of_estimate(batch, estimate := draw(measurement))
     if loss.has_data_term:
         terms["data"] = hidden_data_term(batch, estimate.scene)
-    if estimate.scale is not None:
-        terms["uncovered"] = UNCOVERED_WEIGHT * uncovered_term(batch, estimate)
     return terms | camera_terms(batch, measurement.read_by(member.reader)), kelvin
-
-
-def uncovered_term(batch: Batch, estimate: Estimate) -> Tensor:
-    """Charges more for a frame whose intervals fail as a whole, as they do if its camera is mistaken.
-
-    The pinball loss alone is content if that happens to one frame in ten.
-    """
-    error, bound, weights = errors_and_bounds(batch, estimate)
-    return (per_image(weights * misses(error, bound)) - TOLERATED_MISSES).relu().mean()
 
 
 def hidden_data_term(batch: Batch, scene: Tensor) -> Tensor:

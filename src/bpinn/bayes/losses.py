@@ -197,19 +197,12 @@ def scale_term(batch: Batch, estimate: Estimate) -> Terms:
 
     A likelihood would fit the mean |error|. That is too narrow wherever the size of the error is
     itself uncertain, as on a flat wall whose grain the blur has hidden.
-    """
-    if estimate.scale is None or batch.label is None:
-        return {}
-    return {"scale": log_pinball(*errors_and_bounds(batch, estimate))}
-
-
-def errors_and_bounds(batch: Batch, estimate: Estimate) -> tuple[Tensor, Tensor, Tensor]:
-    """Each pixel's error without its skew, its 90% bound, and its weight.
 
     Half of the weight goes by the interval's width in kelvin. The few pixels at a hot edge set a region's
     extremes, and would otherwise be lost among the calm ones and get bounds that are far too wide.
     """
-    assert estimate.scale is not None and batch.label is not None
+    if estimate.scale is None or batch.label is None:
+        return {}
     scene, scale = map(batch.camera.operator.frame_of, (estimate.scene.detach(), estimate.scale))
     error = batch.camera.response.signal(batch.label) - scene
     bound = -math.log(SCALE_MISS_RATE) * scale
@@ -221,7 +214,7 @@ def errors_and_bounds(batch: Batch, estimate: Estimate) -> tuple[Tensor, Tensor,
         width = (upper - lower).nan_to_num().clamp_min(1e-6)
         weights = 1 + (width / width.mean((-2, -1), keepdim=True)).clamp_max(MOST_WEIGHT)
     # The two bounds have the same product whatever the skew, and each is passed half as often.
-    return error * (-error.sign() * skew).exp(), bound, weights / 2
+    return {"scale": log_pinball(error * (-error.sign() * skew).exp(), bound, weights / 2)}
 
 
 def pseudo_labelled(batch: Batch, frames: Tensor) -> Batch:
