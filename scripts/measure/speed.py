@@ -22,7 +22,7 @@ MAIN = "import sys; from bpinn.cli.main import main; sys.exit(main())"
 WARM = "import bpinn, numpy as np, timeit, torch, warnings; warnings.simplefilter('ignore'); "
 WARM += "model = bpinn.load_model(); x = np.load({file!r}); f = lambda: {call}; "
 WARM += "print(min(timeit.repeat(f, number=1, repeat=3)))"
-SHORT_SECONDS, SHORT_ROUNDS = 5, 3  # a cold cache can double so short a time, so the best counts
+SHORT_SECONDS, SHORT_ROUNDS = 5, 3  # so short a time is noisy, and the best round counts
 BOXES = "--box=100,100,9,9 --box=300,200,9,9 --box=200,150,9,9"
 #: Each command, with what it is given as a small and a large input, and their sizes.
 COMMANDS = {
@@ -77,9 +77,13 @@ def write_inputs() -> None:
 
 def of_command(pythons: list[str], command: str, given: str, size: str) -> list[str]:
     words = [*shlex.split(command.format(given)), *["--overwrite"] * ("--out" in command)]
-    rounds: list[list[dict]] = []
-    while len(rounds) < (SHORT_ROUNDS if rounds and rounds[0][0]["seconds"] < SHORT_SECONDS else 1):
-        rounds.append([cost_of(python, "-c", MAIN, *words) for python in pythons])
+
+    def timed() -> list[dict]:
+        return [cost_of(python, "-c", MAIN, *words) for python in pythons]
+
+    rounds = [first := timed()]
+    if first[0]["seconds"] < SHORT_SECONDS:
+        rounds += [timed() for _ in range(SHORT_ROUNDS - 1)]
     own, *other = (min(costs, key=lambda cost: cost["seconds"]) for costs in zip(*rounds, strict=True))
     return [
         f"{size}: {own['seconds']:.1f} s, {own['gigabytes']:.2f} GB",
