@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import lru_cache
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -14,7 +13,6 @@ from bpinn.data.batches import Batch, scaled
 from bpinn.networks import Measurement
 from bpinn.networks.blind.measurement import BlindMeasurement, InferredMeasurement
 from bpinn.networks.estimator import Estimate, Estimator
-from bpinn.physics import transfer
 from bpinn.physics.camera import BLIND_MARGIN
 from bpinn.physics.focus import DEFOCUS_SIGMAS
 from bpinn.physics.noise import to_cosines
@@ -66,8 +64,7 @@ def camera_terms(batch: Batch, measurement: InferredMeasurement) -> dict[str, Te
     """Trains the kernel estimator on all that a CameraEstimate holds."""
     assert batch.hidden is not None
     hidden, camera = batch.hidden, measurement.camera
-    levels = camera.noise.new_tensor([one.noise.level for one in hidden.cameras])
-    noise_error = ((camera.own_noise * measurement.contrast).flatten() / levels).log()
+    noise_error = ((camera.own_noise * measurement.contrast).flatten() / hidden.levels).log()
     terms = {
         "psf": PSF_WEIGHT * _psf_term(batch, measurement),
         "noise": NOISE_WEIGHT * noise_error.abs().mean(),
@@ -78,11 +75,10 @@ def camera_terms(batch: Batch, measurement: InferredMeasurement) -> dict[str, Te
         terms["fit"] = FIT_WEIGHT * surprise.mean()
     if camera.probits is not None:
         mean, std = camera.probits.unbind(1)
-        drawn = levels.new_tensor([one.probits for one in hidden.cameras])
-        terms["unknowns"] = UNKNOWNS_WEIGHT * (((drawn - mean) / std).square() / 2 + std.log()).sum(1).mean()
+        surprise = ((hidden.probits - mean) / std).square() / 2 + std.log()
+        terms["unknowns"] = UNKNOWNS_WEIGHT * surprise.sum(1).mean()
     if camera.defocus_logits is not None:
-        kernels = np.stack([transfer.kernel(transfer.of_camera(one.operator)) for one in hidden.cameras])
-        truths = torch.from_numpy(np.digitize(transfer.mtf_sigma(kernels), DEFOCUS_SIGMAS)).to(levels.device)
+        truths = torch.bucketize(hidden.sigmas, hidden.sigmas.new_tensor(DEFOCUS_SIGMAS))
         terms["defocus"] = DEFOCUS_WEIGHT * functional.cross_entropy(camera.defocus_logits, truths)
     return terms
 

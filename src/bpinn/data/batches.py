@@ -63,12 +63,14 @@ class Hidden:
     """What lies behind a batch of a blind task. Only losses and baselines may know the cameras.
 
     Attributes:
+        cameras: Empty in a training whose loss has no data term, since they are slow to send.
         scenes: The true signal of the view, with its margin.
         view: The whole observation. It shows the camera better than the batch's `window` of it.
         flaws: Of each pixel of the view, as `physics.gaps` defines them.
         errors: What noise and stripes added to each measured pixel of the view.
         prior: With `focus`, and `noise`, which may be NaN, what the network is told of the cameras.
         fits: How each prior stands to its camera, or −1 without one.
+        levels: With `sigmas` and `probits`, each camera's true noise, width of PSF, and unknowns.
     """
 
     cameras: list[Camera]
@@ -81,6 +83,9 @@ class Hidden:
     fits: Tensor
     noise: Tensor
     focus: Tensor
+    levels: Tensor
+    sigmas: Tensor
+    probits: Tensor
 
     def to(self, device: torch.device) -> "Hidden":
         moved: dict[str, Any] = {name: x.to(device) for name, x in vars(self).items() if torch.is_tensor(x)}

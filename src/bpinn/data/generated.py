@@ -1,6 +1,5 @@
 """Sources that draw their scenes from a seed."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -12,10 +11,13 @@ from bpinn.data.batches import Record
 from bpinn.data.scenes import Look, synthetic_scene
 from bpinn.data.source import ROLES, Source
 from bpinn.data.synthetic_guides import synthetic_guide
+from bpinn.data.workers import in_workers
 from bpinn.errors import InputError, check_positive, check_range
 from bpinn.physics.responses import Identity
 from bpinn.physics.task import Task
 from bpinn.registry import construct
+
+SCENES_PER_WORKER = 40  # at least, to pay for starting it
 
 
 class Generated(Source):
@@ -33,11 +35,10 @@ class Generated(Source):
     def load(self, role: str, task: Task, seed: int) -> list[Record]:
         scale = task.camera.operator.scale if task.is_one_camera else 1
         size = self.size // scale * scale + 2 * task.widest_margin
-        # A stream for each scene: no role shares one, and no count changes another's scenes.
-        streams = ((seed, ROLES.index(role), index, 1) for index in range(self.counts[role]))
 
-        def made(stream: tuple[int, ...]) -> Record:
-            record = self.record(size, rng := np.random.default_rng(stream))
+        def made(index: int) -> Record:
+            # A stream for each scene: no role shares one, and no count changes another's scenes.
+            record = self.record(size, rng := np.random.default_rng((seed, ROLES.index(role), index, 1)))
             if not task.guide_channels:
                 return record
             assert record.scene is not None
@@ -45,8 +46,8 @@ class Generated(Source):
                 record, guide=synthetic_guide(record.scene, self.draw(size, rng), task.guide_channels, rng)
             )
 
-        with ThreadPoolExecutor(torch.get_num_threads()) as pool:
-            return list(pool.map(made, streams))
+        count = self.counts[role]
+        return list(in_workers(made, range(count), min(torch.get_num_threads(), count // SCENES_PER_WORKER)))
 
     def record(self, size: int, rng: np.random.Generator) -> Record:
         scene = self.draw(size, rng)

@@ -23,7 +23,10 @@ from bpinn.physics.task import Task
 
 REVEALED_SHARE = 0.2  # of priors, whose fit is told, so that the network need not wait to learn its use
 NOISE_TOLD_SHARE = 0.5
-SMALL_VIEWS, SMALL_VIEW_SHARE = (16, 32, 64), 0.05  # so that a blind model knows small sensors too
+SMALL_VIEWS, SMALL_VIEW_SHARE = (
+    (16, 24, 32, 48, 64, 64, 80, 80),
+    0.14,
+)  # so that a blind model knows small sensors too
 NO_PRIOR = PSFPrior.of(torch.zeros((2 * transfer.RADIUS + 1,) * 2))._replace(weights=torch.zeros(1, len(Fit)))
 
 
@@ -38,6 +41,9 @@ class _Shot(NamedTuple):
     fit: int
     noise: float
     focus: Focus
+    level: float
+    sigma: float
+    probits: tuple[float, ...]
 
 
 def view_shape(record: Record, task: Task, camera: Camera) -> tuple[int, ...]:
@@ -69,6 +75,7 @@ def cut_blind_batch(
     rngs: Sequence[np.random.Generator],
     shape: tuple[int, ...],
     window: tuple[slice, slice] | None = None,
+    keeps_cameras: bool = True,
 ) -> Batch:
     """Observe a view of `shape` of each scene, at the scale of `camera`.
 
@@ -78,19 +85,19 @@ def cut_blind_batch(
     shots = [
         _shoot(record, task, scale, rng, shape, augment) for record, rng in zip(records, rngs, strict=True)
     ]
-    cameras, scenes, labels, views, flaws, errors, priors, *told = zip(*shots, strict=True)
+    cameras, scenes, labels, views, flaws, errors, priors, *numbers = zip(*shots, strict=True)
     window = window or (slice(0, shape[0]), slice(0, shape[1]))
     label = None if labels[0] is None else torch.cat(labels)[..., *scaled(window, scale)]
     kernels, spreads, finest_noises, weights = (torch.cat([one[i] for one in priors]) for i in range(4))
     hidden = Hidden(
-        list(cameras),
+        list(cameras) if keeps_cameras else [],
         torch.cat(scenes),
         torch.cat(views),
         torch.cat(flaws),
         torch.cat(errors),
         window,
         PSFPrior(kernels, spreads, finest_noises, weights),
-        *map(torch.tensor, told),
+        *map(torch.tensor, numbers),
     )
     return Batch(camera, hidden.view[..., *window], label, seeds_from(rngs), hidden)
 
@@ -128,15 +135,17 @@ def _shoot(
     if happens(blind.degraded):
         degraded = degrade(torch.cat([view, clean], 1)[0].numpy(), camera.noise.level, rng)
         view, clean = torch.from_numpy(degraded)[None].split(1, 1)
+    kernel = transfer.kernel(transfer.of_camera(camera.operator))
     if fineness > 1:  # from here on, all is on the grid of the result
         margin = BLIND_MARGIN // fineness
         scene = refit(functional.avg_pool2d(scene, fineness), BLIND_MARGIN - margin)
         label = camera.response.kelvin(trim(scene, BLIND_MARGIN))
-        camera = replace(camera, operator=Blur(transfer.kernel(transfer.of_camera(camera.operator))))
+        camera = replace(camera, operator=Blur(kernel))
     flaws, errors = torch.zeros_like(view), view - clean
     if augment and happens(blind.flawed):
         spoiled = spoil(view[0, 0].numpy(), camera.noise.level, rng)
         view, flaws = (torch.from_numpy(image).float()[None, None] for image in spoiled)
     noise = camera.noise.level if blind.told and happens(NOISE_TOLD_SHARE) else np.nan
     told = -1 if fit is None else fit, noise, blind.draw_focus(rng, kind)
-    return _Shot(camera, scene, label, view, flaws, errors, prior, *told)
+    true = camera.noise.level, float(transfer.mtf_sigma(kernel)), camera.probits
+    return _Shot(camera, scene, label, view, flaws, errors, prior, *told, *true)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from typing import Any
 
@@ -17,6 +17,7 @@ from bpinn.data.batches import MIN_OBSERVED_CROP, Batch, Record, cut_batch
 from bpinn.data.frames import whole_frames
 from bpinn.data.source import FOLDERS, ROLES, SIDES, Source
 from bpinn.data.task_settings import task_settings
+from bpinn.data.workers import in_workers, usable_cores
 from bpinn.errors import InputError, check_range
 from bpinn.physics import Blur, Operator, Response
 from bpinn.physics.camera import Camera
@@ -25,6 +26,7 @@ from bpinn.registry import construct
 
 # Random streams, kept apart from each other and from those of the scenes.
 _LABEL_NOISE, _OBSERVING, _CAMERA, _LABELLED, _UNLABELLED = range(10, 15)
+MOST_WORKERS = 16
 
 
 @dataclass(frozen=True)
@@ -151,10 +153,11 @@ class ThermalDataModule(LightningDataModule):
         #: `seed` draws the batches, and this one the images and their noise outside training.
         self.seed, self.data_seed = seed, seed if data_seed is None else data_seed
         self.uses_labels, self.uses_observations, self.members = self.source.has_labels, True, 1
+        self.uses_cameras = True
         #: The digests of the images that are not for testing, once they are loaded.
         self.seen: set[str] = set()
 
-    def serve(self, labels: bool, observations: bool, members: int) -> None:
+    def serve(self, labels: bool, observations: bool, cameras: bool, members: int) -> None:
         # A module says what its loss learns from, and for how many members.
         has_unlabelled = not labels or self.settings.labels_only_some
         if labels and not self.source.has_labels:
@@ -169,6 +172,7 @@ class ThermalDataModule(LightningDataModule):
             for stale in ("records", "pixels"):
                 vars(self).pop(stale, None)
         self.uses_labels, self.uses_observations, self.members = labels, observations, members
+        self.uses_cameras = cameras
 
     @cached_property
     def records(self) -> dict[str, list[Record]]:
@@ -221,8 +225,8 @@ class ThermalDataModule(LightningDataModule):
                     if self.task.blind:
                         from bpinn.data.hidden import cut_blind_batch, view_and_window
 
-                        view, window = view_and_window(chosen, self.task, camera, crop, shared)
-                        own.append(cut_blind_batch(chosen[mine], self.task, camera, rngs[mine], view, window))
+                        cuts = *view_and_window(chosen, self.task, camera, crop, shared), self.uses_cameras
+                        own.append(cut_blind_batch(chosen[mine], self.task, camera, rngs[mine], *cuts))
                     else:
                         shape = _crop_shape(chosen, camera, crop)
                         own.append(
@@ -310,6 +314,10 @@ class _Steps:
 
     def __iter__(self) -> Iterator[Step]:
         trainer = self.data.trainer
-        place = (trainer.global_rank, trainer.world_size) if trainer else (0, 1)
-        for index in count(trainer.global_step * trainer.accumulate_grad_batches if trainer else 0):
-            yield self.data.step(index, *place)
+        if trainer is None:
+            return map(self.data.step, count())
+        # A GPU would wait for a blind task's cameras, of which each image has its own.
+        is_waiting = self.data.task.blind and trainer.strategy.root_device.type == "cuda"
+        workers = min(usable_cores() // trainer.world_size - 1, MOST_WORKERS) if is_waiting else 0
+        step = partial(self.data.step, rank=trainer.global_rank, world_size=trainer.world_size)
+        return in_workers(step, count(trainer.global_step * trainer.accumulate_grad_batches), workers)

@@ -308,7 +308,8 @@ class BPINNModule(LightningModule):
         return data
 
     def _prepare(self, data: ThermalDataModule) -> None:
-        data.serve(self.loss.uses_labels, self.loss.uses_unlabelled, self.model.method.member_count)
+        loss = self.loss
+        data.serve(loss.uses_labels, loss.uses_unlabelled, loss.has_data_term, self.model.method.member_count)
 
     def _adopt_unknowns(self) -> None:
         model, values = self.model, self.hierarchy.values
