@@ -50,7 +50,6 @@ uq:
 loss:
   physics: false  # it is inside the network
 trainer:
-  devices: 2  # on two cores, 1.3 times as fast as one process with two threads
   steps: 17000
   draw_steps: 3000
   learning_rate: 0.004

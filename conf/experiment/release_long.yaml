@@ -9,7 +9,7 @@ out: outputs/release_long
 seed: 3
 task:
   blind:
-    optics: {in_focus: 0.3, soft: 0.19, defocused: 0.26, gaussian: 0.09, motion: 0.08, fused: 0.02, far_out: 0.06}
+    optics: {in_focus: 0.3, soft: 0.19, defocused: 0.25, gaussian: 0.11, motion: 0.07, fused: 0.02, far_out: 0.06}
     told: 0.34
     fits: [0.5, 0.23, 0.27]
 data:
@@ -17,13 +17,11 @@ data:
   crop: 80
   source:
     train: 20000
-    calibration: 200
-    test: 4
+    calibration: 1000
+    test: 40
     regular: 0.16
 trainer:
-  devices: 1
   steps: 7000
-  draw_steps: 0
   learning_rate: 0.003
   weight_decay: 0.02
   validate_every: 2000

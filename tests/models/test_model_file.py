@@ -63,12 +63,10 @@ def header_of(path):
 def test_the_release_recipe_runs_whole_and_signs_its_file(tmp_path):
     from helpers import read_json, train
 
-    header = header_of(
-        train(tmp_path, "experiment=release", "trainer.devices=1", "seed=7") / "model.safetensors"
-    )
+    header = header_of(train(tmp_path, "experiment=release", "seed=7") / "model.safetensors")
     assert (header["seed"], header["commit"]) == (7, read_json(tmp_path / "run.json")["git_commit"])
     assert header["config"] == yaml.safe_load((tmp_path / "config.yaml").read_text())
-    tuned = train(tmp_path / "tuned", "experiment=release_polish", "trainer.devices=1", f"init={tmp_path}")
+    tuned = train(tmp_path / "tuned", "experiment=release_polish", f"init={tmp_path}")
     assert restore(photograph(scene(32)), tuned, psf_sigma=1.5, draws=2).draws.shape == (2, 32, 32)
 
 

@@ -24,7 +24,7 @@ class Published(nn.Module):
 
 def model_of(folder, uq):
     network = ("~network", f"+network={{_target_:{__name__}.Published,_range_:[280,320]}}")
-    return bpinn.load_model(train(folder, *network, f"uq={uq}", NO_DRAWS))
+    return bpinn.load_model(train(folder, *network, f"uq={uq}", NO_DRAWS), "cpu")
 
 
 def test_a_frame_of_any_size_is_restored_whole(tmp_path):

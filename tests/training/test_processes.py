@@ -130,6 +130,7 @@ def test_ddp_in_a_sweep_gives_the_gradients_and_metrics_of_one_process(tmp_path)
         "data.labelled_fraction=0.5",
         "data.source.test=3",
         "trainer.precision=fp32",
+        "trainer.accelerator=cpu",
     ]
     plugin = f"plugins=[{tmp_path / 'keep_gradients.py'}]"
     run_process(train_command(tmp_path, "-m", "trainer.devices=1,2", "logger=wandb", plugin, *overrides))
@@ -146,6 +147,7 @@ def test_a_stopped_sweep_of_ddp_runs_leaves_no_worker_and_resumes(tmp_path, unin
         "-m",
         "launcher=joblib",
         "trainer=ddp",
+        "trainer.accelerator=cpu",
         "+trainer.strategy=ddp_find_unused_parameters_true",
         "+prior.marker={}",
         f"plugins=[{tmp_path / 'steps.py'}]",

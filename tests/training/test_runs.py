@@ -137,7 +137,7 @@ def test_training_learns(tmp_path, loss):
     ],
 )
 def test_bad_settings_fail_before_any_work(tmp_path, cli, override, named):
-    code, printed = cli("train", *SMALL, f"out={tmp_path / 'run'}", override)
+    code, printed = cli("train", *SMALL, f"out={tmp_path / 'run'}", "trainer.accelerator=cpu", override)
     assert code == 1
     assert named in printed
     assert len(printed.splitlines()) == 1
@@ -161,8 +161,8 @@ def test_a_fine_tuning_run_resumes_without_its_starting_model(tmp_path, cli):
 
 def test_frozen_parts_keep_their_weights(sr_run, tmp_path):
     tuned = train(tmp_path, "task=sr", f"init={sr_run}", "trainer.frozen=[network]", "trainer.weight_decay=1")
-    before = load_model(sr_run).method.state_dict()
-    after = torch.load(tuned / "checkpoint.ckpt")[
+    before = load_model(sr_run, "cpu").method.state_dict()
+    after = torch.load(tuned / "checkpoint.ckpt", "cpu")[
         "state_dict"
     ]  # the model keeps the start if that was better
     changed = {name.split(".")[2] for name in before if not before[name].equal(after[f"model.method.{name}"])}
