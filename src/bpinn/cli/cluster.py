@@ -1,7 +1,6 @@
 """Spread a batch of files over the jobs of a cluster, through submitit."""
 
 import importlib.util
-import os
 import shutil
 import sys
 import time
@@ -13,6 +12,7 @@ from typing import Any
 
 from bpinn.cli.batch import unwinding_on_sigterm
 from bpinn.errors import InputError, RunError, check_range, explain
+from bpinn.parallel import usable_cores
 
 LAUNCHERS = {"slurm": "slurm", "submitit_local": "local"}
 #: As for `launcher=slurm` in a sweep.
@@ -59,7 +59,7 @@ def spread(
     paths = [path for path in paths if not (given.skip_existing and is_done(path))]
     shares = [paths[start :: given.jobs] for start in range(min(given.jobs, len(paths)))]
     executor, jobs = submitit.AutoExecutor(given.out / LOGS, LAUNCHERS[given.launcher]), []
-    threads = max((os.cpu_count() or 1) // max(len(shares), 1), 1) if given.launcher != "slurm" else 0
+    threads = max(usable_cores() // max(len(shares), 1), 1) if given.launcher != "slurm" else 0
     try:
         with unwinding_on_sigterm():
             try:

@@ -11,8 +11,8 @@ from bpinn.data.batches import Record
 from bpinn.data.scenes import Look, synthetic_scene
 from bpinn.data.source import ROLES, Source
 from bpinn.data.synthetic_guides import synthetic_guide
-from bpinn.data.workers import in_workers
 from bpinn.errors import InputError, check_positive, check_range
+from bpinn.parallel import in_processes
 from bpinn.physics.responses import Identity
 from bpinn.physics.task import Task
 from bpinn.registry import construct
@@ -47,7 +47,9 @@ class Generated(Source):
             )
 
         count = self.counts[role]
-        return list(in_workers(made, range(count), min(torch.get_num_threads(), count // SCENES_PER_WORKER)))
+        return list(
+            in_processes(made, range(count), min(torch.get_num_threads(), count // SCENES_PER_WORKER))
+        )
 
     def record(self, size: int, rng: np.random.Generator) -> Record:
         scene = self.draw(size, rng)

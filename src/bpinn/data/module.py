@@ -17,8 +17,8 @@ from bpinn.data.batches import MIN_OBSERVED_CROP, Batch, Record, cut_batch
 from bpinn.data.frames import whole_frames
 from bpinn.data.source import FOLDERS, ROLES, SIDES, Source
 from bpinn.data.task_settings import task_settings
-from bpinn.data.workers import in_workers, usable_cores
 from bpinn.errors import InputError, check_range
+from bpinn.parallel import in_processes, usable_cores
 from bpinn.physics import Blur, Operator, Response
 from bpinn.physics.camera import Camera
 from bpinn.physics.task import Task
@@ -320,4 +320,4 @@ class _Steps:
         is_waiting = self.data.task.blind and trainer.strategy.root_device.type == "cuda"
         workers = min(usable_cores() // trainer.world_size - 1, MOST_WORKERS) if is_waiting else 0
         step = partial(self.data.step, rank=trainer.global_rank, world_size=trainer.world_size)
-        return in_workers(step, count(trainer.global_step * trainer.accumulate_grad_batches), workers)
+        return in_processes(step, count(trainer.global_step * trainer.accumulate_grad_batches), workers)

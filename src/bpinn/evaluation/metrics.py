@@ -151,7 +151,7 @@ def interval_quality(truth: Tensor, lower: Tensor, upper: Tensor, level: float) 
         Coverage and interval score. Edges are the steepest tenth of the truth, and hot spots
         its hottest hundredth.
     """
-    inside = ((lower <= truth) & (truth <= upper)).float().flatten()
+    inside = covered(truth, lower, upper).flatten()
     steepness = torch.hypot(*gradient(truth)).flatten()
     return {
         "coverage": float(inside.mean()),
@@ -159,6 +159,10 @@ def interval_quality(truth: Tensor, lower: Tensor, upper: Tensor, level: float) 
         "hot_spot_coverage": float(inside[truth.flatten().topk(max(len(inside) // 100, 1)).indices].mean()),
         "interval_score_kelvin": interval_score(truth, lower, upper, level),
     }
+
+
+def covered(truth: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
+    return ((lower <= truth) & (truth <= upper)).float()
 
 
 def interval_score(truth: Tensor, lower: Tensor, upper: Tensor, level: float) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from bpinn.evaluation.metrics import interval_score
+from bpinn.evaluation.metrics import covered, interval_score
 from bpinn.models.posterior import DEFAULT_LEVEL
 from bpinn.physics.responses import Response
 from bpinn.uncertainty.calibration import GRID
@@ -72,7 +72,7 @@ def _figures(
     truth: Tensor, estimate: Tensor, lower: Tensor, upper: Tensor, nll: float, crps: float
 ) -> dict[str, float]:
     return {
-        "coverage": float(((lower <= truth) & (truth <= upper)).float().mean()),
+        "coverage": float(covered(truth, lower, upper).mean()),
         "width": float((upper - lower).mean()),
         "interval_score": interval_score(truth, lower, upper, DEFAULT_LEVEL),
         "nll": nll,

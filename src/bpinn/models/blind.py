@@ -17,7 +17,7 @@ from bpinn.networks.blind.measurement import BlindMeasurement, Inference
 from bpinn.networks.blind.scale_head import BlindScaleHead
 from bpinn.networks.blind.unknowns_head import UnknownsHead
 from bpinn.networks.precision import autocast
-from bpinn.networks.side_by_side import side_by_side
+from bpinn.parallel import side_by_side
 from bpinn.physics.camera import Camera
 from bpinn.physics.camera_family import UnknownNumbers
 from bpinn.physics.focus import Focus

@@ -1,6 +1,5 @@
 """The shading and the drift of one flight."""
 
-import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +11,7 @@ import torch
 
 from bpinn.errors import InputError, check_range
 from bpinn.files.frame import Frame
-from bpinn.networks.side_by_side import side_by_side
+from bpinn.parallel import side_by_side, usable_cores
 from bpinn.physics import Planck, shading
 from bpinn.physics.shading import TERMS, Shading
 from bpinn.thermography.cameras.signal import response_of
@@ -107,7 +106,7 @@ class Flatfield:
 
 
 def fit_flatfield(frames: Iterable[Frame], known: KnownSpot | None = None) -> Flatfield:
-    workers = min(os.cpu_count() or 1, torch.get_num_threads())
+    workers = min(usable_cores(), torch.get_num_threads())
     views = in_order(list(side_by_side(View.of, _checked(frames), workers)))
     if len(views) < 2 or not (overlaps := find_overlaps(views, workers)):
         raise InputError(

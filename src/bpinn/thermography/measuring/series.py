@@ -12,7 +12,7 @@ from bpinn.files.footage import Footage
 from bpinn.files.frame import Frame
 from bpinn.files.notes import Notes
 from bpinn.files.units import output_unit
-from bpinn.networks.side_by_side import side_by_side
+from bpinn.parallel import side_by_side
 from bpinn.thermography.cameras.camera import IdentifiedCamera
 from bpinn.thermography.cameras.signal import Signal
 from bpinn.thermography.measuring.following import Follower, Placed

@@ -19,7 +19,7 @@ from bpinn.files.frame import Frame
 from bpinn.files.guides import fitted
 from bpinn.files.limits import check_pixels
 from bpinn.models.model import Model
-from bpinn.networks.side_by_side import side_by_side
+from bpinn.parallel import side_by_side
 from bpinn.physics.given import GivenPhysics
 from bpinn.physics.shading import Shading
 from bpinn.thermography.cameras.camera import IdentifiedCamera
