@@ -34,10 +34,9 @@ class Results:
         for loss in LOSSES:
             for task in TASKS:
                 folder = self.runs / f"{task}-{loss}"
-                run = train(folder, f"task={task}", f"loss={loss}")
-                cost = f"{run['seconds']:.0f}", f"{run['gigabytes']:.1f}"
-                real.append([task, loss, *cells(score_model(folder, self.scenes, task), *REAL), *cost])
-        write_table(self.page, "real", ["task", "loss", *REAL, "seconds", "GB"], real)
+                train(folder, f"task={task}", f"loss={loss}")
+                real.append([task, loss, *cells(score_model(folder, self.scenes, task), *REAL)])
+        write_table(self.page, "real", ["task", "loss", *REAL], real)
 
     def physics(self) -> None:
         rows = []
