@@ -35,13 +35,9 @@ def follow(page, cli):
             assert code == 0, (line, printed)
 
 
-def test_the_researchers_way_in(tmp_path, monkeypatch, cli):
+def test_both_ways_in_from_one_folder(tmp_path, monkeypatch, cli):
     monkeypatch.chdir(tmp_path)
     follow("researchers", cli)
     assert "model" in Path("table.tex").read_text() and "unet" in Path("report.html").read_text()
-
-
-def test_the_thermographers_way_in(tmp_path, monkeypatch, cli):
-    monkeypatch.chdir(tmp_path)
     follow("thermographers", cli)
     assert "board3.tif" in pdf_text("report.pdf")
