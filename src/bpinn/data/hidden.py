@@ -23,10 +23,8 @@ from bpinn.physics.task import Task
 
 REVEALED_SHARE = 0.2  # of priors, whose fit is told, so that the network need not wait to learn its use
 NOISE_TOLD_SHARE = 0.5
-SMALL_VIEWS, SMALL_VIEW_SHARE = (
-    (16, 24, 32, 48, 64, 64, 80, 80),
-    0.14,
-)  # so that a blind model knows small sensors too
+# So that a blind model knows small sensors too.
+SMALL_VIEWS, SMALL_VIEW_SHARE = (16, 24, 32, 48, 64, 64, 80, 80), 0.14
 NO_PRIOR = PSFPrior.of(torch.zeros((2 * transfer.RADIUS + 1,) * 2))._replace(weights=torch.zeros(1, len(Fit)))
 
 
