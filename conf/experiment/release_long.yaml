@@ -1,5 +1,5 @@
 # @package _global_
-# The fourth stage of the model that ships. Its batches are large, so that each holds the rare scenes too.
+# The fourth stage of the model that ships. It is longer, and has more small frames, plumes and wrong profiles.
 defaults:
   - release_polish
   - _self_
@@ -13,15 +13,15 @@ task:
     told: 0.34
     fits: [0.5, 0.23, 0.27]
 data:
-  batch_size: 128
-  crop: 96
+  batch_size: 32
+  crop: 80
   source:
-    train: 16000
-    calibration: 1000
+    train: 9000
+    calibration: 800
     test: 40
     regular: 0.16
 trainer:
-  steps: 7000
+  steps: 13000
   learning_rate: 0.003
   weight_decay: 0.02
   validate_every: 2000
