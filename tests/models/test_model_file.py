@@ -78,6 +78,7 @@ def test_the_shipped_model_is_that_of_the_release_recipe():
     places = dict.fromkeys(("logger", "init"))
     stored, composed = (
         {key: value for key, value in flatten(config | places).items() if value is not None}
+        | {"trainer.devices": 1}  # they share out the same batches
         for config in (header["config"], recipe)
     )
     assert stored == composed
