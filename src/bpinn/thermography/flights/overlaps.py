@@ -1,12 +1,13 @@
 """Where two frames show the same ground, and by how much they disagree on it."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
+import torch
 
+from bpinn.parallel import side_by_side
 from bpinn.thermography.flights.candidates import candidate_pairs
 from bpinn.thermography.flights.likeness import LEAST_RIVAL, correlations
 from bpinn.thermography.flights.views import View, smoothed
@@ -45,8 +46,8 @@ class Overlap:
 
 
 def find_overlaps(views: Sequence[View], workers: int) -> list[Overlap]:
-    with ThreadPoolExecutor(workers) as pool:
-        found = list(filter(None, pool.map(lambda pair: _overlap(views, *pair), candidate_pairs(views))))
+    each = side_by_side(lambda pair: _overlap(views, *pair), candidate_pairs(views), workers)
+    found = list(filter(None, each))
     best = np.ones(len(views))
     for one in found:
         best[[one.first, one.second]] = best[[one.first, one.second]].clip(None, one.misfit)
@@ -95,13 +96,7 @@ def _homography(one: View, other: View) -> np.ndarray | None:
     """A turn, a zoom and a shift come first, since two matches fix those. Perspective may refine them."""
     if min(len(one.points), len(other.points)) < LEAST_MATCHES:
         return None
-    nearest = cv2.BFMatcher().knnMatch(one.descriptors.astype("f4"), other.descriptors.astype("f4"), 2)
-    clear = {
-        best.trainIdx: best.queryIdx
-        for best, runner_up in nearest
-        if best.distance < RATIO * runner_up.distance
-    }
-    here, there = one.points[list(clear.values())], other.points[list(clear)]
+    here, there = _matches(one, other)
     has_moved = np.hypot(*(here - there).T) > LEAST_MOVE  # what stays in place may be a mark on the sensor
     here, there = here[has_moved], there[has_moved]
     if len(here) < LEAST_MATCHES:
@@ -119,3 +114,13 @@ def _homography(one: View, other: View) -> np.ndarray | None:
         for option in options
     ]
     return options[-1] if counts[-1] > 1.1 * counts[0] else options[0]
+
+
+def _matches(one: View, other: View) -> tuple[np.ndarray, np.ndarray]:
+    """The places of the features that have a clear nearest one, each used once."""
+    distances = torch.cdist(*(torch.from_numpy(view.descriptors).float() for view in (one, other))).numpy()
+    each, nearest = np.arange(len(distances)), distances.argmin(1)
+    best, distances[each, nearest] = distances[each, nearest], np.inf
+    clear = each[best < RATIO * distances.min(1)]
+    theirs, first = np.unique(nearest[clear], return_index=True)
+    return one.points[clear[first]], other.points[theirs]
