@@ -37,15 +37,15 @@ class AsRead:
         ends = (cold.any(), hot.any()), (cold.all(), hot.any()), (cold.any(), hot.all())
         return [(np.inf if below else 0.0, np.inf if above else 0.0) for below, above in ends]
 
-    def notes(self, pixels: np.ndarray) -> list[str]:
+    def notes(self, pixels: np.ndarray, is_restored: bool = True) -> list[str]:
         signal, notes = self.signal, list(self._notes)
         suspect = signal.bad.suspect.flat[pixels]
         if missing := int((signal.missing.flat[pixels] & ~suspect).sum()):
-            notes.append(f"{missing} of its {len(pixels)} pixel(s) are missing, and were filled in")
+            remedy = ", and were filled in" * is_restored
+            notes.append(f"{missing} of its {len(pixels)} pixel(s) are missing{remedy}")
         if suspect.any():
-            notes.append(
-                f"{suspect.sum()} spike(s) may be bad pixels or tiny spots, so the interval holds both"
-            )
+            remedy = ", so the interval holds both" * is_restored
+            notes.append(f"{suspect.sum()} spike(s) may be bad pixels or tiny spots{remedy}")
         if saturated := sum(int(self.saturated(pixels, sign).sum()) for sign in (-1, 1)):
             notes.append(f"{saturated} pixel(s) are saturated, so it is only a bound")
         if lost := int(
@@ -62,10 +62,7 @@ class AsRead:
             for name, x, (below, above) in zip(STATISTICS, statistics(read), self.unseen(), strict=True)
         }
         area = Quantity(float(threshold.passed_by(read).sum()), unknown) if threshold else None
-        notes = [
-            note.split(", and were filled")[0].split(", so the interval")[0]
-            for note in self.notes(self.pixels)
-        ]
+        notes = self.notes(self.pixels, is_restored=False)
         return Measured(self.region.name, self.region.place, quantities, notes, area)
 
 

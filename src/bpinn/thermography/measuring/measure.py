@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
+from inspect import signature
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -19,24 +20,11 @@ from bpinn.thermography.measuring.regions import Region
 from bpinn.thermography.measuring.series import Series
 from bpinn.thermography.measuring.settings_uncertainty import SettingsUncertainty
 from bpinn.thermography.measuring.survey import Survey
-from bpinn.thermography.restore import Origin, Source, opened, origin_of, pipeline_of
-from bpinn.thermography.restoring.settings import Settings
+from bpinn.thermography.restore import Origin, Source, opened, origin_of, pipeline_of, restore
 from bpinn.thermography.results.restoration import Restoration
 
 Places = Mapping[str, Sequence[float | str]] | None
-#: Beside the fields of a Request and of Settings.
-RESTORING = {
-    "scale",
-    "psf_sigma",
-    "psf",
-    "noise",
-    "camera",
-    "focus",
-    "flatfield",
-    "guide",
-    "reference",
-    "sliding",
-}
+WRITING = {"out", "overwrite", "page", "format", "video"}  # the keywords of `restore` that do not apply
 
 
 @dataclass(frozen=True)
@@ -196,7 +184,7 @@ def measure(
 
 
 def _new(source: Any, model: Model | PathLike | None, options: dict[str, Any]) -> Origin:
-    if unknown := options.keys() - RESTORING - {one.name for one in (*fields(Request), *fields(Settings))}:
+    if unknown := options.keys() - (signature(restore).parameters.keys() - WRITING):
         raise TypeError(f"measure() got an unexpected keyword argument {unknown.pop()!r}")
     request = picking(Request, options)
     return Origin(pipeline_of(options | {"model": model}), request, partial(opened, source, request))
