@@ -116,6 +116,13 @@ def test_conformal_coverage_holds_when_images_differ():
     assert 0.9 <= np.mean(coverage) <= 0.9 + 2 / 41
 
 
+def test_one_image_that_fails_does_not_set_the_standard_deviation():
+    scores = np.abs(np.random.default_rng(0).normal(0, 2, (400, 500)))
+    assert Calibration.fit(scores, True).rms == pytest.approx(2, rel=0.005)
+    scores[0] *= 60
+    assert Calibration.fit(scores, True).rms == pytest.approx(2, rel=0.02)
+
+
 def test_a_model_calibrated_without_truth_allows_for_hidden_grain():
     model, variances = experiment().model, []
     for from_truth in (True, False):

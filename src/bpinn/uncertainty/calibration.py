@@ -52,7 +52,7 @@ class Calibration:
         weights = np.concatenate([np.full(image.size, 1 / image.size) for image in scores])
         levels = np.linspace(0, 1, GRID + 1)
         quantiles = np.quantile(pooled, levels, weights=weights, method="inverted_cdf")
-        rms = math.sqrt(np.average(np.square(pooled, dtype=float), weights=weights))
+        rms = _winsorised_rms(quantiles) / _winsorised_rms(np.array(UNCALIBRATED.quantiles))
         return Calibration(
             quantiles.tolist(), rms, len(scores), from_truth, 0.0 if from_truth else HIDDEN_GRAIN
         )
@@ -94,6 +94,11 @@ class Calibration:
 
     def _correctable(self, level: float) -> bool:
         return self.images >= MIN_IMAGES and self._corrected(level) <= 1 - 1 / GRID
+
+
+def _winsorised_rms(quantiles: np.ndarray) -> float:
+    """Or one image that fails badly would double the standard deviation of all others."""
+    return float(np.sqrt(np.square(quantiles.clip(None, quantiles[GRID * 99 // 100]), dtype=float).mean()))
 
 
 def gaussian_multiplier(level: float) -> float:
