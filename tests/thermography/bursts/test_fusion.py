@@ -19,7 +19,7 @@ def images(frames):
 
 def fused(frames, noise=0.05):
     stack = images(frames)
-    return fuse(stack, torch.ones_like(stack, dtype=torch.bool), torch.zeros(len(stack), dtype=int), noise, 2)
+    return fuse(stack, torch.ones_like(stack, dtype=torch.bool), torch.zeros(len(stack), dtype=int), noise)
 
 
 def test_the_interpolant_follows_a_wave_between_its_pixels():

@@ -15,6 +15,7 @@ from bpinn.thermography.bursts.grids import Interpolant, boxed, cells_of, inside
 from bpinn.thermography.bursts.members import THINNING, Members
 from bpinn.thermography.bursts.scatter import ScatteredFit
 
+FINENESS = 2  # at every scale, since models are trained on frames that were fused so
 #: The first round compares with the interpolated reference, which lacks all that it aliased.
 LEEWAYS = (trust.Leeway(1.0, 0.1), trust.Leeway(0.15, 0.015), trust.Leeway(0.1, 0.01))
 STILL_LEEWAY = trust.Leeway(0.01, 0.001)  # frames that meet at their pixels have the same aliases
@@ -65,15 +66,13 @@ class Fused:
 
 
 @torch.no_grad()
-def fuse(
-    frames: Tensor, measured: Tensor, epochs: Tensor, noise: float, fineness: int, keeps_filter: bool = False
-) -> Fused:
+def fuse(frames: Tensor, measured: Tensor, epochs: Tensor, noise: float, keeps_filter: bool = False) -> Fused:
     """The first of `frames` is the reference, and the rest are in the order of time.
 
     With `keeps_filter`, the firmware's smoothing or sharpening stays, as a measured PSF expects.
     """
     level = frames[0].mean()
-    burst = _Burst(frames - level, measured, epochs, noise, fineness)
+    burst = _Burst(frames - level, measured, epochs, noise)
     for number, leeway in enumerate(LEEWAYS):
         leeway = leeway if burst.fineness > 1 else STILL_LEEWAY
         burst.compare(realign=number > 0)
@@ -85,7 +84,7 @@ def fuse(
 
 
 class _Burst:
-    def __init__(self, frames: Tensor, measured: Tensor, epochs: Tensor, noise: float, fineness: int) -> None:
+    def __init__(self, frames: Tensor, measured: Tensor, epochs: Tensor, noise: float) -> None:
         size = max(PIXELS_AT_ONCE // frames[0].numel(), 1)
         self.reference = Members(frames[:1], measured[:1], epochs[:1], is_reference=True)
         self.others = list(map(Members, *(part[1:].split(size) for part in (frames, measured, epochs))))
@@ -98,7 +97,7 @@ class _Burst:
             members.motion = part
             members.align(scene, self.patterns, noise)
         self.is_alike = torch.cat([members.keep_if_alike(scene, noise) for members in self.others])
-        self.fineness = fineness if self._has_moved(scene) else 1
+        self.fineness = FINENESS if self._has_moved(scene) else 1
         for members in self.others if self.fineness == 1 else ():
             members.motion = None  # following the noise would only keep it
         self.scene = self.start = Interpolant(frames[:1], density=self.fineness).dense

@@ -65,8 +65,8 @@ def estimate_burst(
     images, measured = (torch.from_numpy(np.stack(parts))[:, None] for parts in zip(*signals, strict=True))
     assert camera.physics.noise is not None  # it is settled for any recording
     noise = max(camera.physics.noise, 1e-6 * float(images[0].abs().max()), 1e-9)  # float32's own rounding
-    fineness, is_known = 3 if camera.scale == 3 else 2, camera.physics.has_blur or not model.task.blind
-    fused = fuse(images, measured, torch.tensor([epochs[i] for i in order]), noise, fineness, is_known)
+    is_known = camera.physics.has_blur or not model.task.blind
+    fused = fuse(images, measured, torch.tensor([epochs[i] for i in order]), noise, is_known)
     if operator.frames > 1:
         expected, is_resampled = frames_for(operator, images, order, fused)
         posterior = estimate(own, camera, model, settings, Observation(expected, own.response))
@@ -120,7 +120,7 @@ def _restored(
     scene = fused.scene if is_finer else fused.seen_from(torch.zeros(1, 2))
     frame = replace(alone.signal.frame, values=alone.signal.response.kelvin(scene)[0, 0].numpy())
     if model.task.blind:
-        physics = camera.physics.refined(fineness, max(camera.scale // fineness, 1))
+        physics = camera.physics.refined(fineness, camera.scale // math.gcd(camera.scale, fineness))
         is_open = model.task.blind.focus_told and physics.focus == "auto" and not physics.has_blur
         if is_open and fineness > 1 and alone.found and not alone.found.is_soft_subject:
             physics = replace(physics, focus="blurred")  # on the finer grid, by the sensor's pixel at least
@@ -135,7 +135,7 @@ def _restored(
 
 def _on_grid_of(alone: FramePosterior, together: FramePosterior) -> tuple[Prediction, Basis]:
     (mean, weights, measurement, skew, _), basis, factor = together.prediction, together.basis, 1.0
-    if mean.shape != alone.prediction.mean.shape:  # at scale 1, the frames were fused at 2 all the same
+    if mean.shape != alone.prediction.mean.shape:  # an odd scale was restored twice as finely
         images = mean, weights, measurement, skew, basis.observed, basis.residual, basis.stripe_std
         mean, weights, measurement, skew, observed, residual, stripe_std = (
             functional.avg_pool2d(image, 2) for image in images
