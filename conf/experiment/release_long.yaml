@@ -1,5 +1,5 @@
 # @package _global_
-# The fourth stage of the model that ships. It is longer, and has more small frames, plumes and wrong profiles.
+# The model that ships. Its last stage has more small frames, plumes and wrong profiles.
 defaults:
   - release_polish
   - _self_

@@ -1,5 +1,5 @@
 # @package _global_
-# The model that ships. Its last stage has more grain, regular structures and wrong profiles.
+# The third stage of the model that ships, with more grain, regular structures and wrong profiles.
 defaults:
   - release_tuning
   - _self_

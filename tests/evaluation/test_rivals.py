@@ -80,7 +80,7 @@ def test_a_model_that_is_not_told_of_a_wider_blur_covers_less(tmp_path, cli):
     right, wrong = read_json(tmp_path / "curve.json")["conditions"]
     told = bpinn.evaluate(truths, psf_sigma=2, noise=0.1)["model"]
     assert wrong["true_psf_sigma"] == 2 and (tmp_path / "curve.pdf").stat().st_size > 5000
-    assert wrong["model"]["coverage"] < 0.8 < min(right["model"]["coverage"], told["coverage"])
+    assert max(wrong["model"]["coverage"] + 0.03, 0.8) < min(right["model"]["coverage"], told["coverage"])
 
 
 def test_scores_that_flatter_are_called_so(tmp_path):

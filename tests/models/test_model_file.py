@@ -66,7 +66,7 @@ def test_the_release_recipe_runs_whole_and_signs_its_file(tmp_path):
     header = header_of(train(tmp_path, "experiment=release", "seed=7") / "model.safetensors")
     assert (header["seed"], header["commit"]) == (7, read_json(tmp_path / "run.json")["git_commit"])
     assert header["config"] == yaml.safe_load((tmp_path / "config.yaml").read_text())
-    tuned = train(tmp_path / "tuned", "experiment=release_polish", f"init={tmp_path}")
+    tuned = train(tmp_path / "tuned", "experiment=release_long", f"init={tmp_path}")
     assert restore(photograph(scene(32)), tuned, psf_sigma=1.5, draws=2).draws.shape == (2, 32, 32)
 
 
@@ -74,7 +74,7 @@ def test_the_shipped_model_is_that_of_the_release_recipe():
     from bpinn.files.run_folder import flatten
     from bpinn.training.launch import compose
 
-    header, recipe = header_of(SHIPPED), compose(["experiment=release_polish"])
+    header, recipe = header_of(SHIPPED), compose(["experiment=release_long"])
     places = dict.fromkeys(("logger", "init"))
     stored, composed = (
         {key: value for key, value in flatten(config | places).items() if value is not None}

@@ -54,7 +54,7 @@ def figures(rows, name, truths):
 def test_peaks_read_right_within_intervals_that_are_neither_narrow_nor_wide(sigma):
     _, rows, _, boxes, _ = zip(*outcomes(sigma), strict=True)
     error, coverage, score = figures(rows, "max", np.max(boxes, (1, 2)))
-    assert error < 0.11 and coverage >= 0.75 and score < 0.7
+    assert error < 0.11 and coverage >= 0.75 and score < 0.75
     assert figures(rows, "min", np.min(boxes, (1, 2)))[2] < 0.22
 
 

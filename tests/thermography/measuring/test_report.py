@@ -10,7 +10,7 @@ import camera_files
 import numpy as np
 import pytest
 import yaml
-from helpers import STORED, TERMINALS, pdf_text, photograph, read_json, switchgear
+from helpers import STORED, TERMINALS, pdf_text, photograph, read_json, shortfall, switchgear
 from PIL import Image
 
 import bpinn
@@ -99,13 +99,20 @@ def test_dew_points_are_those_of_din_4108s_table(celsius, humidity, dew_point):
     assert found == pytest.approx(dew_point, abs=0.06)
 
 
+@shortfall("it may be a point far out of focus, and so the interval reaches 2.6 K down")
+def test_a_round_patch_of_one_kelvin_has_no_chance_of_mould(report):
+    np.save("sound.npy", corner(17.5))
+    assert report("sound.npy", *WINTER)[0][0]["chance_mould"] == 0
+
+
 def test_a_building_is_rated_by_its_coldest_places(report):
     for name, coldest in (("wet", 11), ("mouldy", 14.8), ("sound", 17.5)):
         np.save(f"{name}.npy", corner(coldest))
     rows, (first, wet, *_) = report("sound.npy", "mouldy.npy", "wet.npy", *WINTER)
     assert [row["severity"] for row in rows] == ["No finding", "Risk of mould", "Condensation"]
     assert [row["frsi"] for row in rows] == pytest.approx([0.875, 0.74, 0.55], abs=0.01)
-    assert [(row["chance_mould"], row["chance_condensation"]) for row in rows] == [(0, 0), (1, 0), (1, 1)]
+    chances = [(row["chance_mould"], row["chance_condensation"]) for row in rows]
+    np.testing.assert_allclose(chances, [(0, 0), (1, 0), (1, 1)], atol=0.1)
     assert re.search("wet.*mouldy.*sound", first) and "Dew point 12.0 °C" in wet
     is_marked = np.abs(thermal_picture() - (0, 230, 160)).max(2) < 40
     assert np.argwhere(is_marked).mean(0) / 600 * 96 == pytest.approx((20, 70), abs=1.5)

@@ -95,7 +95,8 @@ def test_saturated_pixels_may_or_may_not_be_above_a_higher_threshold():
     frame = np.minimum(20 + 400 * np.exp(-np.hypot(*np.ogrid[-24:24, -24:24]) / 5), 150)
     frame[frame < 150] += np.random.default_rng(0).normal(0, 0.05, (frame < 150).sum())
     (row,) = measure(frame, unit="C", boxes={"all": (0, 0, 48, 48)}, above=200).rows
-    assert (row["area_lower"], row["area_upper"]) == pytest.approx((0, (frame == 150).sum()), abs=4)
+    assert row["area_lower"] == pytest.approx(0, abs=4)
+    assert (frame == 150).sum() <= row["area_upper"] <= ndimage.binary_dilation(frame == 150).sum()
 
 
 @pytest.mark.parametrize("diameter", [0.5, 1.5, 3, 12])

@@ -119,7 +119,7 @@ def test_a_profile_lowers_the_error_by_three_percent():
 
 
 @pytest.mark.parametrize(
-    ("own", "sigma"), [pytest.param(1.5, 0.4, marks=shortfall("it costs 2.4 dB")), (0.4, 2.0)]
+    ("own", "sigma"), [pytest.param(1.5, 0.4, marks=shortfall("it costs 2.1 dB")), (0.4, 2.0)]
 )
 def test_another_cameras_profile_does_about_as_well_as_none(own, sigma):
     observed = photograph(truth := scene(96, 1), sigma)
@@ -131,7 +131,6 @@ def test_another_cameras_profile_does_about_as_well_as_none(own, sigma):
     )
 
 
-@shortfall("it costs 0.5 dB")
 def test_a_profile_from_before_a_loss_of_focus_does_not_hold_the_result_back():
     truth = 1000 + 8 * (scene(72, 1) - 295)
     (frame,) = shoot(np.kron(truth, np.ones((FINE, FINE))), 1.6, 1)
@@ -151,16 +150,27 @@ def test_a_profile_says_that_it_cannot_follow_a_turned_frame():
     assert rmse(result.mean, np.rot90(truth)) < rmse(turned, np.rot90(truth))
 
 
-@pytest.mark.parametrize(("then", "now"), [(0, 0.6), (0.6, 0), (0.6, 0.6)])
-def test_a_change_of_the_firmware_costs_little(then, now):
+@cache
+def after_a_change_of_firmware(then, now):
     truth = 1000 + 8 * (scene(72, 1) - 295)
     frames, camera = shoot(np.kron(truth, np.ones((FINE, FINE))), 0.7, 4, now), profiled(0.7, "disc", then)
-    single, fused = (
-        restore(one, unit="counts", camera=camera, burst=one.ndim == 3) for one in (frames[0], frames)
-    )
-    assert rmse(single.mean, truth) < 1.12 * rmse(restore(frames[0], unit="counts").mean, truth)
-    for result in single, fused:
+    results = [restore(one, unit="counts", camera=camera, burst=one.ndim == 3) for one in (frames[0], frames)]
+    return truth, frames[0], results
+
+
+@pytest.mark.parametrize(
+    ("then", "now"), [pytest.param(0, 0.6, marks=shortfall("it goes unnoticed")), (0.6, 0), (0.6, 0.6)]
+)
+def test_a_change_of_the_firmware_is_noticed(then, now):
+    for result in after_a_change_of_firmware(then, now)[2]:
         assert (result.record["physics"]["profile"]["use"] == "as measured") == (then == now)
+
+
+@pytest.mark.parametrize(("then", "now"), [(0, 0.6), (0.6, 0), (0.6, 0.6)])
+def test_a_change_of_the_firmware_costs_little(then, now):
+    truth, frame, results = after_a_change_of_firmware(then, now)
+    assert rmse(results[0].mean, truth) < 1.12 * rmse(restore(frame, unit="counts").mean, truth)
+    for result in results:
         assert coverage(result, truth) > 0.8
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import FORMAT_2, coverage, photograph, rmse, scene, shortfall
+from helpers import FORMAT_2, coverage, photograph, rmse, scene
 from scipy import ndimage
 
 from bpinn import restore
@@ -103,10 +103,7 @@ def test_a_faint_upright_pipe_is_kept_or_covered(height, width):
     assert width == 1 or coverage(result, truth, np.s_[:, 60:62]) > 0.7  # blur hides a third of a thinner one
 
 
-@pytest.mark.parametrize(
-    ("width", "scale"),
-    [(7, 1), pytest.param(7, 2, marks=shortfall("it is covered to 0.62")), (15, 1), (15, 2)],
-)
+@pytest.mark.parametrize(("width", "scale"), [(7, 1), (7, 2), (15, 1), (15, 2)])
 def test_a_warm_patch_on_a_plain_wall_is_not_made_hotter(width, scale):
     down, across = np.indices((96 * scale,) * 2) / scale
     truth = 293 + across / 50 + 11 * np.exp(-((down - 40) ** 2 + (across - 50) ** 2) / (2 * width**2))

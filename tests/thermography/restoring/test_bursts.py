@@ -29,10 +29,14 @@ def test_a_hand_held_burst_beats_its_first_frame_with_intervals_that_hold(option
 
 
 def test_a_burst_leaves_a_soft_subject_soft():
-    plume = 295 + 60 * ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(160, 160)), 6)
-    frames, inner = hand_held(plume, tremor(10)), np.s_[10:-10, 10:-10]
-    one, burst = restore(frames[0], scale=2), restore(frames, scale=2, burst=True)
-    assert rmse(burst.mean[inner], plume[inner]) < rmse(one.mean[inner], plume[inner])
+    errors, inner = [], np.s_[10:-10, 10:-10]
+    for rng in map(np.random.default_rng, range(4)):
+        plume = 295 + 60 * ndimage.gaussian_filter(rng.normal(size=(160, 160)), 6)
+        frames = hand_held(plume, tremor(10))
+        results = restore(frames[0], scale=2), restore(frames, scale=2, burst=True)
+        errors.append([rmse(result.mean[inner], plume[inner]) for result in results])
+    one, burst = np.mean(errors, 0)
+    assert burst < one
 
 
 @pytest.mark.parametrize("scale", [1, 3, 4])

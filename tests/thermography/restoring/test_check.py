@@ -82,7 +82,7 @@ def test_real_files_raise_no_alarm(samples):
         assert "enlarged" in path.name or restore(path, frames=1).record["failed_check"] == [], path
 
 
-@shortfall("1% of it falls back to the camera's values")
+@shortfall("a little of it falls back to the camera's values")
 def test_a_real_enlarged_file_raises_no_alarm(samples):
     assert restore(samples / "blurred/flir_one_enlarged.npy").record["failed_check"] == []
 

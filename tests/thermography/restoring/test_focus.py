@@ -24,9 +24,7 @@ SUBJECTS = {
 }
 
 
-@pytest.mark.parametrize(
-    "subject", [*list(SUBJECTS)[:-1], pytest.param("a plume", marks=shortfall("it ends 2 dB worse"))]
-)
+@pytest.mark.parametrize("subject", SUBJECTS)
 def test_a_subject_in_focus_is_not_harmed_and_its_extremes_hold(subject):
     errors = []
     for seed in range(3):
@@ -104,7 +102,7 @@ def regular(kind, period, sigma):
     [
         ("wires", 14, 1.3),
         *(
-            pytest.param(*case, marks=shortfall("it passes for a soft pattern, and is covered to 0.4 or 0.5"))
+            pytest.param(*case, marks=shortfall("it passes for a soft pattern, and is covered to about 0.5"))
             for case in [("wires", 8, 1.3), ("wires", 16, 2), ("mesh", 15, 1.6)]
         ),
     ],
@@ -115,10 +113,7 @@ def test_a_regular_pattern_out_of_focus_is_covered(kind, period, sigma):
     assert coverage(blind, truth) > 0.6 and rmse(given.mean, truth) < rmse(frame, truth)
 
 
-@pytest.mark.parametrize(
-    ("width", "contrast"),
-    [pytest.param(1.5, 3, marks=shortfall("it ends 7 dB worse")), (3, 0.5), (3, 5), (5, 2)],
-)
+@pytest.mark.parametrize(("width", "contrast"), [(1.5, 3), (3, 0.5), (3, 5), (5, 2)])
 def test_blotches_with_no_edge_are_not_sharpened_on_a_guess(width, contrast):
     rng = np.random.default_rng(0)
     plume = ndimage.gaussian_filter(rng.standard_normal((120, 160)), width)
@@ -128,10 +123,18 @@ def test_blotches_with_no_edge_are_not_sharpened_on_a_guess(width, contrast):
     assert rmse(result.mean, truth) < 1.05 * rmse(frame, truth) and coverage(result, truth) > 0.9
 
 
-@pytest.mark.parametrize(("kind", "sigma"), [("mesh", 0.6), ("one edge", 2), ("one pipe", 1.3)])
+@pytest.mark.parametrize(("kind", "sigma"), [("mesh", 0.6), ("one pipe", 1.3)])
 def test_a_pattern_that_shows_its_blur_is_sharpened(kind, sigma):
     truth, frame = regular(kind, 12, sigma)
     assert rmse(restore(frame, unit="K").mean, truth) < rmse(frame, truth)
+
+
+def test_one_soft_edge_may_be_the_scenes_own_until_the_user_says_otherwise():
+    truth, frame = regular("one edge", 12, 2)
+    auto, told = (restore(frame, unit="K", focus=focus) for focus in ("auto", "blurred"))
+    assert rmse(auto.mean, truth) < 1.02 * rmse(frame, truth) and coverage(auto, truth) > 0.9
+    assert rmse(told.mean, truth) < 0.95 * rmse(frame, truth)
+    assert auto.record["failed_check"] == told.record["failed_check"] == []
 
 
 @shortfall("it fails the check, and reads as the camera does")

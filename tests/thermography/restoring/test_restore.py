@@ -97,7 +97,6 @@ def test_a_flir_file_is_restored_in_its_raw_signal(tmp_path):
     assert np.corrcoef(signal.ravel(), camera_files.black_body(camera_files.KELVIN).ravel())[0, 1] > 1 - 1e-10
 
 
-@shortfall("with no noise at all, a smooth frame is 0.3 K off")
 def test_a_smooth_flir_file_stays_as_it_is(tmp_path):
     (tmp_path / "a.jpg").write_bytes(camera_files.flir_jpeg())
     result = restore(tmp_path / "a.jpg", psf_sigma=0.5, noise=0.02)
@@ -162,7 +161,7 @@ def test_a_trained_model_uses_its_own_physics(sr_run):
         restore(OBSERVED, sr_run, scale=3)
 
 
-@shortfall("the worst loses 3 dB")
+@shortfall("the worst loses 2.4 dB")
 def test_a_psf_that_is_a_third_too_wide_still_improves_real_scenes(samples):
     gains = []
     for path in sorted((samples / "scenes").glob("*.npy")):
@@ -204,7 +203,7 @@ def test_a_still_scene_shows_no_event_whatever_psf_is_given(sigma):
     assert errors.max() < 1.1 * errors.min()
 
 
-@shortfall("it varies by 5.5 K")
+@shortfall("it varies by 5.9 K")
 def test_a_still_spot_on_a_plain_wall_shows_no_event():
     spot = np.zeros((120, 120))
     spot[20, 25] = 40
@@ -216,9 +215,10 @@ def test_a_still_spot_on_a_plain_wall_shows_no_event():
 
 
 @pytest.mark.parametrize("physics", [{}, KNOWN, {"psf_sigma": 3.0}, {"noise": 0.1, "scale": 2}])
-def test_a_clean_frame_gets_the_models_own_result_from_one_look_at_its_camera(physics):
+def test_a_clean_frame_gets_the_models_own_result_from_one_look_at_its_camera(physics, monkeypatch):
     import torch
 
+    monkeypatch.setenv("BPINN_PRECISION", "fp32")  # bfloat16 magnifies a difference in the last digit
     model, looks = load_model(), []
     own = model.predict(torch.from_numpy(OBSERVED)[None, None], **physics)
     model.method.members[0].reader.edges.register_forward_hook(
