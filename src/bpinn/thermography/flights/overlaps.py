@@ -118,7 +118,8 @@ def _homography(one: View, other: View) -> np.ndarray | None:
 
 def _matches(one: View, other: View) -> tuple[np.ndarray, np.ndarray]:
     """The places of the features that have a clear nearest one, each used once."""
-    distances = torch.cdist(*(torch.from_numpy(view.descriptors).float() for view in (one, other))).numpy()
+    here, there = (torch.from_numpy(view.descriptors).float() for view in (one, other))
+    distances = torch.cdist(here, there).numpy()
     each, nearest = np.arange(len(distances)), distances.argmin(1)
     best, distances[each, nearest] = distances[each, nearest], np.inf
     clear = each[best < RATIO * distances.min(1)]
