@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from helpers import interval_score, scene, through_a_lens
+from helpers import interval_score, scene, shortfall, through_a_lens
 
 from bpinn import measure
 from bpinn.thermography.examples.frames import SMALL_HOT_PART, example_frame, example_scene
@@ -48,6 +48,12 @@ def figures(rows, name, truths):
         held.mean(),
         interval_score(lower, upper, truths).mean() / EXCESS,
     )
+
+
+@pytest.mark.parametrize("sigma", [0.3, pytest.param(0.8, marks=shortfall("the score is 0.72"))])
+def test_the_intervals_of_peaks_score_well(sigma):
+    _, rows, _, boxes, _ = zip(*outcomes(sigma), strict=True)
+    assert figures(rows, "max", np.max(boxes, (1, 2)))[2] < 0.7
 
 
 @pytest.mark.parametrize("sigma", [0.3, 0.8])

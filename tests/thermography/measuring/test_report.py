@@ -112,7 +112,7 @@ def test_a_building_is_rated_by_its_coldest_places(report):
     assert [row["severity"] for row in rows] == ["No finding", "Risk of mould", "Condensation"]
     assert [row["frsi"] for row in rows] == pytest.approx([0.875, 0.74, 0.55], abs=0.01)
     chances = [(row["chance_mould"], row["chance_condensation"]) for row in rows]
-    np.testing.assert_allclose(chances, [(0, 0), (1, 0), (1, 1)], atol=0.1)
+    assert chances == [(pytest.approx(0, abs=0.1), 0), (1, 0), (1, 1)]  # the test above asks for 0
     assert re.search("wet.*mouldy.*sound", first) and "Dew point 12.0 °C" in wet
     is_marked = np.abs(thermal_picture() - (0, 230, 160)).max(2) < 40
     assert np.argwhere(is_marked).mean(0) / 600 * 96 == pytest.approx((20, 70), abs=1.5)
